@@ -1,0 +1,24 @@
+# conda env create --file envs/environment.yaml && conda activate needlesift && pip install --no-deps .
+name: needlesift
+channels:
+  - conda-forge
+  - bioconda
+dependencies:
+  - python >=3.11,<3.14
+  - astropy >=6.1
+  - camb >=1.5
+  - ducc0 >=0.39
+  - healpy >=1.17
+  - matplotlib-base >=3.9
+  - namaster >=2.5
+  - numpy >=2
+  - pydantic >=2.9
+  - pyyaml >=6
+  - scipy >=1.13
+  - snakemake-minimal >=9.10
+  - snakemake-executor-plugin-cluster-generic
+  - snakemake-executor-plugin-slurm
+  - threadpoolctl >=3.5
+  - pip
+  - pip:
+      - pysm3>=3.4.3

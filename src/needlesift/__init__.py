@@ -1,0 +1,23 @@
+"""CMB component separation by needlet thresholding.
+
+The names in `__all__` are the public interface; the modules behind them may change.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from .errors import InputError
+
+if TYPE_CHECKING:
+    from .api import Channel, clean, denoise, sparsity
+
+__version__ = "0.1.0"
+__all__ = ["Channel", "InputError", "clean", "denoise", "sparsity"]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that the command line and the Snakefile start quickly.
+    if name in __all__:
+        from . import api
+
+        return getattr(api, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,1 @@
+"""Settings and their validation. Nothing here imports a numerical library."""

@@ -1,0 +1,90 @@
+"""Settings of the cleaning methods, and what each method needs of an instrument."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from ..errors import InputError, suggest
+from ..methods import METHODS
+from .base import Settings, channel_index
+
+Constraint = Literal["dust", "synchrotron", "dust_beta", "dust_temperature", "synchrotron_beta"]
+
+
+def known_method(name: str) -> str:
+    if name not in METHODS:
+        raise InputError(f"unknown method '{name}'. {suggest(name, METHODS)}")
+    return name
+
+
+def _distinct(names: list) -> list:
+    return list(dict.fromkeys(names))
+
+
+Methods = Annotated[
+    list[Annotated[str, AfterValidator(known_method)]],
+    Field(min_length=1),
+    AfterValidator(_distinct),
+]
+
+
+class Cleaning(Settings):
+    """Options of all methods; docs/configuration.md explains each."""
+
+    needlet_b: float = Field(default=2.0, ge=1.05, le=10)
+    merge_below_ell: int = Field(default=32, ge=0)
+    template_threshold: Literal["soft", "hard"] = "soft"
+    ilc_outliers: Literal["difference", "ilc", "literal"] = "difference"
+    ilc_hole_wavelengths: float = Field(default=2.0, ge=0.5, le=10)
+    ilc_min_kept: float = Field(default=0.7, ge=0.1, le=1)
+    debias_strength: float = Field(default=1.0, ge=0, le=1)
+    local_kernel_modes: float = Field(default=300, ge=20)
+    local_protected_ell: int = Field(default=10, ge=0)
+    deproject: Annotated[list[Constraint], AfterValidator(_distinct)] = ["dust", "synchrotron"]
+    dust_beta: float = 1.54
+    dust_temperature_k: float = Field(default=19.6, ge=3)
+    synchrotron_beta: float = -3.0
+    correct_fit_bias: bool = True
+
+
+def template_indices(
+    frequencies_ghz: Sequence[float],
+    target_ghz: float | None,
+    templates: Sequence[tuple[float, float]],
+) -> tuple[int | None, list[tuple[int, int]]]:
+    """The target and the difference templates as channel indices."""
+    target = None
+    if target_ghz is not None:
+        target = channel_index(frequencies_ghz, target_ghz, "target_ghz")
+    pairs = []
+    # Differences are independent as long as none joins two channels that are already linked.
+    group = list(range(len(frequencies_ghz)))
+    for first, second in templates:
+        a = channel_index(frequencies_ghz, first, "templates")
+        b = channel_index(frequencies_ghz, second, "templates")
+        if group[a] == group[b]:
+            raise InputError(
+                f"templates: {first:g} − {second:g} is zero, or follows from the others. Remove it."
+            )
+        group = [group[a] if member == group[b] else member for member in group]
+        pairs.append((a, b))
+    return target, pairs
+
+
+def check_method(
+    name: str, frequencies_ghz: Sequence[float], has_templates: bool, settings: Cleaning
+) -> None:
+    """Refuse a method that these channels cannot serve."""
+    if METHODS[known_method(name)].needs_templates and not has_templates:
+        raise InputError(
+            f"{name} needs a channel to clean and differences to clean it with. Set 'target_ghz' "
+            "and 'templates', such as 140 and [[240, 220]]."
+        )
+    needed, found = 1 + len(settings.deproject), len(set(frequencies_ghz))
+    if name == "ilc_constrained" and found < needed:
+        raise InputError(
+            f"ilc_constrained needs {needed} frequencies to keep the CMB and remove "
+            f"{', '.join(settings.deproject)}, but there are {found}. Shorten "
+            "'cleaning.deproject' or add channels."
+        )

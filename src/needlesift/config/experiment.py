@@ -1,0 +1,149 @@
+"""Settings of a simulated experiment."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from .base import (
+    MAX_CHANNELS,
+    MAX_REALISATIONS,
+    Edges,
+    Frequency,
+    NonNegative,
+    Nside,
+    Positive,
+    Settings,
+)
+from .cleaning import Methods, template_indices
+
+
+def _lower(text: Any) -> Any:
+    return text.lower() if isinstance(text, str) else text
+
+
+Frame = Annotated[Literal["galactic", "equatorial", "ecliptic"], BeforeValidator(_lower)]
+Ordering = Annotated[Literal["ring", "nested"], BeforeValidator(_lower)]
+
+
+def file_shorthand(value: Any) -> Any:
+    """Let a bare path stand for {file: path}."""
+    return {"file": value} if isinstance(value, str) else value
+
+
+class MapFile(Settings):
+    """One column of a HEALPix file. `frame` and `ordering` override its header."""
+
+    file: str
+    column: int | str | None = None
+    frame: Frame | None = None
+    ordering: Ordering | None = None
+
+
+class GalacticMask(MapFile):
+    """A file if one is named, or else the faintest `fsky` of the simulated sky."""
+
+    file: str | None = None  # type: ignore[assignment]
+    fsky: float = Field(default=0.78, gt=0, le=1)
+
+
+Mask = Annotated[GalacticMask, BeforeValidator(file_shorthand)]
+
+
+class Footprint(Settings):
+    dec_deg: tuple[float, float] = (-90, 90)
+    ra_deg: tuple[float, float] = (0, 360)
+
+    @model_validator(mode="after")
+    def _rising(self) -> Self:
+        if not -90 <= self.dec_deg[0] < self.dec_deg[1] <= 90:
+            raise ValueError("dec_deg must rise, within [-90, 90]. Give [south, north].")
+        return self
+
+
+class Channel(Settings):
+    """Noise is N_ℓ = depth²·(1 + (ℓ/knee_ell)^knee_slope); `depth_t` defaults to depth_p/√2."""
+
+    frequency_ghz: Frequency
+    fwhm_arcmin: NonNegative
+    depth_p_uk_arcmin: NonNegative
+    depth_t_uk_arcmin: NonNegative | None = None
+    bandwidth_ghz: NonNegative = 0
+    knee_ell: NonNegative = 0
+    knee_slope: float = Field(default=-2.0, lt=0)
+
+    def depth(self, field: str) -> float:
+        """White noise of T, E or B in µK·arcmin."""
+        if field != "T":
+            return self.depth_p_uk_arcmin
+        stated = self.depth_t_uk_arcmin
+        return self.depth_p_uk_arcmin / 2**0.5 if stated is None else stated
+
+    @model_validator(mode="after")
+    def _band_above_zero(self) -> Self:
+        if self.bandwidth_ghz >= 2 * self.frequency_ghz:
+            raise ValueError("bandwidth_ghz, the full width, reaches below 0 GHz. Lower it.")
+        return self
+
+
+def erased_above(fwhm_arcmin: float) -> float:
+    """The ℓ at which a Gaussian beam has fallen to 1e-3."""
+    return 30_090 / fwhm_arcmin if fwhm_arcmin else float("inf")
+
+
+class Experiment(Settings):
+    label: str | None = None
+    realisations: int = Field(default=100, ge=2, le=MAX_REALISATIONS)
+    nside: Nside
+    lmax: int = Field(ge=16)
+    channels: list[Channel] = Field(min_length=2, max_length=MAX_CHANNELS)
+    fwhm_arcmin: NonNegative | None = None
+    target_ghz: Frequency | None = None
+    templates: list[tuple[Frequency, Frequency]] = []
+    footprint: Footprint = Footprint()
+    mask: Mask = GalacticMask()
+    apodisation_deg: float = Field(default=3.0, ge=0, le=30)
+    bin_edges: Edges = [2, 10, 20, 40, 60, 80, 100, 130, 160, 200, 250, 300, 350, 400, 450, 501]
+    fields: list[Literal["T", "E", "B"]] = Field(default=["E", "B"], min_length=1)
+    methods: Methods | None = None
+    noise_factor: Positive = 1.0
+    noise_sweep: list[Positive] = []
+
+    @property
+    def frequencies_ghz(self) -> list[float]:
+        return [channel.frequency_ghz for channel in self.channels]
+
+    @property
+    def common_fwhm_arcmin(self) -> float:
+        if self.fwhm_arcmin is None:
+            return max(channel.fwhm_arcmin for channel in self.channels)
+        return self.fwhm_arcmin
+
+    @property
+    def edges(self) -> list[int]:
+        """The bin edges that lmax allows."""
+        return [edge for edge in self.bin_edges if edge <= self.lmax + 1]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.lmax > 2 * self.nside:
+            raise ValueError(
+                f"lmax = {self.lmax} is too high for nside = {self.nside}. Lower lmax to "
+                f"{2 * self.nside} or less, or raise nside."
+            )
+        if self.lmax > erased_above(self.common_fwhm_arcmin):
+            raise ValueError(
+                f"lmax = {self.lmax} is beyond the common beam of {self.common_fwhm_arcmin:g}′. "
+                f"Lower lmax to {int(erased_above(self.common_fwhm_arcmin))} or less, or set a "
+                "smaller fwhm_arcmin."
+            )
+        if len(self.edges) < 2:
+            raise ValueError(f"no bin of bin_edges ends by lmax = {self.lmax}. Lower the edges.")
+        if len(set(self.fields)) < len(self.fields):
+            raise ValueError("fields names a field twice. Remove one.")
+        target, _ = template_indices(self.frequencies_ghz, self.target_ghz, self.templates)
+        able = self.channels if target is None else [self.channels[target]]
+        if min(channel.fwhm_arcmin for channel in able) > self.common_fwhm_arcmin:
+            raise ValueError(
+                "fwhm_arcmin is sharper than the target channel, or than all channels. Raise it."
+            )
+        return self

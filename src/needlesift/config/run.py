@@ -1,0 +1,159 @@
+"""Settings of a workflow run, and the merging of config files."""
+
+from collections.abc import Iterable, Mapping
+from importlib.util import find_spec
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from ..errors import InputError
+from ..files import PathLike
+from .base import Frequency, Name, Nside, Positive, Settings, validate
+from .cleaning import Cleaning, Methods, check_method
+from .experiment import Experiment, GalacticMask, Mask
+from .observation import Engine, ObservationFile
+from .reading import read_yaml, resolve_paths
+from .sky import Cosmology, Sky
+
+# In a config file that the launcher has rewritten, this key names the original.
+SOURCE_KEY = "_source"
+# Each realisation is fitted with the covariance of the others, which takes five or more.
+MIN_FOR_LIKELIHOOD = 6
+
+
+class Sparsity(Settings):
+    frequency_ghz: Frequency = 200
+    j_max: int = Field(default=9, ge=2, le=12)
+    mask: Mask = GalacticMask(fsky=0.8)
+
+
+class Denoising(Settings):
+    frequency_ghz: Frequency = 200
+    nside: Nside = 512
+    ell_match: list[int] = Field(default=[20, 250, 600], min_length=1)
+    patch_centre_deg: tuple[float, float] = (0, 8)
+
+    @model_validator(mode="after")
+    def _within_reach(self) -> Self:
+        if not all(2 <= ell <= 2 * self.nside for ell in self.ell_match):
+            raise ValueError(
+                f"ell_match must lie between 2 and 2·nside = {2 * self.nside}. Change it or nside."
+            )
+        return self
+
+
+class CmbRecovery(Settings):
+    frequencies_ghz: list[Frequency] = Field(default=[143, 217], min_length=1)
+    nside: Nside = 512
+    mask: Mask = GalacticMask(fsky=0.9)
+
+
+class Scoreboard(Settings):
+    likelihood_ell: tuple[int, int] = (2, 130)
+    ell_ranges: list[tuple[int, int]] = Field(default=[(2, 19), (20, 59), (60, 129)], min_length=1)
+
+
+class Figures(Settings):
+    dpi: int = Field(default=150, ge=30, le=1200)
+    font_size: Positive = 9
+    style: str | None = None
+
+
+class Config(Settings):
+    """The whole configuration. config/config.yaml holds the defaults."""
+
+    name: Name
+    seed: int = Field(ge=0)
+    batch_size: int = Field(ge=1)
+    cosmology: Cosmology = Cosmology()
+    sky: Sky = Sky()
+    methods: Methods
+    cleaning: Cleaning = Cleaning()
+    engine: Engine = "auto"
+    experiments: dict[Name, Experiment] = {}
+    sparsity: Sparsity | None = None
+    denoising: Denoising | None = None
+    cmb_recovery: CmbRecovery | None = None
+    scoreboard: Scoreboard = Scoreboard()
+    observations: dict[Name, ObservationFile] = {}
+    figures: Figures = Figures()
+
+    @field_validator("experiments", "observations", mode="before")
+    @classmethod
+    def _without_dropped(cls, entries: Any) -> Any:
+        if not isinstance(entries, dict | None):
+            return entries
+        return {name: entry for name, entry in (entries or {}).items() if entry is not None}
+
+    def fits_r(self, experiment: Experiment) -> bool:
+        """Whether the experiment has BB bins for the likelihood, and realisations enough."""
+        low, high = self.scoreboard.likelihood_ell
+        has_bin = any(low <= a and b - 1 <= high for a, b in pairwise(experiment.edges))
+        return (
+            has_bin and "B" in experiment.fields and experiment.realisations >= MIN_FOR_LIKELIHOOD
+        )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for name, experiment in self.experiments.items():
+            ready = experiment.target_ghz is not None and bool(experiment.templates)
+            for method in experiment.methods or self.methods:
+                try:
+                    check_method(method, experiment.frequencies_ghz, ready, self.cleaning)
+                except InputError as error:
+                    raise ValueError(f"experiments.{name}: {error}") from None
+        dusty = self.sky.source == "builtin" or (
+            self.sky.source == "pysm"
+            and any(p[0] == "d" and p[1].isdigit() for p in self.sky.presets)
+        )
+        for key in ("sparsity", "denoising"):
+            if getattr(self, key) and not dusty:
+                raise ValueError(f"{key}: this needs a sky with dust. Set '{key}: null'.")
+        return self
+
+
+def resolve_engine(engine: str) -> str:
+    """The MASTER engine that will run: namaster or ducc0."""
+    installed = find_spec("pymaster") is not None
+    if engine == "namaster" and not installed:
+        raise InputError("engine: NaMaster is not installed. Install it, or set 'engine: ducc0'.")
+    return "namaster" if installed and engine != "ducc0" else "ducc0"
+
+
+def bundled() -> Path:
+    """The folder with the Snakefile and config/: inside the wheel, or else the checkout."""
+    package = Path(__file__).parents[1]
+    return package / "_bundled" if (package / "_bundled").is_dir() else package.parents[1]
+
+
+def merged(base: Any, override: Any) -> Any:
+    """Mappings merge key by key; anything else, lists too, is replaced."""
+    if not (isinstance(base, dict) and isinstance(override, dict)):
+        return override
+    return base | {key: merged(base.get(key), value) for key, value in override.items()}
+
+
+def _with_nulls(value: Any) -> Any:
+    """Snakemake's --config leaves null as text."""
+    if isinstance(value, dict):
+        return {key: _with_nulls(entry) for key, entry in value.items()}
+    return None if value in ("null", "~") else value
+
+
+def load_config(
+    files: Iterable[PathLike] = (), overrides: Mapping[str, Any] | None = None
+) -> Config:
+    """The defaults, then ./config/config.yaml, then `files`, then `overrides`."""
+    defaults, local = bundled() / "config" / "config.yaml", Path("config/config.yaml")
+    content, sources = read_yaml(defaults), []
+    edited = local.is_file() and not local.samefile(defaults)
+    for path in [*([local] if edited else []), *files]:
+        layer = read_yaml(path)
+        sources.append(str(layer.pop(SOURCE_KEY, path)))
+        content = merged(content, layer)
+    if overrides:
+        content = merged(content, resolve_paths(_with_nulls(dict(overrides)), Path.cwd()))
+        sources.append("--config")
+    return validate(Config, content, f"Invalid configuration in {' + '.join(sources) or defaults}")

@@ -1,0 +1,68 @@
+"""Settings of the simulated sky."""
+
+import re
+import tomllib
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Literal
+
+from pydantic import Field, field_validator
+
+from ..errors import suggest
+from .base import NonNegative, Nside, Positive, Settings
+
+
+class Cosmology(Settings):
+    """Planck's 2018 best fit, with tensors."""
+
+    r: NonNegative = 0.1
+    ombh2: Positive = 0.0223828
+    omch2: Positive = 0.1201075
+    h0: float = Field(default=67.32117, ge=20, le=150)
+    tau: float = Field(default=0.05430842, ge=0.01, le=0.8)
+    a_s: float = Field(default=2.100549e-9, gt=0, le=2e-8)
+    n_s: Positive = 0.9660499
+    mnu_ev: NonNegative = 0.06
+
+
+def _pysm_presets() -> list[str]:
+    """Read from PySM's data file, since importing PySM takes seconds."""
+    spec = find_spec("pysm3")
+    assert spec is not None and spec.origin is not None
+    text = (Path(spec.origin).parent / "data" / "presets.cfg").read_text(encoding="utf-8")
+    return list(tomllib.loads(text))
+
+
+class Sky(Settings):
+    source: Literal["builtin", "pysm", "none"] = "builtin"
+    presets: list[str] = Field(default=["d1", "s1", "a1", "f1"], min_length=1)
+    nside: Nside = 512
+    seed: int = Field(default=1, ge=0)
+    url: str = "https://portal.nersc.gov/project/cmb/pysm-data"
+    cache: str | None = None
+    download_attempts: int = Field(default=3, ge=1, le=20)
+
+    @field_validator("presets")
+    @classmethod
+    def _known_presets(cls, presets: list[str]) -> list[str]:
+        known = _pysm_presets()
+        families = [re.sub(r"\d+$", "", preset) for preset in presets]
+        for preset, family in zip(presets, families, strict=True):
+            if preset not in known:
+                raise ValueError(f"PySM has no preset '{preset}'. {suggest(preset, known)}")
+            if family == "c":
+                raise ValueError(
+                    f"'{preset}' is a CMB, which the workflow draws itself. Remove it."
+                )
+            if families.count(family) > 1 and len(family) == 1:
+                raise ValueError(f"two presets model the same component as '{preset}'. Keep one.")
+        return presets
+
+    @property
+    def label(self) -> str:
+        """What every figure and table says of its sky."""
+        return {
+            "builtin": "built-in synthetic Galaxy, not the paper's sky",
+            "pysm": f"PySM {' '.join(self.presets)}",
+            "none": "no foregrounds",
+        }[self.source]

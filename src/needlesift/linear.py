@@ -1,0 +1,22 @@
+"""Small linear systems that may be singular, solved independently of the numbers' scale."""
+
+import numpy as np
+
+from .arrays import Array
+
+# Directions with less than this share of the variance hold rounding errors, not sky.
+RIDGE = 1e-11
+
+
+def scales_of(covariance: Array) -> Array:
+    """The standard deviations on the diagonal, with 1 in place of 0."""
+    variances = np.diagonal(covariance, axis1=-2, axis2=-1)
+    return np.sqrt(np.where(variances > 0, variances, 1.0))
+
+
+def solve(covariance: Array, vector: Array) -> Array:
+    """x in C·x = v, for C of shape (..., n, n) and v of shape (..., n)."""
+    scale = scales_of(covariance)
+    correlation = covariance / (scale[..., :, None] * scale[..., None, :])
+    correlation = correlation + RIDGE * np.eye(scale.shape[-1])
+    return np.linalg.solve(correlation, (vector / scale)[..., None])[..., 0] / scale

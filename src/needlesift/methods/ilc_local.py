@@ -1,0 +1,138 @@
+"""The needlet ILC with weights that vary over the sky.
+
+Three things keep it from fitting the CMB away. The lowest band is fitted without its largest
+scales, and with its covariance pooled over the whole sky. In the others a covariance is taken over
+a kernel that holds a set number of modes. And local weights shrink toward the band's constant ones
+by as much as their scatter over the sky is chance.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from .. import harmonics, pixels
+from ..arrays import Array
+from ..config.cleaning import Cleaning
+from ..linear import RIDGE, solve
+from ..needlets import Band, low_pass
+from ..observation import Observation, masked_covariance
+from .ilc import minimum_variance
+from .ilc_thresholded import outlier_masks
+from .leverage import spread, whitened_power
+from .solution import Solution
+
+_MAX_CELL_NSIDE = 16
+# Fewer independent kernels than this cannot tell real variation from chance.
+_MIN_KERNELS = 3
+
+
+def _without_largest_scales(band: Band, protected_ell: int) -> Band:
+    """The band with a smooth high-pass, unless that leaves it under half of its modes."""
+    if protected_ell == 0:
+        return band
+    passed = 1 - low_pass(np.arange(band.lmax + 1) / (1.6 * protected_ell), 2.0)
+    cut = replace(band, window=band.window * np.sqrt(passed))
+    return cut if cut.modes > band.modes / 2 else band
+
+
+@lru_cache(maxsize=8)
+def _cosines(nside: int) -> Array:
+    centres = pixels.vectors(nside)[pixels.ring_index(nside)]
+    return centres @ centres.T
+
+
+@lru_cache(maxsize=16)
+def _kernel(nside: int, sigma: float) -> Array:
+    """Gaussian weights between NESTED cells, of peak 1. They never turn negative."""
+    return np.exp((_cosines(nside) - 1) / sigma**2)
+
+
+def _variation(
+    beta: Array, region: Array, band: Band, weights: Array, free: Array, kernel_modes: float
+) -> tuple[Array, float] | None:
+    """The alm of the change to each weight, and the parameters spent on it; None for no change."""
+    if not len(free) or band.modes * region.mean() < _MIN_KERNELS * kernel_modes:
+        return None
+    # A Gaussian of width σ averages over a share σ² of the sky's modes.
+    sigma = max(math.sqrt(kernel_modes / band.modes), 1 / _MAX_CELL_NSIDE)
+    nside = min(pixels.nside_for(math.ceil(2 / sigma)), band.nside)
+    nside, k = max(nside, 4), len(free)
+
+    maps = np.vstack([free, weights]) @ beta
+    maps *= region
+    cells = pixels.to_nested(maps).reshape(k + 1, 12 * nside**2, -1).transpose(1, 0, 2)
+    sums = (cells @ cells.transpose(0, 2, 1)).reshape(len(cells), -1)
+    counts = pixels.to_nested(region).reshape(len(cells), -1).sum(axis=1)
+    kernel = _kernel(nside, sigma)
+    # In units of one mode's cleaned variance, so that `gram` is each kernel's Fisher matrix.
+    variance = sums[:, -1].sum() / counts.sum()
+    if not variance > 0:
+        return None
+    local = (kernel @ sums).reshape(-1, k + 1, k + 1) * (2 * band.modes / region.size / variance)
+    gram, cross = local[:, :k, :k], local[:, :k, k]
+
+    # The spread of each amplitude over the sky, beyond what chance and its error explain.
+    share = counts / counts.sum()
+    diagonal = np.diagonal(gram, axis1=1, axis2=2) + RIDGE
+    kernels = band.modes * region.mean() / kernel_modes
+    excess = share @ (cross**2 / diagonal) - 1 - math.sqrt(2 / kernels)
+    varying = excess > 0
+    if not varying.any():
+        return None
+    gram = gram[:, varying][:, :, varying]
+    regularised = gram + np.diag((share @ diagonal)[varying] / excess[varying])
+    amplitudes = solve(regularised, cross[:, varying])
+    fitted = np.einsum("pab,pba->p", np.linalg.inv(regularised), gram)
+
+    alms = harmonics.analysis(pixels.to_ring(amplitudes.T), 2 * nside, iterations=1)
+    return -free[varying].T @ alms, float(share @ fitted) * 2 * region.mean() / sigma**2
+
+
+def _solution(
+    observation: Observation,
+    settings: Cleaning,
+    regions: Sequence[Array],
+    covariances: list[Array],
+    masks: list[Array] | None,
+) -> Solution:
+    survey = observation.survey
+    bands = survey.needlets.bands
+    fitted = _without_largest_scales(bands[0], settings.local_protected_ell)
+    lowest = fitted.analyse(observation.alms)
+    covariances[0] = masked_covariance(lowest, regions[0])
+
+    weights, variations = [], {}
+    loss = np.zeros(survey.needlets.lmax + 1)
+    for index, (band, region) in enumerate(zip(bands, regions, strict=True)):
+        row, free = minimum_variance(covariances[index], survey.usable[index])
+        freedom, shape = float(len(free)), None
+        if index == 0:
+            shape = whitened_power(free @ lowest, region, band.lmax) if len(free) else None
+        elif change := _variation(
+            observation.coefficients(index), region, band, row, free, settings.local_kernel_modes
+        ):
+            variations[index] = change[0]
+            freedom += change[1]
+        weights.append(row)
+        loss[: band.lmax + 1] += spread(band, freedom, float(region.mean()), shape)
+    return Solution(survey.needlets, np.array(weights), loss, masks, variations)
+
+
+def local(observation: Observation, settings: Cleaning) -> Solution:
+    """Local weights outside the Galactic mask."""
+    regions = observation.survey.band_masks
+    covariances = [observation.covariance(index) for index in range(len(regions))]
+    return _solution(observation, settings, regions, covariances, None)
+
+
+def thresholded(observation: Observation, settings: Cleaning) -> Solution:
+    """Local weights on the coefficients that `ilc_thresholded` keeps."""
+    masks, regions = outlier_masks(observation, settings)
+    covariances = [
+        masked_covariance(observation.coefficients(index), region)
+        for index, region in enumerate(regions)
+    ]
+    return _solution(observation, settings, regions, covariances, masks)

@@ -1,0 +1,77 @@
+"""The ILC with no Galactic mask: each scale drops its own outlying coefficients."""
+
+import math
+
+import numpy as np
+
+from .. import harmonics, pixels
+from ..arrays import Array
+from ..config.cleaning import Cleaning
+from ..needlets import Band
+from ..observation import Observation, masked_covariance
+from ..thresholds import is_isotropic, isotropy_threshold, least_anisotropy_threshold
+from .ilc import from_covariances, minimum_variance
+from .solution import Solution
+
+
+def _quiet_regions(tracer: Array, footprint: Array, band: Band, settings: Cleaning) -> Array:
+    """Drop the regions of highest local power, as few as leave the tracer Gaussian.
+
+    A needlet passes through zero inside a source, so a cut on single coefficients would leave
+    rings of the source unmasked. Local power is averaged over a few wavelengths instead.
+    """
+    nside = band.nside // 2 if band.nside > 32 else band.nside
+    squares = tracer**2 * footprint
+    count, second, fourth = pixels.regrade(np.array([footprint, squares, squares**2]), nside)
+    fwhm_arcmin = settings.ilc_hole_wavelengths * 21600 / math.sqrt(max(band.lmin, 8) * band.lmax)
+    power, covered = harmonics.smooth(np.array([second, count]), fwhm_arcmin)
+    cells = np.flatnonzero(count)
+    order = cells[np.argsort(power[cells] / covered[cells])]
+    count, second, fourth = (np.cumsum(sums[order]) for sums in (count, second, fourth))
+    acceptable = is_isotropic(count, second, fourth, band.modes * footprint.mean())
+    # Where the foreground outshines the noise everywhere, no cut makes it Gaussian.
+    acceptable |= count <= settings.ilc_min_kept * count[-1]
+    mask = np.ones(12 * nside**2, bool)
+    mask[order[np.flatnonzero(acceptable)[-1] + 1 :]] = False
+    return pixels.regrade(mask, band.nside)
+
+
+def _band_mask(observation: Observation, index: int, settings: Cleaning) -> Array:
+    survey = observation.survey
+    band, footprint = survey.needlets.bands[index], survey.band_footprints[index]
+    beta = observation.coefficients(index)
+    weights, free = minimum_variance(masked_covariance(beta, footprint), survey.usable[index])
+    if settings.ilc_outliers == "difference":
+        if not len(free):
+            return np.ones_like(footprint)
+        # The CMB-free combination in which the channels differ most: the brightest foreground.
+        return _quiet_regions(free[-1] @ beta, footprint, band, settings)
+    cleaned = weights @ beta
+    if settings.ilc_outliers == "literal":
+        level = least_anisotropy_threshold(cleaned[footprint])
+    else:
+        level = isotropy_threshold(cleaned[footprint], band.modes * footprint.mean())
+    return (np.abs(cleaned) < level) | ~footprint
+
+
+def outlier_masks(observation: Observation, settings: Cleaning) -> tuple[list[Array], list[Array]]:
+    """Per band: the coefficients that stay, and those of them inside the footprint."""
+    key = ("outlier_masks", settings.model_dump_json())
+    footprints = observation.survey.band_footprints
+    if key not in observation.shared:
+        masks = [_band_mask(observation, index, settings) for index in range(len(footprints))]
+        if settings.ilc_outliers == "difference" and len(masks) > 1:
+            # The lowest band has too few modes to reveal outliers, so it takes the next one's too.
+            masks[0] &= pixels.regrade_mask(masks[1], pixels.nside_of(masks[0]))
+        observation.shared[key] = masks, [a & b for a, b in zip(masks, footprints, strict=True)]
+    return observation.shared[key]
+
+
+def thresholded(observation: Observation, settings: Cleaning) -> Solution:
+    """Drop the same coefficients from every channel, and fit the weights on the rest."""
+    masks, regions = outlier_masks(observation, settings)
+    covariances = [
+        masked_covariance(observation.coefficients(index), region)
+        for index, region in enumerate(regions)
+    ]
+    return from_covariances(observation, covariances, regions=regions, masks=masks)

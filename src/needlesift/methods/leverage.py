@@ -1,0 +1,55 @@
+"""How much of the map a fit removes by chance: the ILC bias, which template fits share.
+
+Fitted on N modes, k weights cancel about k/N of the amplitude of the CMB and the noise. The loss
+falls on the multipoles where the fitted, CMB-free maps have their power.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import harmonics
+from ..arrays import Array
+from ..linear import RIDGE, scales_of
+from ..needlets import Band
+from ..observation import Observation
+
+
+def spread(band: Band, freedom: float, fsky: float, shape: Array | None = None) -> Array:
+    """The loss at each ℓ of a band, for CMB-free power of a given `shape`; white by default."""
+    if shape is None or not shape.any():
+        shape = band.window**2
+    share = shape / (harmonics.mode_counts(band.lmax) @ shape)
+    return freedom / fsky * band.window**2 * share
+
+
+def whitened_power(maps: Array, mask: Array, lmax: int) -> Array:
+    """The summed pseudo-spectra of maps that were made uncorrelated, with equal variance."""
+    maps = maps * mask
+    covariance = maps @ maps.T
+    scale = scales_of(covariance)
+    variances, axes = np.linalg.eigh(covariance / np.outer(scale, scale))
+    white = (axes / np.sqrt(np.abs(variances) + RIDGE)).T @ (maps / scale[:, None])
+    return harmonics.power(harmonics.analysis(white, lmax)).sum(axis=0)
+
+
+def leverage(
+    observation: Observation,
+    freedoms: Sequence[float],
+    fitted: Array,
+    masks: Sequence[Array] | None = None,
+) -> Array:
+    """The loss at each ℓ, from the number of parameters fitted in each band.
+
+    `fitted` holds the CMB-free channel combinations of the lowest band, (n, channels). That band
+    has few modes and spans a steep foreground spectrum, so its shape is measured.
+    """
+    survey = observation.survey
+    masks = masks or survey.band_masks
+    total = np.zeros(survey.needlets.lmax + 1)
+    for index, band in enumerate(survey.needlets.bands):
+        shape = None
+        if index == 0 and len(fitted):
+            shape = whitened_power(fitted @ observation.coefficients(0), masks[0], band.lmax)
+        total[: band.lmax + 1] += spread(band, freedoms[index], float(masks[index].mean()), shape)
+    return total

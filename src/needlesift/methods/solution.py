@@ -1,0 +1,87 @@
+"""What a method returns: a linear map from the channels to the CMB."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .. import harmonics, pixels
+from ..arrays import Array
+from ..needlets import Needlets
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Weights and masks per scale, to apply to data, to noise or to foregrounds alike.
+
+    `weights` is (bands, channels), and each row sums to one. `variations` holds, for the bands
+    whose weights vary over the sky, the alm of what is added to them; it sums to zero over the
+    channels. `masks` is false at each band's dropped coefficients; it is None if the method relies
+    on the Galactic mask. `leverage` is the share of each ℓ's amplitude that fitting removed.
+    """
+
+    needlets: Needlets
+    weights: Array
+    leverage: Array
+    masks: list[Array] | None = None
+    variations: Mapping[int, Array] = field(default_factory=dict)
+
+    @property
+    def filters(self) -> Array:
+        """The constant weights as functions of ℓ, (channels, lmax + 1)."""
+        return self.weights.T @ self.needlets.squared_windows
+
+    def apply(self, alms: Array) -> Array:
+        """Combine the channels' alms, (channels, coefficients). No coefficient is dropped."""
+        combined = np.zeros(alms.shape[-1], complex)
+        for alm, window in zip(alms, self.filters, strict=True):
+            if window.any():
+                combined += harmonics.filtered(alm, window)
+        for index, variation in self.variations.items():
+            band = self.needlets.bands[index]
+            # As the variations sum to zero, differences from one channel are all that count.
+            active = np.flatnonzero(variation.any(axis=1))
+            change = np.zeros(12 * band.nside**2)
+            for channel in active[1:]:
+                difference = band.analyse(alms[channel] - alms[active[0]])
+                change += harmonics.synthesis(variation[channel], band.nside) * difference
+            combined += band.synthesise(change, self.needlets.lmax)
+        return combined
+
+    def drop_masked(self, alm: Array) -> Array:
+        """Remove the masked coefficients from a combined field, as a map of it should show."""
+        for band, mask in zip(self.needlets.bands, self.masks or (), strict=False):
+            if not mask.all():
+                alm = alm - band.synthesise(band.analyse(alm) * ~mask, self.needlets.lmax)
+        return alm
+
+    def squared_filters(self, window: Array) -> Array:
+        """What multiplies each channel's noise spectrum, averaged over a window's square."""
+        squares = self.filters**2
+        if not self.variations:
+            return squares
+        nside = min(32, pixels.nside_of(window))
+        share = pixels.regrade(window**2, nside)
+        share = share / share.sum()
+        windows = self.needlets.squared_windows[list(self.variations)]
+        maps = np.array([harmonics.synthesis(alm, nside) for alm in self.variations.values()])
+        mean = (maps @ share).T @ windows
+        products = np.einsum("jcp,kcp->cjk", maps * share, maps)
+        spread = np.einsum("cjk,jl,kl->cl", products, windows, windows)
+        return squares + 2 * self.filters * mean + spread
+
+    def to_arrays(self, prefix: str) -> dict[str, Array]:
+        arrays = {"weights": self.weights, "leverage": self.leverage}
+        arrays |= {f"mask{i}": np.packbits(mask) for i, mask in enumerate(self.masks or ())}
+        arrays |= {f"variation{i}": alm for i, alm in self.variations.items()}
+        return {f"{prefix}/{name}": array for name, array in arrays.items()}
+
+    @classmethod
+    def from_arrays(cls, needlets: Needlets, arrays: Mapping, prefix: str) -> "Solution":
+        def numbered(name: str) -> dict[int, Array]:
+            keys = {i: f"{prefix}/{name}{i}" for i in range(len(needlets.bands))}
+            return {i: arrays[key] for i, key in keys.items() if key in arrays}
+
+        masks = [np.unpackbits(bits).view(bool) for bits in numbered("mask").values()]
+        weights, leverage = arrays[f"{prefix}/weights"], arrays[f"{prefix}/leverage"]
+        return cls(needlets, weights, leverage, masks or None, numbered("variation"))

@@ -1,0 +1,106 @@
+"""Cleaning and measuring batches of realisations, and the statistics over all of them."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import pairwise, product
+from typing import Any
+
+import numpy as np
+
+from . import methods
+from .arrays import Array
+from .files import Row
+from .methods.solution import Solution
+from .simulation import Simulator
+from .spectra.estimators import Estimator, FixedWindow, ScaleWindows, total_bandpowers
+
+
+def clean_batch(
+    simulator: Simulator, names: Sequence[str], indices: range
+) -> Iterator[tuple[str, Array]]:
+    """Every method's solution for every realisation and field, as named arrays to store."""
+    for index, field in product(indices, simulator.experiment.fields):
+        observation = simulator.observe(index, field)
+        for name in names:
+            solution = methods.fit(name, observation, simulator.cleaning)
+            yield from solution.to_arrays(f"{index}/{field}/{name}").items()
+
+
+def measure_batch(
+    simulator: Simulator,
+    solutions: Mapping[str, Array],
+    names: Sequence[str],
+    indices: range,
+) -> dict[str, Array]:
+    """Bandpowers by "field/method/quantity", each (realisations, bins), as D_ℓ in µK².
+
+    `lensing` and `tensor` are the theory's BB through each realisation's bandpower windows.
+    """
+    survey, edges = simulator.survey, simulator.experiment.edges
+    fixed = FixedWindow(simulator.masks["window"], simulator.masks["coupling"], survey.beam, edges)
+    by_scale = ScaleWindows(simulator.masks["footprint_window"], survey.needlets)
+    results: dict[str, list[Array]] = {}
+    for index, field in product(indices, simulator.experiment.fields):
+        observation = simulator.observe(index, field)
+        truth = total_bandpowers(fixed, simulator.cmb(index, field)[None], None)
+        for name in names:
+            solution = Solution.from_arrays(survey.needlets, solutions, f"{index}/{field}/{name}")
+            estimator: Estimator = fixed
+            if solution.masks is not None:
+                estimator = by_scale.masked(solution.masks, survey.beam, edges)
+            measured = _measure(simulator, field, observation.alms, solution, estimator)
+            for quantity, values in (measured | {"input": truth}).items():
+                results.setdefault(f"{field}/{name}/{quantity}", []).append(values[0])
+    return {key: np.array(rows) for key, rows in results.items()}
+
+
+def _measure(
+    simulator: Simulator, field: str, alms: Array, solution: Solution, estimator: Estimator
+) -> dict[str, Array]:
+    master, model = estimator.master, simulator.model
+    leverage = solution.leverage if simulator.cleaning.correct_fit_bias else None
+    total = total_bandpowers(estimator, solution.apply(alms)[None], leverage)
+    spectrum = np.sum(solution.squared_filters(estimator.window) * model[f"noise_{field}"], axis=0)
+    noise = master.decouple(master.couple(spectrum))
+    residual = np.zeros_like(total)
+    if simulator.foregrounds(field).any():
+        left = solution.apply(simulator.foregrounds(field))
+        residual = total_bandpowers(estimator, left[None], None)
+    measured = {"recovered": total - noise, "noise": noise, "foreground_residual": residual}
+    for name in ("lensing", "tensor") if field == "B" else ():
+        measured[name] = master.decouple(master.couple(model[name] * model["beam"] ** 2))
+    return measured
+
+
+def join_batches(batches: Iterable[Mapping[str, Array]]) -> dict[str, Any]:
+    parts: dict[str, list[Array]] = {}
+    for batch in batches:
+        for key, values in batch.items():
+            parts.setdefault(key, []).append(values)
+    return {key: np.concatenate(values) for key, values in parts.items()}
+
+
+def summarise(
+    bandpowers: Mapping[str, Array], names: Sequence[str], fields: Sequence[str], edges: list[int]
+) -> list[Row]:
+    """Means and standard errors over the realisations: the rows of spectra/<experiment>.csv."""
+    rows: list[Row] = []
+    for name, field in product(names, fields):
+        truth, recovered, residual, noise = (
+            bandpowers[f"{field}/{name}/{quantity}"]
+            for quantity in ("input", "recovered", "foreground_residual", "noise")
+        )
+        columns = {}
+        for column, values in {
+            "input": truth,
+            "recovered": recovered,
+            "bias": recovered - truth,
+        }.items():
+            columns[column] = values.mean(axis=0)
+            columns[f"{column}_sem"] = values.std(axis=0, ddof=1) / np.sqrt(len(values))
+        columns["foreground_residual"] = residual.mean(axis=0)
+        columns["noise"] = noise.mean(axis=0)
+        columns["scatter"] = recovered.std(axis=0, ddof=1)
+        for i, (low, high) in enumerate(pairwise(edges)):
+            row = {"method": name, "field": 2 * field, "ell_min": low, "ell_max": high - 1}
+            rows.append(row | {column: values[i] for column, values in columns.items()})
+    return rows

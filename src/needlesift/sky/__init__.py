@@ -1,0 +1,1 @@
+"""The simulated sky: CMB spectra and Galactic foregrounds."""

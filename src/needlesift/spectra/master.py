@@ -1,0 +1,51 @@
+"""Binning, and the inversion of the binned coupling."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from .. import harmonics
+from ..arrays import Array
+
+
+def _with_guards(edges: Sequence[int], lmax: int) -> list[int]:
+    """Add bins below and above those asked for, so that power there does not leak in unseen."""
+    width = edges[-1] - edges[-2]
+    above = range(edges[-1] + width, lmax + 1 - width // 2, width)
+    return sorted({2, *edges, *above, lmax + 1})
+
+
+class Master:
+    """Turns pseudo-spectra into bandpowers of D_ℓ, flat within each bin and free of the beam.
+
+    Bin i spans edges[i] ≤ ℓ < edges[i+1]. For n fields that mix, spectra are (n, lmax + 1) and
+    `coupling` is a block matrix of side n·(lmax + 1). Bandpowers are (n, bins).
+    """
+
+    def __init__(self, coupling: Array, beam: Array, edges: Sequence[int]) -> None:
+        lmax = len(beam) - 1
+        self.coupling = coupling
+        self.fields = len(coupling) // (lmax + 1)
+        every = _with_guards(edges, lmax)
+        ell, factor = np.arange(lmax + 1), harmonics.dl_factor(lmax)
+        member = np.array([(ell >= low) & (ell < high) for low, high in pairwise(every)])
+        blocks = np.eye(self.fields)
+        binning = np.kron(blocks, member * factor / member.sum(axis=1, keepdims=True))
+        unbinning = np.kron(blocks, member * beam**2 / np.maximum(factor, factor[1])).T
+        wanted = np.tile([edges[0] <= low < edges[-1] for low in every[:-1]], self.fields)
+        self._decoupling = np.linalg.solve(binning @ coupling @ unbinning, binning)[wanted]
+        self._beam = beam
+
+    def couple(self, spectra: Array) -> Array:
+        """The mean pseudo-spectra of isotropic fields whose spectra, as observed, are given."""
+        return (self.coupling @ spectra.ravel()).reshape(self.fields, -1)
+
+    def decouple(self, pseudo: Array) -> Array:
+        return (self._decoupling @ pseudo.ravel()).reshape(self.fields, -1)
+
+    @property
+    def windows(self) -> Array:
+        """Bandpower windows on the sky's C_ℓ, (n, bins, n, lmax + 1)."""
+        shape = (self.fields, -1, self.fields, len(self._beam))
+        return (self._decoupling @ self.coupling).reshape(shape) * self._beam**2

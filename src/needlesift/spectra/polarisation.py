@@ -1,0 +1,145 @@
+"""Spin-2 spectra on a cut sky, with B purified (Smith 2006) so that E cannot leak into it."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import harmonics, pixels
+from ..arrays import Array
+from ..needlets import Needlets
+from .coupling import kernels, namaster_coupling, window_spectrum
+from .estimators import pseudo_by_scale
+from .master import Master
+
+_MASK_ITERATIONS = 3
+
+
+def _raising(lmax: int) -> tuple[Array, Array]:
+    """The factors by which one and two spin-raising derivatives multiply a_ℓm."""
+    ell = np.arange(lmax + 1.0)
+    once = np.sqrt(ell * (ell + 1))
+    return once, once * np.sqrt(np.maximum((ell + 2) * (ell - 1), 0))
+
+
+def _pure_weights(lmax: int) -> tuple[Array, Array]:
+    """The weights of the terms with one and two derivatives of the window in pure B."""
+    once, twice = _raising(lmax)
+    inverse = np.divide(1, twice, out=np.zeros(lmax + 1), where=twice > 0)
+    return 2 * once * inverse, inverse
+
+
+class PurifiedWindow:
+    """MASTER for (E, B) on a smooth window. E is the ordinary estimate and B the pure one."""
+
+    def __init__(self, window: Array, beam: Array, edges: Sequence[int], engine: str) -> None:
+        self.window, self.engine = window, engine
+        self.lmax, self.nside = len(beam) - 1, pixels.nside_of(window)
+        # Derivatives amplify the aliases that a transform beyond 2·nside would have.
+        self._mask_lmax = max(2 * self.nside, self.lmax)
+        self.master = Master(self._coupling(), beam, edges)
+
+    @cached_property
+    def _window_alm(self) -> Array:
+        return harmonics.analysis(self.window, self._mask_lmax, iterations=_MASK_ITERATIONS)
+
+    @cached_property
+    def _derivatives(self) -> list[Array]:
+        """The spin-1 and spin-2 derivatives of the window, each (2, npix)."""
+        result = []
+        for spin, factor in enumerate(_raising(self._mask_lmax), start=1):
+            alm = harmonics.filtered(self._window_alm, -factor)
+            result.append(harmonics.synthesis(np.array([alm, 0 * alm]), self.nside, spin=spin))
+        return result
+
+    def _namaster_field(self, maps: Array | None, lmax: int) -> Any:
+        import pymaster
+
+        return pymaster.NmtField(
+            self.window,
+            maps,
+            spin=2,
+            purify_b=True,
+            lmax=lmax,
+            lmax_mask=self._mask_lmax,
+            n_iter=0,
+            n_iter_mask=_MASK_ITERATIONS,
+        )
+
+    def _coupling(self) -> Array:
+        size = self.lmax + 1
+        if self.engine == "namaster":
+            matrix = namaster_coupling(self._namaster_field(None, self.lmax), self.lmax)
+            # NaMaster interleaves EE, EB, BE and BB at each ℓ.
+            blocks = matrix.reshape(size, 4, size, 4)[:, ::3, :, ::3]
+            return blocks.transpose(1, 0, 3, 2).reshape(2 * size, 2 * size)
+        same, mixed = kernels(harmonics.power(self._window_alm), self.lmax, spin=2)
+        # Pure B is the scalar field of its second derivatives, windowed and divided again.
+        pure = kernels(harmonics.power(self._window_alm), self.lmax)[0]
+        pure *= np.outer(_pure_weights(self.lmax)[1], _raising(self.lmax)[1]) ** 2
+        return np.block([[same, mixed], [np.zeros((size, size)), pure]])
+
+    def windowed(self, alms: Array) -> Array:
+        """The pseudo-alms of E and of pure B."""
+        maps = harmonics.synthesis(alms, self.nside, spin=2)
+        if self.engine == "namaster":
+            # NaMaster purifies only where the field's lmax is the mask's.
+            alms = np.array(self._namaster_field(maps, self._mask_lmax).get_alms())
+            return harmonics.resize(alms, self.lmax)
+        (q, u), (first, second) = maps, self._derivatives
+        result = harmonics.analysis(maps * self.window, self.lmax, spin=2)
+        lowered = np.array([first[0] * q + first[1] * u, first[0] * u - first[1] * q])
+        once, twice = _pure_weights(self.lmax)
+        result[1] += harmonics.filtered(harmonics.analysis(lowered, self.lmax, spin=1)[1], once)
+        scalar = harmonics.analysis(second[0] * u - second[1] * q, self.lmax)
+        result[1] -= harmonics.filtered(scalar, twice)
+        return result
+
+    def pseudo(self, alms: Array) -> Array:
+        return harmonics.power(self.windowed(alms))
+
+    def noise_factors(self, variance: Array) -> Array:
+        """How uneven white noise, of relative `variance`, scales the E and B pseudo-spectra."""
+        terms = [self.window**2, *(np.sum(d**2, axis=0) for d in self._derivatives)]
+        weights = np.array([np.ones(self.lmax + 1), *_pure_weights(self.lmax)]) ** 2
+        uneven = np.array([np.mean(term * variance) for term in terms])
+        even = np.array([np.mean(term) for term in terms])
+        return np.array([weights[0] * uneven[0] / even[0], uneven @ weights / (even @ weights)])
+
+
+class PurifiedPerScale:
+    """Masks per scale, for E and for B, applied after purification, so that they leak no E.
+
+    The coupling is the window's followed by the holes'. That treats the holes as spread evenly
+    under the window, and is exact where there are none.
+    """
+
+    def __init__(
+        self,
+        inner: PurifiedWindow,
+        needlets: Needlets,
+        masks: Sequence[Sequence[Array]],
+        beam: Array,
+        edges: Sequence[int],
+    ) -> None:
+        self.window, self._inner, self._needlets, self._masks = inner.window, inner, needlets, masks
+        halves = np.split(inner.master.coupling, 2)
+        coupling = [self._holes(own) @ half for own, half in zip(masks, halves, strict=True)]
+        self.master = Master(np.vstack(coupling), beam, edges)
+
+    def _holes(self, masks: Sequence[Array]) -> Array:
+        matrix = np.zeros((self._needlets.lmax + 1,) * 2)
+        for band, mask in zip(self._needlets.bands, masks, strict=True):
+            spectrum = window_spectrum(mask - mask.mean(), band.lmax)
+            kept = np.average(mask, weights=pixels.regrade(self.window**2, band.nside))
+            spectrum *= kept * (1 - kept) / (mask.var() or 1)
+            spectrum[0] = 4 * math.pi * kept**2
+            size = band.lmax + 1
+            matrix[:size, :size] += kernels(spectrum, band.lmax)[0] * band.window**2
+        return matrix
+
+    def pseudo(self, alms: Array) -> Array:
+        pairs = zip(self._inner.windowed(alms), self._masks, strict=True)
+        return np.array([pseudo_by_scale(alm, self._needlets, masks) for alm, masks in pairs])
