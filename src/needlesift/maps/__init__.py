@@ -1,0 +1,1 @@
+"""Users' own maps: from files or arrays to observations, cleaned maps and spectra."""

@@ -1,0 +1,109 @@
+"""Spectra of a user's cleaned map, with the noise taken out as far as it is known."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import masks, pixels
+from ..arrays import Array
+from ..methods.solution import Solution
+from ..spectra.coupling import scalar_coupling
+from ..spectra.estimators import Estimator, FixedWindow, ScaleWindows, total_bandpowers
+from ..spectra.polarisation import PurifiedPerScale, PurifiedWindow
+from .prepare import Prepared
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """Bandpowers of D_ℓ = ℓ(ℓ+1)C_ℓ/2π in µK², free of beam and mask, for ell_min ≤ ℓ ≤ ell_max.
+
+    `noise` has been subtracted from `d_ell`, unless `includes_noise`. `error` is Knox's estimate.
+    `windows`, (bins, lmax + 1), turns a theory's C_ℓ into the expected bandpowers.
+    """
+
+    ell_min: Array
+    ell_max: Array
+    d_ell: Array
+    error: Array
+    noise: Array
+    includes_noise: bool
+    windows: Array
+
+
+class Spectrometer:
+    """The estimator of one group of fields, T or EB, for given solutions."""
+
+    def __init__(self, prepared: Prepared, group: str, solutions: Mapping[str, Solution]) -> None:
+        self.prepared, self.group = prepared, group
+        self.window = window = prepared.windows[group]
+        self.solutions = [solutions[field] for field in group]
+        self.edges = edges = prepared.windows.edges
+        plan, needlets = prepared.plan, prepared.survey.needlets
+        holes = [solution.masks for solution in self.solutions if solution.masks is not None]
+        self.estimator: Estimator
+        if group == "EB":
+            self.estimator = self._purified = PurifiedWindow(window, plan.beam, edges, plan.engine)
+            if holes:
+                self.estimator = PurifiedPerScale(self._purified, needlets, holes, plan.beam, edges)
+        elif holes:
+            self.estimator = ScaleWindows(window, needlets).masked(holes[0], plan.beam, edges)
+        else:
+            coupling = scalar_coupling(window, plan.lmax, plan.engine)
+            self.estimator = FixedWindow(window, coupling, plan.beam, edges)
+
+    def _noise(self) -> Array:
+        prepared, master = self.prepared, self.estimator.master
+        pairs = list(zip(self.group, self.solutions, strict=True))
+        if prepared.noise_alms is not None:
+            # The power of the mean less that of the half difference is the splits' cross-spectrum.
+            fields = prepared.plan.fields
+            alms = [solution.apply(prepared.noise_alms[fields.index(f)]) for f, solution in pairs]
+            return total_bandpowers(self.estimator, np.array(alms), None)
+        pseudo = np.zeros((len(self.group), prepared.plan.lmax + 1))
+        if prepared.plan.noise_of(self.group[0]) == "depths":
+            spectra = np.array(
+                [s.squared_filters(self.window) * prepared.noise_spectra(f) for f, s in pairs]
+            )
+            for channel, variance in enumerate(prepared.variances):
+                pseudo += self._uneven(variance) * master.couple(spectra[:, channel])
+        return master.decouple(pseudo)
+
+    def _uneven(self, variance: Array | None) -> float | Array:
+        if variance is None:
+            return 1.0
+        if self.group == "EB":
+            return self._purified.noise_factors(variance)
+        return float(np.average(variance, weights=self.window**2))
+
+    def measure(self, alms: Array) -> dict[str, Spectrum]:
+        """Spectra by name (TT, EE, BB) of the cleaned `alms`, (fields, coefficients)."""
+        plan = self.prepared.plan
+        leverage = np.array([solution.leverage for solution in self.solutions])
+        corrected = leverage if plan.settings.cleaning.correct_fit_bias else None
+        total, noise = total_bandpowers(self.estimator, alms, corrected), self._noise()
+        edges, windows = np.array(self.edges), self.estimator.master.windows
+        spectra = {}
+        for i, field in enumerate(self.group):
+            modes = np.diff(edges**2) * self._fsky(self.solutions[i])
+            spectra[2 * field] = Spectrum(
+                ell_min=edges[:-1],
+                ell_max=edges[1:] - 1,
+                d_ell=total[i] - noise[i],
+                error=np.sqrt(2 / modes) * np.maximum(np.abs(total[i]), noise[i]),
+                noise=noise[i],
+                includes_noise=plan.noise_of(field) == "unknown",
+                windows=windows[i, :, i],
+            )
+        return spectra
+
+    def _fsky(self, solution: Solution) -> float | Array:
+        """The effective sky fraction at the middle of each bin."""
+        if solution.masks is None:
+            return masks.effective_fsky(self.window)
+        by_band = [
+            masks.effective_fsky(pixels.regrade(self.window, pixels.nside_of(mask)) * mask)
+            for mask in solution.masks
+        ]
+        middles = (np.array(self.edges[:-1]) + self.edges[1:]) // 2
+        return (np.array(by_band) @ solution.needlets.squared_windows)[middles]

@@ -1,0 +1,47 @@
+"""The posterior on r for a user's cleaned map, with a covariance from Gaussian simulations."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from .. import harmonics
+from ..config.observation import TensorFit
+from ..likelihood import Posterior, TensorLikelihood, bins_within, precision_matrix
+from ..seeds import generator
+from ..sky.cmb import theory_spectra
+from ..spectra.estimators import total_bandpowers
+from .measure import Spectrometer, Spectrum
+
+
+def fit_tensors(
+    spectrometer: Spectrometer,
+    spectra: Mapping[str, Spectrum],
+    settings: TensorFit,
+    progress: Callable[[str], None],
+) -> Posterior:
+    """Simulate the fiducial CMB plus even noise of the measured level, through the same estimator."""
+    beam, estimator = spectrometer.prepared.plan.beam, spectrometer.estimator
+    lmax, bb, used = len(beam) - 1, spectra["BB"], bins_within(spectrometer.edges, *settings.ell)
+    theory = theory_spectra(settings.cosmology, lmax)
+    models = []
+    for name in ("EE", "BB"):
+        # White noise is flat in C_ℓ of the observed map, so that is what is interpolated.
+        level = spectra[name].noise / (spectra[name].windows @ beam**-2)
+        noise = np.interp(np.arange(lmax + 1), (bb.ell_min + bb.ell_max) / 2, np.maximum(level, 0))
+        models.append(theory[name] * beam**2 + noise)
+    simulated = []
+    for index in range(settings.simulations):
+        if index % 25 == 0:
+            progress(f"simulation {index + 1} of {settings.simulations} for the likelihood")
+        rng = generator(settings.seed, "fit_r", index)
+        alms = np.array([harmonics.gaussian_alm(model, rng=rng) for model in models])
+        simulated.append(total_bandpowers(estimator, alms, None)[1, used])
+    covariance = np.atleast_2d(np.cov(simulated, rowvar=False))
+    return TensorLikelihood(
+        total=(bb.d_ell + bb.noise)[used],
+        noise=bb.noise[used],
+        lensing=bb.windows[used] @ theory["lensing"],
+        tensor=bb.windows[used] @ theory["tensor"],
+        fiducial=np.mean(simulated, axis=0),
+        precision=precision_matrix(covariance, settings.simulations),
+    ).posterior()

@@ -1,0 +1,36 @@
+"""Units as FITS headers spell them."""
+
+import re
+import unicodedata
+
+from .. import emission
+from ..errors import InputError
+
+_PREFIXES = {"": 1e6, "m": 1e3, "milli": 1e3, "u": 1.0, "mu": 1.0, "micro": 1.0, "n": 1e-3}
+_KELVIN = re.compile(
+    r"(|m|milli|u|mu|micro|n)(?:k|kelvins?)"
+    r"(?:(|cmb|thermo|thermodynamic|td)|(rj|rayleighjeans|ant|antenna))(?:temp|temperature)?"
+)
+_JANSKY = re.compile(r"(M|m|k|K|)(?i:jy)(?i:/sr|sr-1|/steradian)")
+_JANSKY_PREFIXES = {"M": 1.0, "k": 1e-3, "K": 1e-3, "": 1e-6, "m": 1e-9}
+_UNSTATED = {"", "unknown", "none", "n/a", "na", "-"}
+_EXAMPLES = "K_CMB, mK_CMB, uK_CMB, K_RJ or MJy/sr"
+
+
+def is_stated(unit: str | None) -> bool:
+    return (unit or "").strip().lower() not in _UNSTATED
+
+
+def to_uk_cmb(unit: str | None, frequency_ghz: float, source: str) -> float:
+    """The factor from `unit` to µK_CMB at one frequency. A bare kelvin is thermodynamic."""
+    if unit is None or not is_stated(unit):
+        raise InputError(f"{source}: no unit is stated. Set 'unit', such as {_EXAMPLES}.")
+    text = unicodedata.normalize("NFKC", unit).replace("μ", "u")
+    text = re.sub(r"\\(mathrm|rm|text)|[\s_,(){}\[\]$\\^*.]", "", text)
+    if match := _KELVIN.fullmatch(text.lower().replace("-", "")):
+        factor = _PREFIXES[match[1]]
+        return factor * float(emission.rj_to_cmb(frequency_ghz)) if match[3] else factor
+    # All in one case, "MJY" and "mjy" could be mega or milli.
+    if (match := _JANSKY.fullmatch(text)) and (match[1] != "m" or text.startswith("mJy")):
+        return _JANSKY_PREFIXES[match[1]] * 1e6 * emission.mjysr_to_cmb(frequency_ghz)
+    raise InputError(f"{source}: the unit '{unit}' is not known. Set 'unit', such as {_EXAMPLES}.")
