@@ -1,0 +1,24 @@
+# needlesift: every figure and table of Oppizzi et al. See docs/workflow.md.
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/sky.smk"
+include: "workflow/rules/masks.smk"
+include: "workflow/rules/simulations.smk"
+include: "workflow/rules/cleaning.smk"
+include: "workflow/rules/spectra.smk"
+include: "workflow/rules/studies.smk"
+include: "workflow/rules/observations.smk"
+include: "workflow/rules/results.smk"
+include: "workflow/rules/targets.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        f"{ROOT}/report.html",
+        TARGETS["figures"],
+        TARGETS["tables"],
+        TARGETS["spectra"],
+        ALWAYS,
+    localrule: True

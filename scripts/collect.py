@@ -1,0 +1,20 @@
+from needlesift import files
+from needlesift.config.run import Scoreboard
+from needlesift.monte_carlo import join_batches, summarise
+from needlesift.scoreboard import score_methods
+from needlesift.workflow.job import Job
+
+with Job(globals()["snakemake"]) as job:
+    methods, fields, edges = (job.settings[key] for key in ("methods", "fields", "edges"))
+    bandpowers = join_batches(map(files.read_arrays, job.input))
+    files.write_arrays(job.output.bandpowers, bandpowers | {"edges": edges})
+    files.write_csv(job.output.table, job.labelled(summarise(bandpowers, methods, fields, edges)))
+
+    rules = job.section(Scoreboard, "scoreboard")
+    scored = methods if "B" in fields else []
+    scores, posteriors = score_methods(bandpowers, scored, edges, job.settings["r"], rules)
+    rows = [
+        {"experiment": job.wildcards.experiment, **row, **job.settings["columns"]} for row in scores
+    ]
+    files.write_json(job.output.scores, job.labelled(rows))
+    files.write_arrays(job.output.posteriors, posteriors)

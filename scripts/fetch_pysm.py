@@ -1,0 +1,11 @@
+from needlesift import files
+from needlesift.config.sky import Sky
+from needlesift.sky.download import fetch_presets
+from needlesift.sky.foregrounds import skip_compilation
+from needlesift.workflow.job import Job
+
+with Job(globals()["snakemake"]) as job:
+    sky = job.section(Sky, "sky")
+    skip_compilation(sky.presets)
+    manifest = fetch_presets(sky, job.settings["nsides"], job.settings["frequencies_ghz"])
+    files.write_json(job.output[0], manifest)

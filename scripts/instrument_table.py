@@ -1,0 +1,14 @@
+from needlesift import files
+from needlesift.workflow.job import Job
+
+with Job(globals()["snakemake"]) as job:
+    experiment = job.experiment
+    rows = [
+        {
+            "frequency_ghz": channel.frequency_ghz,
+            "fwhm_arcmin": channel.fwhm_arcmin,
+            "depth_p_uk_arcmin": channel.depth_p_uk_arcmin * experiment.noise_factor,
+        }
+        for channel in experiment.channels
+    ]
+    files.write_csv(job.output[0], job.labelled(rows))

@@ -1,0 +1,8 @@
+from needlesift import files
+from needlesift.studies.intensity import intensity_maps
+from needlesift.workflow.job import Job
+
+with Job(globals()["snakemake"]) as job:
+    sky = job.foregrounds(job.settings["sky"]["nside"])
+    maps = intensity_maps(sky, job.template_nside(sky.models), **job.settings["frequencies"])
+    files.write_arrays(job.output[0], maps)

@@ -1,0 +1,5 @@
+from needlesift import files
+from needlesift.workflow.job import Job
+
+with Job(globals()["snakemake"]) as job:
+    files.write_csv(job.output[0], [row for path in job.input for row in files.read_json(path)])

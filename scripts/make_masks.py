@@ -1,0 +1,7 @@
+from needlesift import files
+from needlesift.sky.cuts import experiment_masks
+from needlesift.workflow.job import Job
+
+with Job(globals()["snakemake"]) as job:
+    masks = experiment_masks(job.experiment, job.arrays("foregrounds"), job.settings["engine"])
+    files.write_arrays(job.output[0], masks)

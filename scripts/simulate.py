@@ -1,0 +1,7 @@
+from needlesift import files
+from needlesift.simulation import observed_model
+from needlesift.workflow.job import Job
+
+with Job(globals()["snakemake"]) as job:
+    model = observed_model(job.experiment, job.arrays("theory"), job.arrays("foregrounds"))
+    files.write_arrays(job.output[0], model)

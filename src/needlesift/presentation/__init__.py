@@ -1,0 +1,1 @@
+"""Figures, LaTeX tables and the report. A change here reruns no simulation."""

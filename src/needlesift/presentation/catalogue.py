@@ -1,0 +1,170 @@
+"""The figures and tables of a run: their names, inputs and captions. No plotting library loads."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..config.run import Config
+
+_PAPER_METHODS = (
+    "template_needlet",
+    "template_needlet_thresholded",
+    "template_pixel",
+    "template_pixel_thresholded",
+    "ilc_masked",
+    "ilc_thresholded",
+)
+_SPECTRA = (
+    "Top: mean noise-subtracted spectra with their standard errors, on an axis that is linear near "
+    "zero; the band is the input's standard error. Bottom: the foreground left in the cleaned map; "
+    "open markers are negative."
+)
+_COMPARISON = (
+    "Left: the foreground left in the cleaned map; open markers are negative. Right: the scatter of "
+    "one realisation's bandpower. Less of one usually costs more of the other."
+)
+# File name, experiment, the pair of methods, the fields shown, and what is compared.
+_PAPER_SPECTRA = (
+    ("fig5_swipe_template_needlet", "swipe", 0, "EB", "Template fitting in needlet space"),
+    ("fig6_swipe_template_pixel", "swipe", 2, "EB", "Template fitting in real space"),
+    ("fig7_planck_template_needlet", "planck", 0, "EB", "Template fitting in needlet space"),
+    ("fig8_swipe_ilc", "swipe", 4, "EB", "Needlet ILC"),
+    ("fig9_planck_ilc", "planck", 4, "E", "Needlet ILC"),
+)
+
+
+@dataclass(frozen=True)
+class Item:
+    """`target` is its short name. `draw` is module:function, called with `source` and `options`."""
+
+    target: str
+    title: str
+    caption: str
+    source: str = ""
+    draw: str = ""
+    options: dict[str, Any] = field(default_factory=dict)
+    subject: str = ""
+
+
+def _study_figures(config: Config) -> dict[str, Item]:
+    items = {}
+    if config.sparsity:
+        shown = {
+            "cmb": "a CMB realisation",
+            "dust": f"dust at {config.sparsity.frequency_ghz:g} GHz",
+        }
+        for number, (name, text) in enumerate(shown.items(), start=1):
+            items[f"fig{number}_{name}_needlets"] = Item(
+                f"fig{number}",
+                f"Figure {number}",
+                f"Needlet coefficients of {text} at four scales, with B = 2.",
+                f"work/studies/scales_{name}.npz",
+                "study_figures:needlet_scales",
+                subject=text[0].upper() + text[1:],
+            )
+    if config.denoising:
+        items["fig3_denoising"] = Item(
+            "fig3",
+            "Figure 3",
+            "A dust map recovered from white noise by soft thresholding with SURE, at the middle "
+            "noise level of Table 2. Left: spectra. Right: a 30° patch.",
+            "work/studies/denoising.npz",
+            "study_figures:denoising",
+        )
+    if config.cmb_recovery:
+        items["fig4_cmb_recovery"] = Item(
+            "fig4",
+            "Figure 4",
+            "The CMB spectrum of one noiseless channel, from what hard thresholding leaves. Each "
+            "threshold brings the Gini index of the remaining coefficients to 2/π.",
+            "work/studies/cmb_recovery.npz",
+            "study_figures:cmb_recovery",
+        )
+    return items
+
+
+def _experiment_figures(config: Config, name: str) -> dict[str, Item]:
+    experiment = config.experiments[name]
+    methods, label = experiment.methods or config.methods, experiment.label or name
+    subject = f"{label}, {experiment.realisations} realisations"
+
+    def item(target: str, title: str, caption: str, draw: str, shown: Any, fields: Any) -> Item:
+        options = {"methods": list(shown), "fields": [2 * field for field in fields]}
+        source = f"spectra/{name}.csv"
+        return Item(target, title, caption, source, f"spectra_figures:{draw}", options, subject)
+
+    items = {}
+    for stem, owner, first, wanted, text in _PAPER_SPECTRA:
+        pair, fields = (
+            _PAPER_METHODS[first : first + 2],
+            [f for f in wanted if f in experiment.fields],
+        )
+        if owner == name and fields and set(pair) <= set(methods):
+            caption = f"{text} for {label}, with and without thresholding. {_SPECTRA}"
+            items[stem] = item(stem[:4], f"Figure {stem[3]}", caption, "recovered", pair, fields)
+    if "template_debiased" in methods:
+        shown = [
+            m for m in (*_PAPER_METHODS[:2], "ilc_masked", "template_debiased") if m in methods
+        ]
+        stem, title = f"debiased_{name}", f"The debiased template fit for {label}"
+        items[stem] = item(stem, title, _SPECTRA, "recovered", shown, experiment.fields)
+    stem, title = f"methods_{name}", f"All methods for {label}"
+    items[stem] = item(stem, title, _COMPARISON, "bias_and_scatter", methods, experiment.fields)
+    if config.fits_r(experiment):
+        items[f"posterior_{name}"] = Item(
+            f"posterior_{name}",
+            f"The tensor-to-scalar ratio for {label}",
+            "The posterior that the mean BB spectrum gives, with the errors of one realisation and "
+            "a flat prior. Foreground residuals are not modelled, and so shift it.",
+            f"work/{name}/posteriors.npz",
+            "spectra_figures:posteriors",
+            {"r_input": config.cosmology.r},
+            subject,
+        )
+    return items
+
+
+def figures(config: Config) -> dict[str, Item]:
+    """By file name without its ending, the paper's figures first."""
+    items = _study_figures(config)
+    for name in config.experiments:
+        items |= _experiment_figures(config, name)
+    swept = {name: e.label or name for name, e in config.experiments.items() if e.noise_sweep}
+    if swept:
+        items["noise_sweep"] = Item(
+            "noise_sweep",
+            "Which method wins at which noise level",
+            "Rms errors, bias and scatter together, as every channel's noise is scaled. Lower is "
+            "better.",
+            "tables/scoreboard.csv",
+            "spectra_figures:noise_sweep",
+            {"labels": swept},
+        )
+    return dict(
+        sorted(items.items(), key=lambda pair: pair[0][:4] if pair[0][:3] == "fig" else "z")
+    )
+
+
+def tables(config: Config) -> dict[str, Item]:
+    """The tables that come as CSV and LaTeX, by file name without its ending."""
+    compared = (
+        " 'paper' is the published value, for PySM's sky. 'resolved' is false where this sky's "
+        "templates are too coarse."
+    )
+    items = {}
+    if config.sparsity:
+        caption = "Gini index of the squared needlet coefficients; a Gaussian field has 0.637."
+        items["table1_gini"] = Item("table1", "Table 1", caption + compared)
+    if config.denoising:
+        caption = "Rms error of six denoisers on a dust map, over the noise per pixel."
+        items["table2_denoising"] = Item("table2", "Table 2", caption + compared)
+    if "swipe" in config.experiments:
+        items["table3_swipe"] = Item("table3", "Table 3", "The SWIPE instrument as configured.")
+    return items
+
+
+SCOREBOARD = Item(
+    "scoreboard",
+    "Scoreboard",
+    "Each method's estimate of r over the realisations, and the bias, scatter and rms error of its "
+    "mean BB bandpower in ranges of ℓ, in µK².",
+)

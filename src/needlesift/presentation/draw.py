@@ -1,0 +1,19 @@
+"""Draws one figure of the catalogue from its stored data."""
+
+from collections.abc import Iterable, Mapping
+from importlib import import_module
+from typing import Any
+
+from .. import files
+from ..config.run import Figures
+from .style import render
+
+
+def draw_figure(
+    item: Mapping[str, Any], source: str, sky: str, paths: Iterable[str], settings: Figures
+) -> None:
+    module, name = item["draw"].split(":")
+    function = getattr(import_module(f"{__package__}.{module}"), name)
+    data = files.read_csv(source) if source.endswith(".csv") else files.read_arrays(source)
+    heading = ". ".join(filter(None, [item["subject"], f"Sky: {sky}"]))
+    render(lambda: function(data, **item["options"]), heading, paths, settings)

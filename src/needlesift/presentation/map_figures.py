@@ -1,0 +1,87 @@
+"""Pictures of a user's cleaned maps."""
+
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..arrays import Array
+from ..likelihood import Posterior
+from ..projection import mollweide
+from .style import (
+    COLOURS,
+    DL_LABEL,
+    ELL_LABEL,
+    UK,
+    as_text,
+    method_style,
+    panels,
+    sky_image,
+)
+
+if TYPE_CHECKING:
+    from ..maps.measure import Spectrum
+
+Scales = Sequence[tuple[int, int]]
+
+
+def before_and_after(stokes: str, before: Array, after: Array, channel: str) -> Figure:
+    figure, axes = panels(len(stokes), 2, (8.4, 0.5 + 2.1 * len(stokes)))
+    for row, name, old, new in zip(axes, stokes, before, after, strict=True):
+        limit = float(np.nanpercentile(np.abs(old), 99.5))
+        sky_image(row[0], mollweide(old), f"{name}, before: {as_text(channel)}", limit)
+        image = sky_image(row[1], mollweide(new), f"{name}, cleaned", limit)
+        figure.colorbar(image, ax=row, label=UK, shrink=0.8, extend="both")
+    return figure
+
+
+def weights(by_field: Mapping[str, Array], scales: Scales, channels: Sequence[str]) -> Figure:
+    figure, axes = panels(1, len(by_field), (2.2 + 3.4 * len(by_field), 3.6))
+    for panel, (field, values) in zip(axes.flat, by_field.items(), strict=True):
+        panel.axhline(0, color="0.8", lw=0.8)
+        looks = zip(values.T, cycle(COLOURS), cycle("osv^DPX"))
+        lines = [panel.plot(row, color=colour, marker=mark, ms=4)[0] for row, colour, mark in looks]
+        panel.set_xticks(range(len(scales)), [f"{low}–{high}" for low, high in scales], rotation=45)
+        panel.set(title=field, xlabel=r"Needlet scale, range of $\ell$", ylabel="Weight")
+    figure.legend(lines, map(as_text, channels), loc="outside right center")
+    return figure
+
+
+def masks_by_scale(by_field: Mapping[str, Sequence[Array]], scales: Scales) -> Figure:
+    columns = min(len(scales), 4)
+    rows = -(-len(scales) // columns)
+    size = (max(2.3 * columns, 5), 0.5 + 1.5 * rows * len(by_field))
+    figure, axes = panels(rows * len(by_field), columns, size)
+    for block, (field, masks) in zip(np.split(axes, len(by_field)), by_field.items(), strict=True):
+        for panel in block.flat:
+            panel.set_axis_off()
+        for panel, mask, (low, high) in zip(block.flat, masks, scales, strict=False):
+            panel.imshow(mollweide(mask, 400), origin="lower", cmap="Blues", vmin=-0.2, vmax=1.3)
+            panel.set_title(rf"{field}, $\ell$ = {low}–{high}: {mask.mean():.0%} kept")
+    return figure
+
+
+def spectra(by_name: Mapping[str, "Spectrum"], method: str) -> Figure:
+    figure, axes = panels(1, len(by_name), (1.6 + 3.4 * len(by_name), 3.6))
+    for panel, (name, spectrum) in zip(axes.flat, by_name.items(), strict=True):
+        ell = (spectrum.ell_min + spectrum.ell_max) / 2
+        panel.errorbar(ell, spectrum.d_ell, spectrum.error, ls="none", **method_style(method))
+        panel.set_ylim(panel.get_ylim())  # the noise may be far above the signal
+        if not spectrum.includes_noise:
+            panel.plot(ell, spectrum.noise, color="0.5", ls="--", label="Noise, subtracted")
+        title = f"{name}, including noise" if spectrum.includes_noise else name
+        panel.set(title=title, xlabel=ELL_LABEL, ylabel=DL_LABEL)
+        panel.legend()
+    return figure
+
+
+def posterior(result: Posterior, method: str) -> Figure:
+    figure, axes = panels(1, 1, (5, 3.6))
+    panel, colour = axes[0, 0], method_style(method)["color"]
+    panel.plot(result.r, result.density, color=colour)
+    panel.axvspan(result.low, result.high, color=colour, alpha=0.2, lw=0, label="68% interval")
+    panel.set(xlabel="Tensor-to-scalar ratio $r$", ylabel="Posterior density", ylim=(0, None))
+    panel.legend()
+    return figure

@@ -1,0 +1,138 @@
+"""Figures of the simulated experiments: spectra, the comparison of methods, and r."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..arrays import Array
+from .style import (
+    DL_LABEL,
+    ELL_LABEL,
+    as_text,
+    legend_below,
+    method_style,
+    panels,
+    signed_log_scale,
+)
+
+Rows = Sequence[Mapping[str, str]]
+
+
+def _columns(rows: Rows, method: str, field: str) -> dict[str, Array]:
+    chosen = [row for row in rows if (row["method"], row["field"]) == (method, field)]
+    names = [name for name in chosen[0] if name not in ("method", "field", "sky")]
+    columns = {name: np.array([float(row[name]) for row in chosen]) for name in names}
+    return columns | {"ell": (columns["ell_min"] + columns["ell_max"]) / 2}
+
+
+def _size(axes: Axes, ell: Array, values: Array, method: str) -> None:
+    """The absolute value on a log axis, with open markers where it is negative."""
+    look = method_style(method)
+    axes.plot(ell, np.abs(values), **look)
+    open_marker: dict[str, Any] = look | {
+        "label": None,
+        "markerfacecolor": "white",
+        "linestyle": "none",
+    }
+    axes.plot(ell[values < 0], -values[values < 0], **open_marker)
+    if values.any():
+        axes.set_yscale("log")
+
+
+def recovered(rows: Rows, methods: Sequence[str], fields: Sequence[str]) -> Figure:
+    """Mean spectra against the input, and below them the foreground that is left."""
+    size = (3.6 * max(len(fields), 1.5), 5.4)
+    figure, axes = panels(2, len(fields), size, sharex=True, height_ratios=(3, 2))
+    for (top, bottom), field in zip(axes.T, fields, strict=True):
+        truth = _columns(rows, methods[0], field)
+        ell, mean, error = truth["ell"], truth["input"], truth["input_sem"]
+        top.plot(ell, mean, color="black", label="Input CMB")
+        top.fill_between(ell, mean - error, mean + error, color="#88CCEE", alpha=0.6, lw=0)
+        bottom.plot(ell, np.abs(mean), color="black")
+        for position, method in enumerate(methods):
+            data = _columns(rows, method, field)
+            shift = 0.01 * ell[-1] * (position - (len(methods) - 1) / 2)
+            look = method_style(method) | {"linewidth": 0.8}
+            top.errorbar(ell + shift, data["recovered"], data["recovered_sem"], **look)
+            _size(bottom, ell, data["foreground_residual"], method)
+        signed_log_scale(top, 10 * max(np.abs(mean).min(), 1e-6))
+        top.set(title=field, ylabel=DL_LABEL)
+        bottom.set(xlabel=ELL_LABEL, ylabel=f"Foreground left, {DL_LABEL}")
+    legend_below(figure, axes[0, 0], min(len(fields) + 1, 3))
+    return figure
+
+
+def bias_and_scatter(rows: Rows, methods: Sequence[str], fields: Sequence[str]) -> Figure:
+    """What each method leaves of the foregrounds, beside what it costs in scatter."""
+    figure, axes = panels(len(fields), 2, (7.6, 1.2 + 2.7 * len(fields)), sharex=True, sharey="row")
+    quantities = {"foreground_residual": "foreground left", "scatter": "scatter of one realisation"}
+    for row, field in zip(axes, fields, strict=True):
+        for panel, (column, title) in zip(row, quantities.items(), strict=True):
+            truth = _columns(rows, methods[0], field)
+            panel.plot(truth["ell"], np.abs(truth["input"]), color="black", lw=2, label="Input CMB")
+            for method in methods:
+                _size(panel, truth["ell"], _columns(rows, method, field)[column], method)
+            panel.set(title=f"{field}: {title}", xlabel=ELL_LABEL, ylabel=DL_LABEL)
+            panel.label_outer()
+    legend_below(figure, axes[0, 0])
+    return figure
+
+
+def posteriors(curves: Mapping[str, Array], r_input: float) -> Figure:
+    """`curves` holds each method's r and density. Beside them, each one's peak and interval."""
+    figure, axes = panels(1, 2, (8.6, 3.8), width_ratios=(3, 2))
+    left, right = axes[0]
+    spans = []
+    for position, (method, (r, density)) in enumerate(curves.items()):
+        look, relative = method_style(method), density / density.max()
+        left.plot(r, relative, color=look["color"])
+        inside, best = r[relative > np.exp(-0.5)], r[np.argmax(relative)]
+        right.errorbar(best, position, xerr=[[best - inside[0]], [inside[-1] - best]], **look)
+        spans.append(r[relative > 0.02][[0, -1]])
+    # One method with a very wide posterior must not squeeze the others into a line.
+    widest = 4 * np.median(np.ptp(spans, axis=1))
+    shown = [r_input, *(edge for span in spans if np.ptp(span) <= widest for edge in span)]
+    margin = 0.05 * np.ptp(shown)
+    for panel in (left, right):
+        panel.axvline(r_input, color="black", linestyle=":", label="Input")
+        panel.set(
+            xlabel="Tensor-to-scalar ratio $r$", xlim=(min(shown) - margin, max(shown) + margin)
+        )
+    left.set(ylabel="Posterior / peak", ylim=(0, 1.05))
+    left.legend()
+    right.set_yticks(range(len(curves)), list(curves))
+    right.set_title("Peak and 68% interval")
+    right.invert_yaxis()
+    return figure
+
+
+def noise_sweep(rows: Rows, labels: Mapping[str, str]) -> Figure:
+    """Each method's rms error on r, and on BB in the last ℓ range, against the noise level."""
+    last = [name for name in rows[0] if name.startswith("rms_")][-1]
+    low, high = last.split("_")[1:]
+    titles = {"r_rms": "rms error of $r$"}
+    titles[last] = rf"rms error of $D_\ell^{{BB}}$, ${low} \leq \ell \leq {high}$ [$\mu$K$^2$]"
+    figure, axes = panels(2, len(labels), (max(7.2, 3.2 * len(labels)), 7.0), sharex="col")
+    for column, (name, label) in zip(axes.T, labels.items(), strict=True):
+        own = [row for row in rows if row["base_experiment"] == name]
+        own.sort(key=lambda row: float(row["noise_factor"]))
+        for panel, (key, title) in zip(column, titles.items(), strict=True):
+            for method in dict.fromkeys(row["method"] for row in own):
+                points = [
+                    (r["noise_factor"], r[key] or "nan") for r in own if r["method"] == method
+                ]
+                panel.plot(*np.array(points, float).T, **method_style(method))
+            if any(row[key] for row in own):
+                panel.set(xscale="log", yscale="log")
+            factors = sorted({float(row["noise_factor"]) for row in own})
+            panel.set_xticks(factors, [f"{factor:g}" for factor in factors])
+            panel.set_xticks([], minor=True)
+            panel.set_ylabel(title)
+        column[0].set_title(as_text(label))
+        column[1].set_xlabel("Noise depth / nominal")
+    entries = {line.get_label(): line for panel in axes[0] for line in panel.lines}
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=4)
+    return figure

@@ -1,0 +1,87 @@
+"""The look that all figures share."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..arrays import Array
+from ..config.run import Figures
+from ..files import PathLike, atomic
+from ..methods import METHODS
+
+# Okabe and Ito's colours, then some of Paul Tol's: both sets are safe for colour-blind readers.
+COLOURS = (
+    *("#0072B2", "#009E73", "#E69F00", "#D55E00", "#56B4E9"),
+    *("#CC79A7", "#332288", "#999933", "#882255", "#777777"),
+)
+_MARKERS = "osv^DPX<>*"
+DL_LABEL = r"$D_\ell$ [$\mu$K$^2$]"
+ELL_LABEL = r"Multipole $\ell$"
+UK = r"$\mu$K$_\mathrm{CMB}$"
+
+
+def method_style(method: str) -> dict[str, Any]:
+    """A method's colour, marker and legend entry, the same in every figure."""
+    index = list(METHODS).index(method) % len(COLOURS)
+    return {"color": COLOURS[index], "marker": _MARKERS[index], "markersize": 3.5, "label": method}
+
+
+def as_text(label: str) -> str:
+    """A user's words, safe from Matplotlib's maths parser."""
+    return label.replace("$", r"\$")
+
+
+def panels(
+    rows: int, columns: int, size: tuple[float, float], **options: Any
+) -> tuple[Figure, Any]:
+    figure = Figure(figsize=size, layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def legend_below(figure: Figure, axes: Axes, columns: int = 3) -> None:
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
+
+
+def signed_log_scale(axes: Axes, linear_below: float) -> None:
+    """Logarithmic for large values of either sign, linear around zero."""
+    axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(linear_below)), linscale=0.6)
+
+
+def sky_image(axes: Axes, image: Array, title: str, limit: float | None = None) -> Any:
+    """A map, in colours that saturate at ±`limit`, or else at its 99.5th percentile."""
+    limit = limit or float(np.nanpercentile(np.abs(image), 99.5)) or 1.0
+    x, y = np.meshgrid(*(np.linspace(-1, 1, n) for n in image.shape[::-1]))
+    axes.imshow(np.where(x**2 + y**2 < 1, 0.8, np.nan), cmap="gray", vmin=0, vmax=1)
+    drawn = axes.imshow(image, origin="lower", cmap=colormaps["RdBu_r"], vmin=-limit, vmax=limit)
+    axes.set_title(title)
+    axes.set_axis_off()
+    return drawn
+
+
+def render(
+    draw: Callable[[], Figure], heading: str, paths: Iterable[PathLike], settings: Figures
+) -> None:
+    """Draw a figure in the project's style, under a heading, and save it in each format."""
+    defaults = {
+        "font.size": settings.font_size,
+        "axes.titlesize": "medium",
+        "legend.frameon": False,
+        "lines.linewidth": 1.2,
+        "xtick.direction": "in",
+        "ytick.direction": "in",
+        "ytick.right": True,
+        "pdf.fonttype": 42,
+    }
+    with matplotlib.style.context(["default", defaults, *filter(None, [settings.style])]):
+        figure = draw()
+        figure.suptitle(as_text(heading), fontsize="medium", color="0.25")
+        for path in paths:
+            undated = {"CreationDate": None} if Path(path).suffix == ".pdf" else None
+            with atomic(path) as scratch:
+                figure.savefig(scratch, dpi=settings.dpi, metadata=undated)

@@ -1,0 +1,94 @@
+"""What every script starts with: its threads, its log and its settings."""
+
+import json
+import os
+import sys
+import traceback
+from collections.abc import Iterable
+from pathlib import Path
+from types import TracebackType
+from typing import TYPE_CHECKING, Any, Self
+
+from .. import files, threads
+from ..config.base import S
+from ..config.cleaning import Cleaning
+from ..config.experiment import Experiment
+from ..errors import InputError
+
+if TYPE_CHECKING:
+    from ..simulation import Simulator
+    from ..sky.foregrounds import Foregrounds
+
+
+class Job:
+    """Wraps the object that Snakemake gives a script. Output goes to the log, errors to both."""
+
+    def __init__(self, snakemake: Any) -> None:
+        self.input, self.output = snakemake.input, snakemake.output
+        self.wildcards = snakemake.wildcards
+        self.settings = json.loads(snakemake.params.settings)
+        self._log = Path(snakemake.log[0])
+        threads.limit(snakemake.threads)
+
+    def __enter__(self) -> Self:
+        self._console = os.dup(2)
+        with self._log.open("w") as log:
+            for stream in (1, 2):
+                os.dup2(log.fileno(), stream)
+        print(f"threads: {threads.count()}", flush=True)
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        if isinstance(error, Exception):
+            known = isinstance(error, InputError)
+            text = f"needlesift: {error}\n" if known else "".join(traceback.format_exception(error))
+            sys.stderr.write(text)
+            os.write(self._console, text.encode())
+            sys.exit(1)
+
+    def section(self, kind: type[S], key: str) -> S:
+        return kind.model_validate(self.settings[key])
+
+    def arrays(self, name: str) -> dict[str, Any]:
+        return files.read_arrays(self.input[name])
+
+    def labelled(self, rows: Iterable[files.Row]) -> list[files.Row]:
+        """Rows that each say which sky they are from."""
+        return [{**row, "sky": self.settings["label"]} for row in rows]
+
+    @property
+    def experiment(self) -> Experiment:
+        return self.section(Experiment, "experiment")
+
+    @property
+    def batch(self) -> range:
+        first, last = map(int, self.wildcards.batch.split("-"))
+        return range(first, last + 1)
+
+    def simulator(self) -> "Simulator":
+        from ..simulation import Simulator
+
+        cleaning, (seed, name) = self.section(Cleaning, "cleaning"), self.settings["key"]
+        model, masks = self.arrays("simulation"), self.arrays("masks")
+        return Simulator(self.experiment, cleaning, model, masks, (seed, name))
+
+    def foregrounds(self, nside: int) -> "Foregrounds":
+        """The sky of the job's `sky` settings and input."""
+        from ..sky.foregrounds import Foregrounds, skip_compilation
+
+        sky = self.settings["sky"]
+        if sky["source"] == "none":
+            return Foregrounds(nside, {})
+        if sky["source"] == "builtin":
+            skip_compilation([])
+            return Foregrounds.from_galaxy(nside, self.arrays("sky"))
+        skip_compilation(sky["presets"])
+        return Foregrounds.from_manifest(nside, files.read_json(self.input.sky))
+
+    def template_nside(self, components: Iterable[str]) -> dict[str, int]:
+        """The resolution of the coarsest template behind each component."""
+        if self.settings["sky"]["source"] == "pysm":
+            return dict(files.read_json(self.input.sky)["template_nside"])
+        return dict.fromkeys(components, self.settings["sky"]["nside"])

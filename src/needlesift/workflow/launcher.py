@@ -1,0 +1,104 @@
+"""`needlesift init` and `needlesift run`."""
+
+import fcntl
+import hashlib
+import json
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from ..config.reading import read_yaml
+from ..config.run import SOURCE_KEY, bundled
+from ..errors import InputError
+from ..files import write_text
+
+_STATE = Path(".snakemake/needlesift")
+_CONFIG_FLAGS = ("--configfile", "--configfiles")
+
+
+def init(*, overwrite: bool) -> None:
+    """Write the config files into ./config, all or none."""
+    sources = sorted(path for path in (bundled() / "config").iterdir() if path.is_file())
+    texts = {Path("config", path.name): path.read_text(encoding="utf-8") for path in sources}
+    for path, text in texts.items():
+        if path.exists() and not overwrite and path.read_bytes() != text.encode():
+            raise InputError(
+                f"{path}: it exists, with other content. Pass --overwrite to replace it."
+            )
+    for path, text in texts.items():
+        write_text(path, text)
+    print("Wrote config/. Try: needlesift run --configfile config/quick.yaml")
+
+
+def _plain_copy(path: str) -> str:
+    """The config as JSON with absolute paths, since Snakemake itself reads only plain UTF-8."""
+    text = json.dumps(read_yaml(path) | {SOURCE_KEY: path}, ensure_ascii=False, default=str)
+    copy = _STATE / f"{hashlib.sha256(text.encode()).hexdigest()[:16]}.json"
+    write_text(copy, text)
+    return str(copy.absolute())
+
+
+def snakemake_arguments(arguments: list[str]) -> list[str]:
+    """The user's arguments with the bundled Snakefile, a profile, and readable config files."""
+    words: list[str] = []
+    for word in arguments:
+        flag, _, value = word.partition("=")
+        words += [flag, value] if value and flag in (*_CONFIG_FLAGS, "--profile") else [word]
+    profiles = bundled() / "workflow" / "profiles"
+    targets, configs, rest, flag, taken = [], [], [], "", 0
+    for word in words:
+        taken += 1
+        if word.startswith("-"):
+            flag, taken = word, 0
+            rest += [] if flag in _CONFIG_FLAGS else [word]
+        elif flag in _CONFIG_FLAGS and (taken == 1 or word.endswith((".yaml", ".yml", ".json"))):
+            configs.append(_plain_copy(word))
+        elif flag in _CONFIG_FLAGS or (flag in ("--config", "-C") and "=" not in word):
+            targets.append(word)  # Snakemake would take it for one more value of the flag
+        elif flag == "--profile" and taken == 1 and not Path(word).exists():
+            rest.append(str(profiles / word) if (profiles / word).is_dir() else word)
+        else:
+            rest.append(word)
+    own = ["--configfiles", *configs] if configs else []
+    if "--profile" not in rest and "SNAKEMAKE_PROFILE" not in os.environ:
+        own += ["--profile", str(profiles / "workstation")]
+    return [*targets, *own, "--snakefile", str(bundled() / "Snakefile"), *rest]
+
+
+@contextmanager
+def _unlocked_after_a_kill() -> Iterator[None]:
+    """Lift Snakemake's lock if the run that held it was killed.
+
+    Each run leaves a marker until it ends, and holds a lock that the system drops when it dies.
+    """
+    _STATE.mkdir(parents=True, exist_ok=True)
+    marker = _STATE / f"{os.uname().nodename}-{os.getpid()}.running"
+    with (_STATE / "alive").open("a+") as alive:
+        # Fails while another run lives, or on a file system without locks: then the lock stays.
+        with suppress(OSError):
+            fcntl.flock(alive, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            for dead in list(_STATE.glob("*.running")):
+                shutil.rmtree(".snakemake/locks", ignore_errors=True)
+                dead.unlink()
+        with suppress(OSError):
+            fcntl.flock(alive, fcntl.LOCK_SH)
+        marker.touch()
+        try:
+            yield
+        finally:
+            marker.unlink(missing_ok=True)
+
+
+def run(arguments: list[str]) -> int:
+    arguments = snakemake_arguments(arguments)
+
+    from snakemake.cli import main
+
+    with _unlocked_after_a_kill():
+        try:
+            main(arguments)
+        except SystemExit as stop:
+            return stop.code if isinstance(stop.code, int) else int(stop.code is not None)
+    return 0

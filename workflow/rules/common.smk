@@ -1,0 +1,55 @@
+# The validated configuration, and the names that all rules share.
+
+import re
+import sys
+
+from snakemake.utils import min_version
+
+from needlesift import InputError
+from needlesift.config.run import load_config
+from needlesift.workflow.resources import Need, declare
+from needlesift.workflow.run_plan import RunPlan
+
+min_version("9.10")
+
+try:
+    given = workflow.config_settings
+    plan = RunPlan(load_config(given.configfiles, given.config))
+    if workflow.is_main_process:
+        plan.check_inputs()
+except InputError as error:
+    print(f"needlesift: {error}", file=sys.stderr)
+    sys.exit(2)
+
+ROOT = plan.root
+WORK = f"{ROOT}/work"
+THEORY = f"{WORK}/sky/cmb_spectra.npz"
+INTENSITY = f"{WORK}/sky/intensity.npz"
+PROVENANCE = f"{ROOT}/provenance.json"
+ALWAYS = [plan.stamp, PROVENANCE]
+TARGETS = plan.targets
+ENVIRONMENT = "../../envs/environment.yaml"
+
+
+def one_of(names):
+    return "|".join(map(re.escape, names)) or "(?!)"
+
+
+def stage(name, **more):
+    """The settings of one stage, for the experiment in the wildcards."""
+    return lambda wildcards: plan.stage(name, wildcards.experiment, **more)
+
+
+def of_base(file):
+    """A file that the steps of a noise sweep share with their experiment."""
+    return lambda wildcards: f"{WORK}/{plan.variants[wildcards.experiment].base}/{file}"
+
+
+wildcard_constraints:
+    experiment=one_of(plan.variants),
+    observation=one_of(plan.config.observations),
+    figure=one_of(plan.figures),
+    table=one_of(plan.tables),
+    method=r"[a-z_]+",
+    batch=r"\d+-\d+",
+    index=r"\d+",

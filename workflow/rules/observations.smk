@@ -1,0 +1,22 @@
+# Users' own maps.
+
+
+rule clean_observation:
+    """What `needlesift clean` writes, for one observation and method."""
+    input:
+        plan.stamp,
+    output:
+        directory(f"{ROOT}/observations/{{observation}}/{{method}}"),
+    log:
+        f"{ROOT}/logs/clean_observation/{{observation}}/{{method}}.log",
+    benchmark:
+        f"{ROOT}/logs/clean_observation/{{observation}}/{{method}}.tsv"
+    conda:
+        ENVIRONMENT
+    threads: lambda wildcards: plan.observation_need(wildcards).threads
+    resources:
+        **declare(plan.observation_need),
+    params:
+        settings=lambda wildcards: plan.observation_settings(wildcards.observation),
+    script:
+        "../../scripts/clean_observation.py"

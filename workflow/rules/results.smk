@@ -1,0 +1,138 @@
+# Figures, tables, provenance and the report. These are small, and stay on the login node.
+
+
+rule stamp:
+    """Marks that Snakemake holds the record of this run's settings."""
+    output:
+        touch(plan.stamp),
+    localrule: True
+
+
+rule draw_figure:
+    """One figure, as PNG and PDF."""
+    input:
+        lambda wildcards: f"{ROOT}/{plan.figures[wildcards.figure].source}",
+    output:
+        report(
+            f"{ROOT}/figures/{{figure}}.png", caption="../report/caption.rst", category="Figures"
+        ),
+        f"{ROOT}/figures/{{figure}}.pdf",
+    log:
+        f"{ROOT}/logs/draw_figure/{{figure}}.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        **declare(Need()),
+    params:
+        settings=lambda wildcards: plan.figure_settings(wildcards.figure),
+        caption=lambda wildcards: plan.caption(plan.figures[wildcards.figure]),
+    script:
+        "../../scripts/draw_figure.py"
+
+
+if "swipe" in plan.variants:
+
+    rule instrument_table:
+        """Table 3."""
+        input:
+            plan.stamp,
+        output:
+            f"{ROOT}/tables/table3_swipe.csv",
+        log:
+            f"{ROOT}/logs/instrument_table.log",
+        localrule: True
+        conda:
+            ENVIRONMENT
+        threads: 1
+        resources:
+            **declare(Need()),
+        params:
+            settings=plan.stage("simulate", "swipe", label=plan.config.sky.label),
+        script:
+            "../../scripts/instrument_table.py"
+
+
+rule latex_table:
+    """One table, laid out as in the paper."""
+    input:
+        f"{ROOT}/tables/{{table}}.csv",
+    output:
+        report(f"{ROOT}/tables/{{table}}.tex", caption="../report/caption.rst", category="Tables"),
+    log:
+        f"{ROOT}/logs/latex_table/{{table}}.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        **declare(Need()),
+    params:
+        settings=plan.presented(sky=plan.config.sky.label, instrument=plan.swipe_label),
+        caption=lambda wildcards: plan.caption(plan.tables[wildcards.table]),
+    script:
+        "../../scripts/latex_table.py"
+
+
+rule join_scores:
+    """The scoreboard of all experiments."""
+    input:
+        expand(f"{WORK}/{{experiment}}/scores.json", experiment=plan.scored),
+    output:
+        f"{ROOT}/tables/scoreboard.csv",
+    log:
+        f"{ROOT}/logs/join_scores.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        **declare(Need()),
+    params:
+        settings=plan.settings(),
+    script:
+        "../../scripts/join_scores.py"
+
+
+rule provenance:
+    """The record of how these results are made."""
+    input:
+        plan.stamp,
+    output:
+        PROVENANCE,
+    log:
+        f"{ROOT}/logs/provenance.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        **declare(Need()),
+    params:
+        settings=plan.settings(config=plan.config, engine=plan.engine),
+    script:
+        "../../scripts/provenance.py"
+
+
+rule html_report:
+    """Every figure and table with its caption, in one file."""
+    input:
+        TARGETS["figures"],
+        TARGETS["tables"],
+        TARGETS["observations"],
+        provenance=PROVENANCE,
+    output:
+        f"{ROOT}/report.html",
+    log:
+        f"{ROOT}/logs/html_report.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        **declare(Need()),
+    params:
+        settings=plan.presented(sections=plan.report_sections),
+    script:
+        "../../scripts/html_report.py"

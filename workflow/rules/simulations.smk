@@ -1,0 +1,46 @@
+# Simulated observations. A realisation is drawn from its seed wherever it is needed.
+
+
+rule simulate:
+    """What an experiment's realisations share: beams, noise spectra and smoothed foregrounds."""
+    input:
+        theory=THEORY,
+        foregrounds=of_base("foregrounds.npz"),
+    output:
+        f"{WORK}/{{experiment}}/simulation.npz",
+    log:
+        f"{ROOT}/logs/simulate/{{experiment}}.log",
+    benchmark:
+        f"{ROOT}/logs/simulate/{{experiment}}.tsv"
+    conda:
+        ENVIRONMENT
+    threads: lambda wildcards: plan.experiment_need(wildcards).threads
+    resources:
+        **declare(plan.experiment_need),
+    params:
+        settings=stage("simulate"),
+    script:
+        "../../scripts/simulate.py"
+
+
+rule realisation_maps:
+    """One realisation's channels, templates and cleaned maps as FITS, on request."""
+    input:
+        simulation=f"{WORK}/{{experiment}}/simulation.npz",
+        masks=of_base("masks.npz"),
+        foregrounds=of_base("foregrounds.npz"),
+    output:
+        directory(f"{ROOT}/maps/{{experiment}}/{{index}}"),
+    log:
+        f"{ROOT}/logs/realisation_maps/{{experiment}}/{{index}}.log",
+    benchmark:
+        f"{ROOT}/logs/realisation_maps/{{experiment}}/{{index}}.tsv"
+    conda:
+        ENVIRONMENT
+    threads: lambda wildcards: plan.experiment_need(wildcards).threads
+    resources:
+        **declare(plan.experiment_need),
+    params:
+        settings=stage("clean", label=plan.config.sky.label),
+    script:
+        "../../scripts/realisation_maps.py"

@@ -1,0 +1,106 @@
+# The sky: CMB spectra, foreground templates, and foregrounds in each channel.
+
+
+rule cmb_spectra:
+    """CAMB's spectra."""
+    input:
+        plan.stamp,
+    output:
+        THEORY,
+    log:
+        f"{ROOT}/logs/cmb_spectra.log",
+    benchmark:
+        f"{ROOT}/logs/cmb_spectra.tsv"
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        **declare(Need(mem_mb=1500)),
+    params:
+        settings=plan.settings(cosmology=plan.config.cosmology, lmax=plan.theory_lmax),
+    script:
+        "../../scripts/cmb_spectra.py"
+
+
+rule galaxy_templates:
+    """Templates of the built-in Galaxy."""
+    input:
+        plan.stamp,
+    output:
+        f"{WORK}/sky/galaxy.npz",
+    log:
+        f"{ROOT}/logs/galaxy_templates.log",
+    benchmark:
+        f"{ROOT}/logs/galaxy_templates.tsv"
+    conda:
+        ENVIRONMENT
+    threads: plan.sky_need.threads
+    resources:
+        **declare(plan.sky_need),
+    params:
+        settings=plan.settings(sky=plan.sky),
+    script:
+        "../../scripts/galaxy_templates.py"
+
+
+rule fetch_pysm:
+    """Find or download PySM's templates. No other rule uses the network."""
+    input:
+        plan.stamp,
+    output:
+        f"{WORK}/sky/pysm.json",
+    log:
+        f"{ROOT}/logs/fetch_pysm.log",
+    retries: 0
+    localrule: True
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        **declare(plan.sky_need),
+    params:
+        settings=plan.fetch_settings(),
+    script:
+        "../../scripts/fetch_pysm.py"
+
+
+rule intensity_maps:
+    """Foreground intensity for Tables 1 and 2 and figures 1 to 4."""
+    input:
+        sky=plan.sky_file,
+    output:
+        INTENSITY,
+    log:
+        f"{ROOT}/logs/intensity_maps.log",
+    benchmark:
+        f"{ROOT}/logs/intensity_maps.tsv"
+    conda:
+        ENVIRONMENT
+    threads: plan.sky_need.threads
+    resources:
+        **declare(plan.sky_need),
+    params:
+        settings=plan.settings(sky=plan.sky, frequencies=plan.intensity),
+    script:
+        "../../scripts/intensity_maps.py"
+
+
+rule foregrounds:
+    """Each channel's foregrounds, transformed once for all realisations."""
+    input:
+        sky=plan.sky_file,
+    output:
+        f"{WORK}/{{experiment}}/foregrounds.npz",
+    log:
+        f"{ROOT}/logs/foregrounds/{{experiment}}.log",
+    benchmark:
+        f"{ROOT}/logs/foregrounds/{{experiment}}.tsv"
+    conda:
+        ENVIRONMENT
+    threads: lambda wildcards: plan.experiment_need(wildcards).threads
+    resources:
+        **declare(plan.experiment_need),
+    params:
+        settings=stage("foregrounds", sky=plan.sky),
+    script:
+        "../../scripts/foregrounds.py"

@@ -1,0 +1,48 @@
+# Spectra of the cleaned maps, and their statistics.
+
+
+rule measure_batch:
+    """Bandpowers of the cleaned maps, their noise and their foreground residuals."""
+    input:
+        simulation=f"{WORK}/{{experiment}}/simulation.npz",
+        masks=of_base("masks.npz"),
+        solutions=f"{WORK}/{{experiment}}/solutions/{{batch}}.npz",
+    output:
+        f"{WORK}/{{experiment}}/bandpowers/{{batch}}.npz",
+    log:
+        f"{ROOT}/logs/measure_batch/{{experiment}}/{{batch}}.log",
+    benchmark:
+        f"{ROOT}/logs/measure_batch/{{experiment}}/{{batch}}.tsv"
+    conda:
+        ENVIRONMENT
+    threads: lambda wildcards: plan.batch_need(wildcards).threads
+    resources:
+        **declare(plan.batch_need),
+    params:
+        settings=stage("measure"),
+    script:
+        "../../scripts/measure_batch.py"
+
+
+rule collect:
+    """Statistics over all realisations, and each method's score on BB and r."""
+    input:
+        lambda wildcards: plan.batch_files("bandpowers", [wildcards.experiment]),
+    output:
+        table=f"{ROOT}/spectra/{{experiment}}.csv",
+        bandpowers=f"{ROOT}/spectra/{{experiment}}.npz",
+        scores=f"{WORK}/{{experiment}}/scores.json",
+        posteriors=f"{WORK}/{{experiment}}/posteriors.npz",
+    log:
+        f"{ROOT}/logs/collect/{{experiment}}.log",
+    benchmark:
+        f"{ROOT}/logs/collect/{{experiment}}.tsv"
+    conda:
+        ENVIRONMENT
+    threads: lambda wildcards: plan.collect_need(wildcards).threads
+    resources:
+        **declare(plan.collect_need),
+    params:
+        settings=lambda wildcards: plan.collect_settings(wildcards.experiment),
+    script:
+        "../../scripts/collect.py"
