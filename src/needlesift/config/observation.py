@@ -72,7 +72,7 @@ class Analysis(Settings):
     nside: Nside | None = None
     lmax: int | None = Field(default=None, ge=8)
     fwhm_arcmin: NonNegative | None = None
-    pixel_window: bool = False
+    pixel_window: bool | None = None
     apodisation_deg: float | None = Field(default=None, gt=0, le=30)
     bin_edges: Edges | None = None
     min_hits_fraction: float = Field(default=0.1, ge=0, lt=1)

@@ -9,6 +9,7 @@ from .. import harmonics, methods
 from ..arrays import Array
 from ..errors import InputError
 from ..likelihood import Posterior
+from ..pixel_window import pixel_window
 from .measure import Spectrometer, Spectrum
 from .prepare import Prepared
 from .tensor_fit import fit_tensors
@@ -47,9 +48,7 @@ class Cleaned:
     def maps(self) -> Array:
         """RING maps in µK_CMB, NaN outside the mask: (npix,) for I, else one row per Stokes map."""
         plan = self._prepared.plan
-        pairs = zip(self._solutions.values(), self._alms, strict=True)
-        alms = np.array([solution.drop_masked(alm) for solution, alm in pairs])
-        maps = stokes_maps(alms, plan.fields, plan.nside)
+        maps = stokes_maps(self._alms, plan.fields, plan.nside)
         maps[:, ~self.mask] = np.nan
         return maps[0] if self.stokes == "I" else maps
 
@@ -57,6 +56,15 @@ class Cleaned:
     def weights(self) -> dict[str, Array]:
         """By field (T, E, B), (scales, channels). Local weights vary around these."""
         return {field: solution.weights for field, solution in self._solutions.items()}
+
+    @cached_property
+    def scale_masks(self) -> dict[str, list[Array]]:
+        """By field, the coefficients that were used at each scale, as RING maps."""
+        inside = self._prepared.survey.band_masks
+        return {
+            field: [a & b for a, b in zip(inside, solution.masks or inside, strict=True)]
+            for field, solution in self._solutions.items()
+        }
 
     @property
     def scales(self) -> list[tuple[int, int]]:
@@ -99,9 +107,12 @@ class Cleaned:
                 notes.append(f"{source.name} is left out of the scales from ℓ = {first} up.")
         if plan.frame and not all(source.frame for source in plan.sources):
             notes.append(f"Channels that state no coordinate frame are taken as {plan.frame}.")
-        if not plan.settings.pixel_window:
+        if plan.settings.pixel_window is None:
+            top = self._prepared.windows.edges[-1] - 1
             notes.append(
-                "No pixel window is removed; set 'pixel_window: true' if the maps have one."
+                "NO PIXEL WINDOW IS REMOVED. If the maps are averages over pixels, as most real "
+                f"ones are, the spectra are low, by {1 - pixel_window(plan.nside, top)[-1] ** 2:.0%} "
+                f"at ℓ = {top}. Set 'pixel_window' to true or false."
             )
         for name, spectrum in self.spectra.items():
             if spectrum.includes_noise:
@@ -115,6 +126,7 @@ class Cleaned:
             notes.append("The templates' noise is estimated from the finest scale, as white.")
         if any(s.masks and not all(m.all() for m in s.masks) for s in self._solutions.values()):
             notes.append(
-                "The map lacks the dropped coefficients; the spectra are corrected for it."
+                "The weights and spectra leave out the outlying coefficients. The map keeps them, "
+                "so trust it inside the masks by scale."
             )
         return notes

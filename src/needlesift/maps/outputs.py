@@ -18,6 +18,7 @@ FILE_NAMES = (
     "spectra.csv",
     "weights.csv",
     "windows.npz",
+    "scale_masks.npz",
     "summary.txt",
     "provenance.json",
     "maps.png",
@@ -34,7 +35,7 @@ def _labels(prepared: Prepared) -> list[str]:
     return [detector.label or f"{detector.frequency_ghz:g} GHz" for detector in detectors]
 
 
-def _spectra_rows(result: Cleaned) -> list[files.Row]:
+def _spectra_rows(result: Cleaned, pixel_window: bool) -> list[files.Row]:
     return [
         {
             "method": result.method,
@@ -45,6 +46,7 @@ def _spectra_rows(result: Cleaned) -> list[files.Row]:
             "error": spectrum.error[i],
             "noise": None if spectrum.includes_noise else spectrum.noise[i],
             "includes_noise": spectrum.includes_noise,
+            "pixel_window_removed": pixel_window,
         }
         for name, spectrum in result.spectra.items()
         for i in range(len(spectrum.d_ell))
@@ -95,18 +97,11 @@ def _draw(result: Cleaned, prepared: Prepared, title: str, folder: Path) -> None
     shown = int(np.argmax(weight)) if plan.target is None else plan.target
     before = stokes_maps(prepared.alms[:, shown], plan.fields, plan.work_nside)
     before[:, ~survey.mask] = np.nan
-    kept = {
-        field: [
-            inside & (solution.masks[i] if solution.masks else True)
-            for i, inside in enumerate(survey.band_masks)
-        ]
-        for field, solution in result._solutions.items()
-    }
     after = np.atleast_2d(result.maps)
     figures = {
         "maps": lambda: map_figures.before_and_after(plan.stokes, before, after, labels[shown]),
         "weights": lambda: map_figures.weights(result.weights, result.scales, labels),
-        "masks": lambda: map_figures.masks_by_scale(kept, result.scales),
+        "masks": lambda: map_figures.masks_by_scale(result.scale_masks, result.scales),
         "spectra": lambda: map_figures.spectra(result.spectra, result.method),
     }
     if plan.settings.fit_r:
@@ -130,15 +125,22 @@ def write_result(
         "METHOD": method,
         "LMAX": plan.lmax,
         "FWHM": None if plan.fwhm_arcmin is None else (plan.fwhm_arcmin, "[arcmin] Gaussian beam"),
-        "PIXWIN": (plan.settings.pixel_window, "the pixel window is applied"),
+        "PIXWIN": (bool(plan.settings.pixel_window), "the pixel window is applied"),
         "LABEL": observation.label,
     }
     maps = stokes_columns(plan.stokes, np.atleast_2d(result.maps))
     write_maps(folder / "cmb.fits", maps, unit="uK_CMB", frame=plan.frame, cards=cards)
-    files.write_csv(folder / "spectra.csv", _spectra_rows(result))
+    files.write_csv(folder / "spectra.csv", _spectra_rows(result, bool(plan.settings.pixel_window)))
     files.write_csv(folder / "weights.csv", _weight_rows(result, prepared))
     windows = {name: spectrum.windows for name, spectrum in result.spectra.items()}
     files.write_arrays(folder / "windows.npz", windows | {"beam": plan.beam})
+    bands = prepared.survey.needlets.bands
+    masks = {
+        f"{field}_j{band.j}": mask
+        for field, each in result.scale_masks.items()
+        for band, mask in zip(bands, each, strict=True)
+    }
+    files.write_arrays(folder / "scale_masks.npz", masks)
     if plan.settings.fit_r:
         pairs = zip(result.r.r, result.r.density, strict=True)
         files.write_csv(folder / "r_posterior.csv", [{"r": r, "density": p} for r, p in pairs])

@@ -32,7 +32,11 @@ class Solution:
         return self.weights.T @ self.needlets.squared_windows
 
     def apply(self, alms: Array) -> Array:
-        """Combine the channels' alms, (channels, coefficients). No coefficient is dropped."""
+        """Combine the channels' alms, (channels, coefficients).
+
+        The masks are left to the spectrum estimator: a map with the coefficients dropped would
+        lack CMB in places that no pixel mask can mark.
+        """
         combined = np.zeros(alms.shape[-1], complex)
         for alm, window in zip(alms, self.filters, strict=True):
             if window.any():
@@ -47,13 +51,6 @@ class Solution:
                 change += harmonics.synthesis(variation[channel], band.nside) * difference
             combined += band.synthesise(change, self.needlets.lmax)
         return combined
-
-    def drop_masked(self, alm: Array) -> Array:
-        """Remove the masked coefficients from a combined field, as a map of it should show."""
-        for band, mask in zip(self.needlets.bands, self.masks or (), strict=False):
-            if not mask.all():
-                alm = alm - band.synthesise(band.analyse(alm) * ~mask, self.needlets.lmax)
-        return alm
 
     def squared_filters(self, window: Array) -> Array:
         """What multiplies each channel's noise spectrum, averaged over a window's square."""

@@ -10,7 +10,7 @@ from .style import COLOURS, DL_LABEL, ELL_LABEL, UK, legend_below, panels, sky_i
 
 
 def needlet_scales(images: Mapping[str, Array]) -> Figure:
-    figure, axes = panels(2, 2, (7.2, 5.0))
+    figure, axes = panels(2, 2, (7.2, 5.4))
     for panel, (j, image) in zip(axes.flat, images.items(), strict=True):
         title = rf"$j = {j}$,  ${2 ** (int(j) - 1)} < \ell < {2 ** (int(j) + 1)}$"
         figure.colorbar(

@@ -63,15 +63,22 @@ class _Builder:
         )
 
     def sources(self, name: str) -> Array:
-        """Compact sources, most of them near the plane, per square degree."""
+        """Gaussian blobs of 6′ to 24′, most of them near the plane, per square degree."""
         rng = generator(self.seed, "galaxy", name, "sources")
         spread = np.where(rng.random(_SOURCES) < 0.85, 1.5, 20.0)
         latitude = np.radians(np.clip(rng.laplace(0, spread), -89, 89))
         angles = np.column_stack([math.pi / 2 - latitude, rng.vonmises(0, 1, _SOURCES) % math.tau])
         flux = rng.uniform(0.002, 1, _SOURCES) ** -0.8 * np.where(spread > 2, 0.03, 1)
-        npix = len(self.sin_b)
-        points = np.bincount(pixels.grid(self.nside).ang2pix(angles), flux, npix)
-        return points * npix / (4 * math.pi * math.degrees(1) ** 2)
+        sizes = np.radians(rng.uniform(0.1, 0.4, _SOURCES))
+        base, total = pixels.grid(self.nside), np.zeros(len(self.sin_b))
+        centres = base.ang2pix(angles)
+        for centre, strength, size in zip(centres, flux, sizes, strict=True):
+            centre = np.array([centre])
+            spans = base.query_disc(base.pix2ang(centre)[0], 4 * size)
+            near = np.concatenate([np.arange(*span) for span in spans])
+            blob = np.exp((base.pix2vec(near) @ base.pix2vec(centre)[0] - 1) / size**2)
+            total[near] += strength * blob / blob.sum()
+        return total * len(total) / (4 * math.pi * math.degrees(1) ** 2)
 
     def intensity(self, name: str, shape: _Shape) -> Array:
         clouds = np.exp(shape.contrast * self.field(name, -2.6) - shape.contrast**2 / 2)
