@@ -65,11 +65,13 @@ class TensorLikelihood:
     def posterior(self) -> Posterior:
         """r is free to go negative, so that its estimate is unbiased."""
         sigma = (self.tensor @ self.precision @ self.tensor) ** -0.5
-        r = sigma * np.sinh(np.linspace(-10, 16, 521))
+        # With few modes the posterior has a long tail, so the grid is even in asinh(r/σ).
+        u = np.linspace(-10, 16, 521)
         for rise in (40, 25):  # zoom in twice
-            chi2 = self.chi2(r)
+            chi2 = self.chi2(sigma * np.sinh(u))
             near = np.flatnonzero(chi2 <= chi2.min() + rise)
-            r = np.linspace(r[max(near[0] - 1, 0)], r[min(near[-1] + 1, len(r) - 1)], 601)
+            u = np.linspace(u[max(near[0] - 1, 0)], u[min(near[-1] + 1, len(u) - 1)], 601)
+        r = sigma * np.sinh(u)
         chi2 = self.chi2(r)
         peak = int(np.argmin(chi2))
         chi2 = np.minimum(chi2 - chi2[peak], 1e3)
@@ -78,7 +80,7 @@ class TensorLikelihood:
         best = r[peak]
         if 0 < peak < len(r) - 1:  # the vertex of the parabola through three points
             left, right = chi2[peak - 1], chi2[peak + 1]
-            best += (r[1] - r[0]) * (left - right) / (2 * (left + right))
+            best = sigma * np.sinh(u[peak] + (u[1] - u[0]) * (left - right) / (2 * (left + right)))
         density = np.exp(-chi2 / 2)
         return Posterior(
             r, density / np.trapezoid(density, r), float(best), float(low), float(high)

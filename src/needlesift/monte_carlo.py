@@ -33,20 +33,27 @@ def measure_batch(
 ) -> dict[str, Array]:
     """Bandpowers by "field/method/quantity", each (realisations, bins), as D_ℓ in µK².
 
+    `input` is the true CMB through the method's estimator and fixed window, with no holes.
     `lensing` and `tensor` are the theory's BB through each realisation's bandpower windows.
     """
     survey, edges = simulator.survey, simulator.experiment.edges
     fixed = FixedWindow(simulator.masks["window"], simulator.masks["coupling"], survey.beam, edges)
     by_scale = ScaleWindows(simulator.masks["footprint_window"], survey.needlets)
+    no_holes = [np.ones_like(mask) for mask in survey.band_masks]
+    whole = by_scale.masked(no_holes, survey.beam, edges)
     results: dict[str, list[Array]] = {}
     for index, field in product(indices, simulator.experiment.fields):
         observation = simulator.observe(index, field)
-        truth = total_bandpowers(fixed, simulator.cmb(index, field)[None], None)
+        cmb, truths = simulator.cmb(index, field)[None], {}
         for name in names:
             solution = Solution.from_arrays(survey.needlets, solutions, f"{index}/{field}/{name}")
             estimator: Estimator = fixed
+            reference: Estimator = fixed
             if solution.masks is not None:
-                estimator = by_scale.masked(solution.masks, survey.beam, edges)
+                estimator, reference = by_scale.masked(solution.masks, survey.beam, edges), whole
+            if id(reference) not in truths:
+                truths[id(reference)] = total_bandpowers(reference, cmb, None)
+            truth = truths[id(reference)]
             measured = _measure(simulator, field, observation.alms, solution, estimator)
             for quantity, values in (measured | {"input": truth}).items():
                 results.setdefault(f"{field}/{name}/{quantity}", []).append(values[0])

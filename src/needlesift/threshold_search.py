@@ -23,14 +23,15 @@ _MIN_SIGMAS = 5.0
 
 @dataclass(frozen=True)
 class ThresholdedFit:
-    """Per template: λ, the amplitude, and whether the target holds any sign of it.
+    """λ and the amplitude of each template.
 
-    `freedom` is the effective number of fitted parameters.
+    `detected` says whether the target holds any sign of the templates, taken together. `freedom`
+    is the effective number of fitted parameters.
     """
 
     thresholds: Array
     amplitudes: Array
-    detected: Array
+    detected: bool
     freedom: float
 
 
@@ -98,7 +99,7 @@ def _explained(matrix: Array, cross: Array) -> Array:
 def chi2_fit(target: Array, templates: Array, modes: float, *, soft: bool = True) -> ThresholdedFit:
     """Fit thresholded `templates` (n, pixels) to `target`, which spans `modes` independent modes.
 
-    A template that is not detected keeps λ = 0, which is the plain fit.
+    A template that adds nothing significant to the others keeps λ = 0, which is the plain fit.
     """
     equations = _NormalEquations(target, templates, soft)
     allowed = equations.survivors * modes / len(target) >= _MIN_MODES
@@ -124,4 +125,5 @@ def chi2_fit(target: Array, templates: Array, modes: float, *, soft: bool = True
         size = size[size >= thresholds[a]]
         with_original[a, a] = size @ (size - soft * thresholds[a])
     freedom = float(np.trace(solve(matrix, with_original.T)))
-    return ThresholdedFit(thresholds, solve(matrix, cross), detected, freedom)
+    jointly = bool(explained * modes > _MIN_SIGMAS**2 * (total - explained))
+    return ThresholdedFit(thresholds, solve(matrix, cross), jointly, freedom)

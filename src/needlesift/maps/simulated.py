@@ -54,12 +54,16 @@ def write_realisation(
     for name in names:
         solutions = [methods.fit(name, seen, simulator.cleaning) for seen in observations]
         pairs = zip(solutions, observations, strict=True)
-        alms = np.array(
-            [solution.apply(seen.alms) for solution, seen in pairs]
-        )
+        alms = np.array([solution.apply(seen.alms) for solution, seen in pairs])
         kept = simulator.masks["mask" if solutions[0].masks is None else "footprint"]
         write(f"cleaned_{name}", alms, common, kept)
     write_maps(folder / "mask.fits", {"MASK": simulator.masks["mask"]}, unit="", frame="galactic")
     observation = experiment.model_dump(mode="json", include={"target_ghz", "templates", "lmax"})
-    observation |= {"label": sky, "fwhm_arcmin": common, "pixel_window": False, "mask": "mask.fits", "channels": channels}
+    observation |= {
+        "label": sky,
+        "fwhm_arcmin": common,
+        "pixel_window": False,
+        "mask": "mask.fits",
+        "channels": channels,
+    }
     files.write_text(folder / "observation.yaml", yaml.safe_dump(observation, sort_keys=False))

@@ -76,7 +76,7 @@ def _variation(
 
     # The spread of each amplitude over the sky, beyond what chance and its error explain.
     share = counts / counts.sum()
-    diagonal = np.diagonal(gram, axis1=1, axis2=2) + RIDGE
+    diagonal = np.diagonal(gram, axis1=1, axis2=2) + RIDGE * gram.max()
     kernels = band.modes * region.mean() / kernel_modes
     excess = share @ (cross**2 / diagonal) - 1 - math.sqrt(2 / kernels)
     varying = excess > 0

@@ -54,7 +54,7 @@ def thresholded(observation: Observation, settings: Cleaning) -> Solution:
         if not used.any():
             continue
         fit = templates.thresholded_fit(observation, index, settings)
-        if not fit.detected.any():
+        if not fit.detected:
             continue
         beta, band = observation.coefficients(index), survey.needlets.bands[index]
         for row, level in zip(np.flatnonzero(used), fit.thresholds, strict=True):

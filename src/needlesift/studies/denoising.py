@@ -17,7 +17,9 @@ from . import published
 def matching_sigma(spectrum: Array, ell: int, npix: int) -> float:
     """The white noise per pixel whose spectrum meets the signal's, averaged over ℓ ± 10%."""
     reach = max(2, ell // 10)
-    return math.sqrt(spectrum[max(2, ell - reach) : ell + reach + 1].mean() * npix / (4 * math.pi))
+    near = spectrum[max(2, ell - reach) : ell + reach + 1]
+    # The plane makes even ℓ far stronger than odd ones; the trapezoid rule weighs both alike.
+    return math.sqrt(np.trapezoid(near) / (len(near) - 1) * npix / (4 * math.pi))
 
 
 def compare_denoisers(

@@ -31,7 +31,8 @@ _RMS = {
 
 
 def gini(component: str, fsky: float, j: int) -> float | None:
-    row = _GINI.get((component, fsky), ())
+    # Planck's 80% mask keeps 79% at some resolutions.
+    row = _GINI.get((component, 0.8 if abs(fsky - 0.8) < 0.015 else fsky), ())
     return row[j - 2] if 0 <= j - 2 < len(row) else None
 
 

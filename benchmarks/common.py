@@ -1,0 +1,34 @@
+"""Timing, shared by our side and the peers', so it needs the standard library alone."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+
+def best_of(repeats: int, work: Callable[[], Any]) -> tuple[float, Any]:
+    """The shortest time in seconds, and the last result."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def run_needlesift(folder: Path | str, *words: str, **variables: str) -> tuple[float, float, float]:
+    """Wall seconds, CPU seconds and the largest process's peak memory in GB."""
+    start = time.perf_counter()
+    with Path(folder, "benchmark.log").open("w+") as log:
+        command = [sys.executable, "-m", "needlesift", *words]
+        process = subprocess.Popen(
+            command, cwd=folder, env=os.environ | variables, stdout=log, stderr=log
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            log.seek(0)
+            raise RuntimeError(log.read()[-3000:])
+    return time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e6

@@ -1,0 +1,72 @@
+import fcntl
+import os
+from pathlib import Path
+
+# Set before the libraries load: two test processes share the machine.
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+os.environ["NUMBA_DISABLE_JIT"] = "1"
+
+import pytest
+from helpers import QUICK, workflow
+from hypothesis import settings
+
+from needlesift import files
+from needlesift.config.sky import Cosmology
+from needlesift.sky.cmb import theory_spectra
+
+settings.register_profile("seeded", derandomize=True, max_examples=30, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+def unavailable(reason):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = os.environ.get("NEEDLESIFT_TEST_DATA", "")
+    if not Path(folder, "wmap").is_dir():
+        unavailable("set NEEDLESIFT_TEST_DATA to the folder of real sky data (docs/development.md)")
+    return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def nmt():
+    try:
+        import pymaster
+    except ImportError:
+        unavailable("NaMaster is not installed")
+    return pymaster
+
+
+@pytest.fixture(scope="session")
+def once(tmp_path_factory):
+    """Make something in a folder once, however many test processes want it."""
+    base = tmp_path_factory.getbasetemp()
+    base = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+
+    def make(name, build):
+        folder = base / name
+        folder.mkdir(exist_ok=True)
+        with (base / f"{name}.lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not (folder / "done").exists():
+                build(folder)
+                (folder / "done").touch()
+        return folder
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def theory(once):
+    def build(folder):
+        files.write_arrays(folder / "theory.npz", theory_spectra(Cosmology(), 1000))
+
+    return files.read_arrays(once("theory", build) / "theory.npz")
+
+
+@pytest.fixture(scope="session")
+def quick(once):
+    """A folder in which the whole quick workflow has run on two cores."""
+    return once("quick", lambda folder: workflow(folder, *QUICK, "--cores", "2"))

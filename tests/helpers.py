@@ -1,0 +1,66 @@
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from needlesift import files, monte_carlo
+from needlesift.config.cleaning import Cleaning
+from needlesift.config.experiment import Experiment
+from needlesift.config.run import load_config
+from needlesift.simulation import Simulator, foreground_alms, observed_model
+from needlesift.sky.cuts import experiment_masks
+from needlesift.sky.foregrounds import Foregrounds
+from needlesift.sky.galaxy import galaxy_templates
+
+ROOT = Path(__file__).parents[1]
+QUICK = ("--configfile", str(ROOT / "config/quick.yaml"))
+RUN = (sys.executable, "-m", "needlesift", "run")
+
+
+def workflow(folder, *arguments, succeeds=True, **options):
+    """`needlesift run` in a folder; returns all that it printed."""
+    done = subprocess.run(
+        [*RUN, *map(str, arguments)], cwd=folder, capture_output=True, text=True, **options
+    )
+    output = done.stdout + done.stderr
+    assert (done.returncode == 0) == succeeds, output[-5000:]
+    return output
+
+
+def assert_same_spectra(folder, reference):
+    for name in ("swipe", "planck"):
+        ours, theirs = (
+            files.read_arrays(where / f"results/quick/spectra/{name}.npz")
+            for where in (folder, reference)
+        )
+        assert ours.keys() == theirs.keys()
+        for key, values in theirs.items():
+            np.testing.assert_allclose(ours[key], values, rtol=1e-9, atol=1e-14, err_msg=key)
+
+
+def experiment(name, **changes):
+    """A default experiment, with some keys changed."""
+    return Experiment(**load_config().experiments[name].model_dump() | changes)
+
+
+@cache
+def galaxy(nside):
+    return Foregrounds.from_galaxy(nside, galaxy_templates(nside, 1))
+
+
+def pysm_sky(data, nside):
+    return Foregrounds.from_presets(nside, ["d1", "s1", "a1", "f1"], lambda f: f"{data}/pysm/{f}")
+
+
+def simulator(settings, theory, sky=None, **cleaning):
+    foregrounds = foreground_alms(sky or Foregrounds(settings.nside, {}), settings)
+    masks = experiment_masks(settings, foregrounds, "ducc0")
+    model = observed_model(settings, theory, foregrounds)
+    return Simulator(settings, Cleaning(**cleaning), model, masks, (1, "test"))
+
+
+def bandpowers(simulation, methods, count):
+    solutions = dict(monte_carlo.clean_batch(simulation, methods, range(count)))
+    return monte_carlo.measure_batch(simulation, solutions, methods, range(count))
