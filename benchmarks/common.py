@@ -24,9 +24,8 @@ def run_needlesift(folder: Path | str, *words: str, **variables: str) -> tuple[f
     start = time.perf_counter()
     with Path(folder, "benchmark.log").open("w+") as log:
         command = [sys.executable, "-m", "needlesift", *words]
-        process = subprocess.Popen(
-            command, cwd=folder, env=os.environ | variables, stdout=log, stderr=log
-        )
+        environment = os.environ | variables
+        process = subprocess.Popen(command, cwd=folder, env=environment, stdout=log, stderr=log)
         _, status, usage = os.wait4(process.pid, 0)
         if status:
             log.seek(0)

@@ -47,7 +47,7 @@ def ilc(bias: float) -> Any:
     return np.squeeze(broom.component_separation(broom.Configs(config=settings), data).total[0])
 
 
-results = {}
+results: dict[str, Any] = {}
 results["needlets_s"], scales = best_of(2, needlets)
 results["needlets"] = np.array(scales) * np.sqrt(12) * 512  # without its factor 1/√npix
 results["ilc_masked_s"], results["ilc_masked"] = best_of(5, lambda: ilc(0.0))

@@ -7,5 +7,5 @@ from needlesift.workflow.job import Job
 with Job(globals()["snakemake"]) as job:
     sky = job.section(Sky, "sky")
     skip_compilation(sky.presets)
-    manifest = fetch_presets(sky, job.settings["nsides"], job.settings["frequencies_ghz"])
+    manifest = fetch_presets(sky, job.settings["nsides"], job.settings["bands_ghz"])
     files.write_json(job.output[0], manifest)

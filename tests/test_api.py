@@ -232,3 +232,16 @@ def test_a_gaussian_map_is_not_sparse(theory, masked):
     indices = needlesift.sparsity(cmb * cap(64, 0.6) if masked else cmb)
     assert list(indices) == [1, 2, 3, 4, 5, 6]
     assert [indices[5], indices[6]] == pytest.approx([2 / np.pi] * 2, abs=0.015)
+
+
+def test_error_bars_match_the_scatter_of_pure_noise():
+    mask, pulled = np.abs(pixels.vectors(32)[:, 2]) > 0.25, []
+    for seed in range(25):
+        stated = {"fwhm_arcmin": 120, "unit": "uK", "depth_p_uk_arcmin": 50}
+        channels = [
+            Channel(noise(32, 50, [seed, f], (2,)), frequency_ghz=f, **stated) for f in DUST
+        ]
+        spectra = needlesift.clean(channels, mask=mask, engine="ducc0").spectra
+        pulled.append([spectrum.d_ell / spectrum.error for spectrum in spectra.values()])
+    rms = np.sqrt(np.mean(np.square(pulled), axis=0))
+    assert rms.min() > 0.5 and rms.max() < 1.5

@@ -255,11 +255,15 @@ REFUSED = {
     "catalogue": (table, "217.fits: not a HEALPix map"),
     "missing": (lambda c: c.last.unlink(), "217.fits: no such file"),
     "wrong nside": (with_card("NSIDE", 64), "217.fits: it holds 12288 pixels"),
-    "huge nside": (with_card("NSIDE", 8192), "above the limit of 4096"),
+    "huge nside": (with_card("NSIDE", 16384), "above the limit of 8192"),
     "too many channels": (lambda c: c.content.update(channels=[c.channel] * 65), "at most 64"),
     "beam of multipoles": (
         beam_file("b.txt", lambda p: np.savetxt(p, range(65))),
         "must fall from 1",
+    ),
+    "damaged beam": (
+        beam_file("b.txt", lambda p: p.write_text("l B\n0 n/a\n1 1")),
+        "b.txt, line 2",
     ),
     "mistyped key": (lambda c: c.channel.update(fwhm=3), r"channels\[2\]: unknown key 'fwhm'"),
 }

@@ -22,7 +22,9 @@ def call(*command, **options):
 
 
 def test_slurm_gives_the_same_spectra(quick, tmp_path):
-    assert "Slurm ran 23 jobs" in call(ROOT / ".ci/slurm.sh", cwd=tmp_path, timeout=600)
+    output = call(ROOT / ".ci/slurm.sh", cwd=tmp_path, timeout=600)
+    # Every rule that leaves the login node records a benchmark.
+    assert f"Slurm ran {len(list(tmp_path.rglob('*.tsv')))} jobs" in output
     assert_same_spectra(tmp_path, quick)
     assert (tmp_path / "results/quick/report.html").exists()
     assert not Path("/etc/slurm/slurm.conf").exists()

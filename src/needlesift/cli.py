@@ -1,6 +1,7 @@
 """The command line's arguments. What each command does is imported only when it runs."""
 
 import argparse
+import io
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -15,7 +16,7 @@ def _path(text: str) -> Path:
 
 
 def _add_map_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--column", help="name, or number from 0, if the file holds several maps")
+    parser.add_argument("--column", help="name, or number from 0, (default: the intensity)")
     parser.add_argument("--ordering", choices=("ring", "nested"), help="overrides the header")
     parser.add_argument(
         "--frame", choices=("galactic", "equatorial", "ecliptic"), help="overrides the header"
@@ -88,6 +89,8 @@ def _dispatch(argv: list[str]) -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for ℓ and µ in an ASCII locale
     try:
         return _dispatch(list(sys.argv[1:] if argv is None else argv))
     except (InputError, OSError) as error:

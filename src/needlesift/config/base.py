@@ -16,7 +16,7 @@ from pydantic import (
 
 from ..errors import InputError, suggest
 
-MAX_NSIDE = 4096
+MAX_NSIDE = 8192
 MAX_CHANNELS = 64
 MAX_REALISATIONS = 100_000
 

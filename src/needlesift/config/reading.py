@@ -86,7 +86,10 @@ def _absolute(text: str, folder: Path) -> str:
     # Accents have two Unicode spellings, and Windows has its own separator.
     spellings = [unicodedata.normalize(form, plain) for form in ("NFC", "NFD")]
     paths = [folder / name for name in (plain, *spellings, plain.replace("\\", "/"))]
-    return str(next((path for path in paths if path.exists()), paths[0]).resolve())
+    try:
+        return str(next((path for path in paths if path.exists()), paths[0]).resolve())
+    except UnicodeEncodeError:
+        raise InputError(f"{text}: this locale cannot name the file. Set PYTHONUTF8=1.") from None
 
 
 def resolve_paths(value: Any, folder: Path, key: str = "") -> Any:

@@ -1,6 +1,7 @@
 """Beam transfer functions from files."""
 
 import re
+import unicodedata
 
 import numpy as np
 from astropy.io import fits
@@ -24,20 +25,21 @@ def _fits_table(path: str) -> Array:
 
 def _text_table(path: str) -> Array:
     rows: list[list[float]] = []
+    cells: list[float] | None
     for number, line in enumerate(read_text(path).splitlines(), start=1):
-        line = line.split("#")[0].strip()
+        line = unicodedata.normalize("NFKC", line).split("#")[0].strip()
         # Beside another separator, a comma between digits is a decimal mark.
         if re.search(r"[;\t]|\d +\d", line):
             line = re.sub(r"(?<=\d),(?=\d)", ".", line)
         try:
             cells = [float(cell) for cell in re.split(r"""[\s,;"']+""", line) if cell]
         except ValueError:
-            if not rows:
+            if not rows and not re.match(r"\W*\d", line):
                 continue  # a title or the columns' names
-            cells = [np.nan] * (len(rows[0]) + 1)
-        if cells and rows and len(cells) != len(rows[0]):
+            cells = None
+        if cells is None or (cells and rows and len(cells) != len(rows[0])):
             raise InputError(
-                f"{path}, line {number}: '{line}' is not a row like the first. {_FORMAT}"
+                f"{path}, line {number}: '{line}' is no row of numbers like the others. {_FORMAT}"
             )
         if cells:
             rows.append(cells)

@@ -29,6 +29,16 @@ def _signals(file: HealpixFile) -> list[int]:
     return [i for i, n in enumerate(names) if not (_HITS.fullmatch(n) or _ERRORS.fullmatch(n))]
 
 
+def _named(file: HealpixFile, stokes: str) -> list[int]:
+    return [i for i, name in enumerate(file.names) if _STOKES[stokes].fullmatch(_plain(name))]
+
+
+def intensity_column(file: HealpixFile) -> int | None:
+    """The column that is named as the intensity, if exactly one is."""
+    found = _named(file, "I")
+    return found[0] if len(found) == 1 else None
+
+
 def find_column(file: HealpixFile, wanted: int | str, key: str) -> int:
     """A column by name, or by its number from 0."""
     for i, name in enumerate(file.names):
@@ -57,10 +67,7 @@ def find_stokes(file: HealpixFile, wanted: Mapping[str, int | str] | None) -> di
     if wanted:
         found = {s: find_column(file, wanted[s], "columns") for s in "IQU" if s in wanted}
     else:
-        matches = {
-            stokes: [i for i, name in enumerate(file.names) if pattern.fullmatch(_plain(name))]
-            for stokes, pattern in _STOKES.items()
-        }
+        matches = {stokes: _named(file, stokes) for stokes in _STOKES}
         found = {stokes: each[0] for stokes, each in matches.items() if len(each) == 1}
         if not any(matches.values()) and len(_signals(file)) == 1:
             found = {"I": _signals(file)[0]}

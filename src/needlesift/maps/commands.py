@@ -18,7 +18,7 @@ from ..config.reading import named_files
 from ..errors import InputError
 from ..files import csv_cell
 from . import frames
-from .columns import single_column
+from .columns import intensity_column, single_column
 from .from_files import load_observation, open_layer, plan_observation
 from .healpix_file import HealpixFile, write_maps
 from .prepare import prepare
@@ -94,7 +94,11 @@ def _naming(path: Path) -> Iterator[None]:
 
 def _read_map(arguments: Namespace) -> tuple[HealpixFile, int, Array, Array | None]:
     file = HealpixFile.open(arguments.input, ordering=arguments.ordering, frame=arguments.frame)
-    column = single_column(file, arguments.column)
+    column = intensity_column(file) if arguments.column is None else None
+    if column is None:
+        column = single_column(file, arguments.column)
+    elif len(file.names) > 1:
+        print(f"Using the column {file.names[column]}; --column picks another.", file=sys.stderr)
     mask = None
     if arguments.mask:
         try:

@@ -1,24 +1,28 @@
 """Spectra of a user's cleaned map, with the noise taken out as far as it is known."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .. import masks, pixels
+from .. import harmonics, masks, pixels
 from ..arrays import Array
 from ..methods.solution import Solution
+from ..seeds import generator
 from ..spectra.coupling import scalar_coupling
 from ..spectra.estimators import Estimator, FixedWindow, ScaleWindows, total_bandpowers
 from ..spectra.polarisation import PurifiedPerScale, PurifiedWindow
 from .prepare import Prepared
+
+# Errors of E and B below this ℓ come from so many simulations, on a grid of this nside.
+_SIMULATED_ELL, _SIMULATIONS, _SIMULATED_NSIDE = 60, 64, 64
 
 
 @dataclass(frozen=True)
 class Spectrum:
     """Bandpowers of D_ℓ = ℓ(ℓ+1)C_ℓ/2π in µK², free of beam and mask, for ell_min ≤ ℓ ≤ ell_max.
 
-    `noise` has been subtracted from `d_ell`, unless `includes_noise`. `error` is Knox's estimate.
+    `noise` has been subtracted from `d_ell`, unless `includes_noise`. `error` is one σ.
     `windows`, (bins, lmax + 1), turns a theory's C_ℓ into the expected bandpowers.
     """
 
@@ -29,6 +33,12 @@ class Spectrum:
     noise: Array
     includes_noise: bool
     windows: Array
+
+
+def as_observed(bandpowers: Array, spectrum: Spectrum, beam: Array) -> Array:
+    """A C_ℓ, beam included, that has about these bandpowers. White noise comes out flat."""
+    levels = np.maximum(bandpowers / (spectrum.windows @ beam**-2), 0)
+    return np.interp(np.arange(len(beam)), (spectrum.ell_min + spectrum.ell_max) / 2, levels)
 
 
 class Spectrometer:
@@ -95,7 +105,36 @@ class Spectrometer:
                 includes_noise=plan.noise_of(field) == "unknown",
                 windows=windows[i, :, i],
             )
-        return spectra
+        cut = not self.prepared.survey.mask.all()
+        return self._with_simulated_errors(spectra) if self.group == "EB" and cut else spectra
+
+    def _with_simulated_errors(self, spectra: dict[str, Spectrum]) -> dict[str, Spectrum]:
+        """Purification adds variance at low ℓ, several times what Knox's formula expects."""
+        beam = self.prepared.plan.beam
+        nside = min(_SIMULATED_NSIDE, pixels.nside_of(self.window))
+        lmax = min(2 * nside, len(beam) - 1)
+        edges = [edge for edge in self.edges if edge <= min(_SIMULATED_ELL, lmax + 1)]
+        if len(edges) < 2:
+            return spectra
+        coarse = PurifiedWindow(
+            pixels.regrade(self.window, nside), beam[: lmax + 1], edges, "ducc0"
+        )
+        models = []
+        for spectrum in spectra.values():
+            signal = np.maximum(spectrum.d_ell, 0)
+            signal[0] = np.median(signal[:3])  # the lowest bin is the very one that scatters
+            models.append(as_observed(signal + spectrum.noise, spectrum, beam)[: lmax + 1])
+        rng = generator("errors")
+        draws = (
+            np.array([harmonics.gaussian_alm(model, rng=rng) for model in models])
+            for _ in range(_SIMULATIONS)
+        )
+        scatter = np.std([total_bandpowers(coarse, alms, None) for alms in draws], axis=0, ddof=1)
+        scatter = np.pad(scatter, ((0, 0), (0, len(self.edges) - len(edges))))
+        return {
+            name: replace(spectrum, error=np.maximum(spectrum.error, simulated))
+            for (name, spectrum), simulated in zip(spectra.items(), scatter, strict=True)
+        }
 
     def _fsky(self, solution: Solution) -> float | Array:
         """The effective sky fraction at the middle of each bin."""

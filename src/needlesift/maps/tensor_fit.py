@@ -10,7 +10,7 @@ from ..likelihood import Posterior, TensorLikelihood, bins_within, precision_mat
 from ..seeds import generator
 from ..sky.cmb import theory_spectra
 from ..spectra.estimators import total_bandpowers
-from .measure import Spectrometer, Spectrum
+from .measure import Spectrometer, Spectrum, as_observed
 
 
 def fit_tensors(
@@ -23,12 +23,10 @@ def fit_tensors(
     beam, estimator = spectrometer.prepared.plan.beam, spectrometer.estimator
     lmax, bb, used = len(beam) - 1, spectra["BB"], bins_within(spectrometer.edges, *settings.ell)
     theory = theory_spectra(settings.cosmology, lmax)
-    models = []
-    for name in ("EE", "BB"):
-        # White noise is flat in C_ℓ of the observed map, so that is what is interpolated.
-        level = spectra[name].noise / (spectra[name].windows @ beam**-2)
-        noise = np.interp(np.arange(lmax + 1), (bb.ell_min + bb.ell_max) / 2, np.maximum(level, 0))
-        models.append(theory[name] * beam**2 + noise)
+    models = [
+        theory[name] * beam**2 + as_observed(spectra[name].noise, spectra[name], beam)
+        for name in ("EE", "BB")
+    ]
     simulated = []
     for index in range(settings.simulations):
         if index % 25 == 0:

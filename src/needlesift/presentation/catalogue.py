@@ -133,8 +133,8 @@ def figures(config: Config) -> dict[str, Item]:
         items["noise_sweep"] = Item(
             "noise_sweep",
             "Which method wins at which noise level",
-            "Rms errors, bias and scatter together, as every channel's noise is scaled. Lower is "
-            "better.",
+            "Rms errors, bias and scatter together, as every channel's noise is scaled. Each is "
+            "divided by the least, which stands in brackets, so the method at 1 wins.",
             "tables/scoreboard.csv",
             "spectra_figures:noise_sweep",
             {"labels": swept},

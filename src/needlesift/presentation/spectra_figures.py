@@ -101,38 +101,47 @@ def posteriors(curves: Mapping[str, Array], r_input: float) -> Figure:
         panel.set(
             xlabel="Tensor-to-scalar ratio $r$", xlim=(min(shown) - margin, max(shown) + margin)
         )
-    left.set(ylabel="Posterior / peak", ylim=(0, 1.05))
-    left.legend()
+    left.set(ylabel="Posterior / peak", ylim=(0, 1.15))
+    left.legend(loc="upper right")
     right.set_yticks(range(len(curves)), list(curves))
     right.set_title("Peak and 68% interval")
     right.invert_yaxis()
     return figure
 
 
+def _against_the_best(axes: Axes, rows: Rows, key: str) -> None:
+    factors = sorted({float(row["noise_factor"]) for row in rows})
+    errors = {row["method"]: np.full(len(factors), np.inf) for row in rows}
+    for row in rows:
+        errors[row["method"]][factors.index(float(row["noise_factor"]))] = float(row[key] or "inf")
+    best = np.min(list(errors.values()), axis=0)
+    for method, values in errors.items():
+        axes.plot(factors, values / np.where(np.isinf(best), np.nan, best), **method_style(method))
+    axes.set(xscale="log", yscale="log", ylim=(0.93, 6))
+    axes.minorticks_off()
+    axes.set_xticks(
+        factors, [f"{f:g}\n({least:.2g})" for f, least in zip(factors, best, strict=True)]
+    )
+    axes.set_yticks([1, 1.5, 2, 3, 5], ["1", "1.5", "2", "3", "5"])
+
+
 def noise_sweep(rows: Rows, labels: Mapping[str, str]) -> Figure:
-    """Each method's rms error on r, and on BB in the last ℓ range, against the noise level."""
+    """Each method's rms error over the best one's, on r and on BB in the last ℓ range."""
     last = [name for name in rows[0] if name.startswith("rms_")][-1]
     low, high = last.split("_")[1:]
-    titles = {"r_rms": "rms error of $r$"}
-    titles[last] = rf"rms error of $D_\ell^{{BB}}$, ${low} \leq \ell \leq {high}$ [$\mu$K$^2$]"
-    figure, axes = panels(2, len(labels), (max(7.2, 3.2 * len(labels)), 7.0), sharex="col")
+    titles = {
+        "r_rms": "$r$",
+        last: rf"$D_\ell^{{BB}}$ at ${low} \leq \ell \leq {high}$, in $\mu$K$^2$",
+    }
+    figure, axes = panels(2, len(labels), (max(7.6, 3.4 * len(labels)), 7.4), sharey=True)
     for column, (name, label) in zip(axes.T, labels.items(), strict=True):
-        own = [row for row in rows if row["base_experiment"] == name]
-        own.sort(key=lambda row: float(row["noise_factor"]))
         for panel, (key, title) in zip(column, titles.items(), strict=True):
-            for method in dict.fromkeys(row["method"] for row in own):
-                points = [
-                    (r["noise_factor"], r[key] or "nan") for r in own if r["method"] == method
-                ]
-                panel.plot(*np.array(points, float).T, **method_style(method))
-            if any(row[key] for row in own):
-                panel.set(xscale="log", yscale="log")
-            factors = sorted({float(row["noise_factor"]) for row in own})
-            panel.set_xticks(factors, [f"{factor:g}" for factor in factors])
-            panel.set_xticks([], minor=True)
-            panel.set_ylabel(title)
-        column[0].set_title(as_text(label))
-        column[1].set_xlabel("Noise depth / nominal")
+            _against_the_best(panel, [row for row in rows if row["base_experiment"] == name], key)
+            panel.set(
+                title=f"{as_text(label)}: {title}", xlabel="Noise / nominal (least rms error)"
+            )
+    for panel in axes[:, 0]:
+        panel.set_ylabel("rms error / least rms error")
     entries = {line.get_label(): line for panel in axes[0] for line in panel.lines}
     figure.legend(entries.values(), entries, loc="outside lower center", ncols=4)
     return figure

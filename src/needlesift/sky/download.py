@@ -73,7 +73,9 @@ def _nside_in(path: Path) -> int | None:
     return fits.getheader(path, 1).get("NSIDE") if ".fits" in path.suffixes else None
 
 
-def fetch_presets(sky: Sky, nsides: Sequence[int], frequencies_ghz: Sequence[float]) -> dict:
+def fetch_presets(
+    sky: Sky, nsides: Sequence[int], bands_ghz: Sequence[tuple[float, float]]
+) -> dict:
     """Find every file that the presets read, and each component's coarsest template.
 
     Some presets pick their files by nside or frequency, so the models are built and run.
@@ -89,8 +91,8 @@ def fetch_presets(sky: Sky, nsides: Sequence[int], frequencies_ghz: Sequence[flo
         galactic = component_name(preset) != preset  # these read all their files when built
         for nside in nsides:
             model = Foregrounds.from_presets(nside, [preset], resolve)
-            for frequency in () if galactic else frequencies_ghz:
-                model.maps(frequency)
+            for centre, width in () if galactic else bands_ghz:
+                model.maps(centre, bandwidth_ghz=width)
         manifest["files"] |= {name: str(path) for name, path in found.items()}
         sizes = [size for path in found.values() if (size := _nside_in(path))]
         manifest["template_nside"][component_name(preset)] = min([*sizes, sky.nside])

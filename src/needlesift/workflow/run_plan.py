@@ -181,16 +181,17 @@ class RunPlan:
     def fetch_settings(self) -> str:
         config = self.config
         local = os.environ.get("PYSM_LOCAL_DATA") if config.sky.source == "pysm" else None
-        frequencies = {f for v in self.variants.values() for f in v.experiment.frequencies_ghz}
+        channels = (c for experiment in config.experiments.values() for c in experiment.channels)
+        bands = {(channel.frequency_ghz, channel.bandwidth_ghz) for channel in channels}
         for wanted in filter(None, self.intensity.values()):
-            frequencies |= set(wanted if isinstance(wanted, list) else [wanted])
+            bands |= {(f, 0.0) for f in (wanted if isinstance(wanted, list) else [wanted])}
         # Galactic presets read the same files at any frequency and nside up to 2048.
         fixed = all(p[0] in "dsaf" and p[1].isdigit() for p in config.sky.presets)
         nsides = {config.sky.nside, *(v.experiment.nside for v in self.variants.values())}
         return self.settings(
             sky=config.sky,
             nsides=sorted(n for n in nsides if not fixed or n > 2048 or n == config.sky.nside),
-            frequencies_ghz=[] if fixed else sorted(frequencies),
+            bands_ghz=[] if fixed else sorted(bands),
             local=fingerprints.of_files(Path(local).expanduser().rglob("*")) if local else None,
         )
 
