@@ -1,5 +1,7 @@
 """Cleaning arrays that healpy has simulated."""
 
+from contextlib import nullcontext
+
 import healpy as hp
 import numpy as np
 import pytest
@@ -229,7 +231,8 @@ def test_denoising_does_not_depend_on_scale_or_offset(selector):
 @pytest.mark.parametrize("masked", [False, True])
 def test_a_gaussian_map_is_not_sparse(theory, masked):
     cmb = observe(draw([theory["TT"]], 128, 7), 64, 0) + 1000
-    indices = needlesift.sparsity(cmb * cap(64, 0.6) if masked else cmb)
+    with pytest.warns(match="40% of the map is exactly zero") if masked else nullcontext():
+        indices = needlesift.sparsity(cmb * cap(64, 0.6) if masked else cmb)
     assert list(indices) == [1, 2, 3, 4, 5, 6]
     assert [indices[5], indices[6]] == pytest.approx([2 / np.pi] * 2, abs=0.015)
 

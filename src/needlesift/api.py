@@ -1,6 +1,7 @@
 """The public functions, on arrays. docs/python.md is their manual."""
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -129,6 +130,13 @@ def clean(
     return Cleaned(prepare(make_plan(sources, layer, settings, [method]), report), method, report)
 
 
+def _looks_multiplied_by_a_mask(values: Array) -> bool:
+    """Zeros in whole regions: neither scattered, as in counts, nor all but a few sources."""
+    zero = values == 0
+    in_regions = pixels.regrade_mask(zero, pixels.nside_of(zero) // 2, share=1.0)
+    return bool(0.01 < zero.mean() < 0.99 and in_regions.mean() > 0.5 * zero.mean())
+
+
 def _map_and_mask(values: Array, mask: Array | None) -> tuple[Array, Array]:
     """One RING map, and where it has data that the mask keeps."""
     _, nside = _checked_shape(values, "map", (1,))
@@ -138,6 +146,13 @@ def _map_and_mask(values: Array, mask: Array | None) -> tuple[Array, Array]:
     kept = ~np.isnan(values)
     if layer := _layer(mask, "mask"):
         kept &= pixels.regrade_mask(checked_mask(layer.read(), "mask") >= 0.5, nside, share=1.0)
+    elif _looks_multiplied_by_a_mask(values):
+        warnings.warn(
+            f"{np.mean(values == 0):.0%} of the map is exactly zero and counts as masked. To keep "
+            "those pixels, pass a mask that is 1 there.",
+            stacklevel=3,
+        )
+        kept &= values != 0
     if np.count_nonzero(kept) < 16 or not values[kept].any():
         raise InputError(
             "map: it is zero, blank or masked almost everywhere. Check it and the mask."
@@ -168,8 +183,6 @@ def denoise(
     if sigma is not None and not 0 <= sigma < math.inf:
         raise InputError(f"sigma: {sigma} is no noise level. Give the rms per pixel, 0 or more.")
     values, kept = _map_and_mask(values, mask)
-    if np.count_nonzero(values == 0) > 0.01 * values.size:  # masked by multiplication
-        kept &= values != 0
     # The mean is no sparse signal, and thresholding would shrink it.
     mean = values[kept].mean()
     noisy = NoisyMap(Filler(kept)(values - mean), b=needlet_b, mask=None if kept.all() else kept)
@@ -186,8 +199,6 @@ def sparsity(
     ℓ = 2 and 2·nside are given. Masked pixels are filled smoothly and left out of the index.
     """
     values, kept = _map_and_mask(values, mask)
-    if np.count_nonzero(values == 0) > 0.01 * values.size and np.mean(values != 0) > 0.01:
-        kept &= values != 0  # masked by multiplication, as opposed to a few sources on nothing
     lmax = 2 * pixels.nside_of(values)
     bands = Needlets.standard(lmax, b=needlet_b).bands
     bands = tuple(b for b in bands if b.lmin >= 2 and needlet_b ** (b.j + 1) <= lmax * (1 + 1e-9))

@@ -4,6 +4,7 @@ import os
 import sys
 import tempfile
 import time
+import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -84,7 +85,10 @@ def clean(arguments: Namespace) -> None:
 def _naming(path: Path) -> Iterator[None]:
     """Put the file's name, and the flags' spelling, into messages that speak of arrays and keys."""
     try:
-        yield
+        with warnings.catch_warnings(record=True) as caught:
+            yield
+        for warning in caught:
+            print(f"{path}: {warning.message}", file=sys.stderr)
     except InputError as error:
         text = str(error).replace("map: ", f"{path}: ", 1 if str(error).startswith("map: ") else 0)
         for key in ("column", "ordering", "frame"):
