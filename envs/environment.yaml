@@ -15,10 +15,10 @@ dependencies:
   - pydantic >=2.9
   - pyyaml >=6
   - scipy >=1.13
-  - snakemake-minimal >=9.10
+  - snakemake-minimal >=9.27
   - snakemake-executor-plugin-cluster-generic
   - snakemake-executor-plugin-slurm
   - threadpoolctl >=3.5
   - pip
   - pip:
-      - pysm3>=3.4.3
+      - pysm3>=3.4.6

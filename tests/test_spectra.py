@@ -6,6 +6,7 @@ from needlesift import harmonics, masks, pixels
 from needlesift.needlets import Needlets
 from needlesift.spectra.coupling import scalar_coupling
 from needlesift.spectra.estimators import FixedWindow, ScaleWindows, total_bandpowers
+from needlesift.spectra.fixed_sky import FixedSky
 from needlesift.spectra.polarisation import PurifiedPerScale, PurifiedWindow
 
 NSIDE, LMAX, EDGES = 32, 64, [2, 12, 22, 32, 42, 52, 65]
@@ -61,6 +62,14 @@ def test_estimators_are_unbiased(kind):
     error = results.std(axis=0) / np.sqrt(200)
     slack = 0.03 if kind == "pure per scale" else 0  # its coupling is an approximation
     assert np.all(np.abs(results.mean(axis=0) - 1) < 4 * error + slack)
+
+
+def test_the_quadratic_form_of_a_fixed_sky_is_its_spectrum():
+    alms, estimator = draw(0, 3), fixed("ducc0")
+    weights = np.random.default_rng(1).normal(size=(len(NEEDLETS.bands), 3))
+    combined = harmonics.filtered(alms, weights.T @ NEEDLETS.squared_windows).sum(axis=0)
+    expected = total_bandpowers(estimator, combined[None], None)
+    np.testing.assert_allclose(FixedSky(alms, NEEDLETS, estimator).bandpowers(weights), expected)
 
 
 def test_uneven_noise_factors_match_simulations():

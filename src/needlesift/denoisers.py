@@ -68,7 +68,7 @@ class NoisyMap:
             rule(layer, sigma * math.sqrt(modes / self.values.size), modes)
             for layer, modes in zip(self.layers, self.modes, strict=True)
         ]
-        alm = self.needlets.synthesise(layers[:-1], iterations=2)
+        alm = self.needlets.synthesise(layers[:-1], iterations=1)
         observed = [self._observed(layer) for layer in layers]
         kept = sum(map(np.count_nonzero, observed)) / sum(map(len, observed))
         return Denoised(harmonics.synthesis(alm, self.nside) + layers[-1], sigma, float(kept))

@@ -10,8 +10,10 @@ from . import methods
 from .arrays import Array
 from .files import Row
 from .methods.solution import Solution
+from .observation import Survey
 from .simulation import Simulator
 from .spectra.estimators import Estimator, FixedWindow, ScaleWindows, total_bandpowers
+from .spectra.fixed_sky import FixedSky
 
 
 def clean_batch(
@@ -23,6 +25,24 @@ def clean_batch(
         for name in names:
             solution = methods.fit(name, observation, simulator.cleaning)
             yield from solution.to_arrays(f"{index}/{field}/{name}").items()
+
+
+class _Residuals:
+    """Bandpowers of what a solution leaves of the true foregrounds."""
+
+    def __init__(self, foregrounds: Array, survey: Survey, fixed: FixedWindow) -> None:
+        self._foregrounds, self._fixed = foregrounds, fixed
+        self._present = bool(foregrounds.any())
+        self._shortcut = None
+        if self._present and FixedSky.fits_in_memory(foregrounds, survey.needlets):
+            self._shortcut = FixedSky(foregrounds, survey.needlets, fixed)
+
+    def __call__(self, solution: Solution, estimator: Estimator) -> Array:
+        if not self._present:
+            return estimator.master.decouple(np.zeros(solution.needlets.lmax + 1))
+        if self._shortcut and estimator is self._fixed and not solution.variations:
+            return self._shortcut.bandpowers(solution.weights)
+        return total_bandpowers(estimator, solution.apply(self._foregrounds)[None], None)
 
 
 def measure_batch(
@@ -41,6 +61,8 @@ def measure_batch(
     by_scale = ScaleWindows(simulator.masks["footprint_window"], survey.needlets)
     no_holes = [np.ones_like(mask) for mask in survey.band_masks]
     whole = by_scale.masked(no_holes, survey.beam, edges)
+    fields = simulator.experiment.fields
+    residuals = {field: _Residuals(simulator.foregrounds(field), survey, fixed) for field in fields}
     results: dict[str, list[Array]] = {}
     for index, field in product(indices, simulator.experiment.fields):
         observation = simulator.observe(index, field)
@@ -55,7 +77,9 @@ def measure_batch(
                 truths[id(reference)] = total_bandpowers(reference, cmb, None)
             truth = truths[id(reference)]
             measured = _measure(simulator, field, observation.alms, solution, estimator)
-            for quantity, values in (measured | {"input": truth}).items():
+            residual = residuals[field](solution, estimator)
+            measured |= {"input": truth, "foreground_residual": residual}
+            for quantity, values in measured.items():
                 results.setdefault(f"{field}/{name}/{quantity}", []).append(values[0])
     return {key: np.array(rows) for key, rows in results.items()}
 
@@ -68,11 +92,7 @@ def _measure(
     total = total_bandpowers(estimator, solution.apply(alms)[None], leverage)
     spectrum = np.sum(solution.squared_filters(estimator.window) * model[f"noise_{field}"], axis=0)
     noise = master.decouple(master.couple(spectrum))
-    residual = np.zeros_like(total)
-    if simulator.foregrounds(field).any():
-        left = solution.apply(simulator.foregrounds(field))
-        residual = total_bandpowers(estimator, left[None], None)
-    measured = {"recovered": total - noise, "noise": noise, "foreground_residual": residual}
+    measured = {"recovered": total - noise, "noise": noise}
     for name in ("lensing", "tensor") if field == "B" else ():
         measured[name] = master.decouple(master.couple(model[name] * model["beam"] ** 2))
     return measured

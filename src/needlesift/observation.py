@@ -87,6 +87,8 @@ class Survey:
 
 def masked_covariance(maps: Array, mask: Array) -> Array:
     """The (n, n) mean products of n maps over the kept pixels."""
+    if mask.all():
+        return maps @ maps.T / len(mask)
     total = np.zeros((len(maps), len(maps)))
     # Chunks stay in the cache, and spare a copy of the maps.
     for start in range(0, len(mask), 2**15):

@@ -10,7 +10,7 @@ from needlesift.config.run import load_config
 from needlesift.workflow.resources import Need, declare
 from needlesift.workflow.run_plan import RunPlan
 
-min_version("9.10")
+min_version("9.27")
 
 try:
     given = workflow.config_settings

@@ -22,13 +22,18 @@ def _quiet_regions(tracer: Array, footprint: Array, band: Band, settings: Cleani
     """
     nside = band.nside // 2 if band.nside > 32 else band.nside
     squares = tracer**2 * footprint
-    count, second, fourth = pixels.regrade(np.array([footprint, squares, squares**2]), nside)
+    modes = band.modes * footprint.mean()
+    if is_isotropic(footprint.sum(), squares.sum(), squares @ squares, modes):
+        return np.ones_like(footprint)
+    count, second, fourth = (pixels.regrade(x, nside) for x in (footprint, squares, squares**2))
     fwhm_arcmin = settings.ilc_hole_wavelengths * 21600 / math.sqrt(max(band.lmin, 8) * band.lmax)
-    power, covered = harmonics.smooth(np.array([second, count]), fwhm_arcmin)
     cells = np.flatnonzero(count)
-    order = cells[np.argsort(power[cells] / covered[cells])]
+    power = harmonics.smooth(second, fwhm_arcmin, rough=True)[cells]
+    if not footprint.all():
+        power /= harmonics.smooth(count, fwhm_arcmin, rough=True)[cells]
+    order = cells[np.argsort(power)]
     count, second, fourth = (np.cumsum(sums[order]) for sums in (count, second, fourth))
-    acceptable = is_isotropic(count, second, fourth, band.modes * footprint.mean())
+    acceptable = is_isotropic(count, second, fourth, modes)
     # Where the foreground outshines the noise everywhere, no cut makes it Gaussian.
     acceptable |= count <= settings.ilc_min_kept * count[-1]
     mask = np.ones(12 * nside**2, bool)

@@ -26,8 +26,11 @@ def _original_alms(observation: Observation) -> Array:
 
 def _fit(observation: Observation, template_alms: Array) -> Solution:
     survey = observation.survey
-    alms = np.vstack([observation.alms[survey.target], template_alms])
-    covariance = masked_covariance(harmonics.synthesis(alms, survey.nside), survey.mask)
+    key = ("target_map",)
+    if key not in observation.shared:
+        observation.shared[key] = harmonics.synthesis(observation.alms[survey.target], survey.nside)
+    maps = np.vstack([observation.shared[key], harmonics.synthesis(template_alms, survey.nside)])
+    covariance = masked_covariance(maps, survey.mask)
     amplitudes = solve(covariance[1:, 1:], covariance[0, 1:])
     # One parameter per template, shared among the multipoles by the template's power.
     power = harmonics.power(template_alms)
@@ -59,5 +62,11 @@ def thresholded(observation: Observation, settings: Cleaning) -> Solution:
         beta, band = observation.coefficients(index), survey.needlets.bands[index]
         for row, level in zip(np.flatnonzero(used), fit.thresholds, strict=True):
             a, b = survey.templates[int(row)]
-            rebuilt[row] += band.synthesise(rule(beta[a] - beta[b], level), lmax)
+            if level:
+                rebuilt[row] += band.synthesise(rule(beta[a] - beta[b], level), lmax)
+            else:  # untouched, so no transform is needed
+                difference = observation.alms[a] - observation.alms[b]
+                rebuilt[row] += harmonics.filtered(
+                    difference, survey.needlets.squared_windows[index]
+                )
     return _fit(observation, np.where(rebuilt.any(axis=1, keepdims=True), rebuilt, originals))

@@ -138,7 +138,7 @@ def noise_sweep(rows: Rows, labels: Mapping[str, str]) -> Figure:
         for panel, (key, title) in zip(column, titles.items(), strict=True):
             _against_the_best(panel, [row for row in rows if row["base_experiment"] == name], key)
             panel.set(
-                title=f"{as_text(label)}: {title}", xlabel="Noise / nominal (least rms error)"
+                title=f"{as_text(label)}\n{title}", xlabel="Noise / nominal (least rms error)"
             )
     for panel in axes[:, 0]:
         panel.set_ylabel("rms error / least rms error")

@@ -28,11 +28,16 @@ class FixedWindow:
     def __init__(self, window: Array, coupling: Array, beam: Array, edges: Sequence[int]) -> None:
         self.window = window
         self.master = Master(coupling, beam, edges)
+        self._lmax = len(beam) - 1
 
-    def pseudo(self, alms: Array) -> Array:
+    def windowed(self, alms: Array) -> Array:
+        """The pseudo-alms."""
         maps = harmonics.synthesis(alms, pixels.nside_of(self.window))
         maps *= self.window
-        return harmonics.power(harmonics.analysis(maps, harmonics.lmax_of(alms)))
+        return harmonics.analysis(maps, self._lmax)
+
+    def pseudo(self, alms: Array) -> Array:
+        return harmonics.power(self.windowed(alms))
 
 
 class ScaleWindows:

@@ -1,5 +1,6 @@
 """What every script starts with: its threads, its log and its settings."""
 
+import ctypes
 import json
 import os
 import sys
@@ -20,6 +21,15 @@ if TYPE_CHECKING:
     from ..sky.foregrounds import Foregrounds
 
 
+def _keep_freed_memory() -> None:
+    """Stop glibc from returning each freed map to the system: refetching costs a tenth of a job."""
+    mallopt = getattr(ctypes.CDLL(None), "mallopt", None)
+    if mallopt:
+        trim_threshold, mmap_threshold = -1, -3
+        mallopt(trim_threshold, 256 << 20)
+        mallopt(mmap_threshold, 32 << 20)
+
+
 class Job:
     """Wraps the object that Snakemake gives a script. Output goes to the log, errors to both."""
 
@@ -29,6 +39,7 @@ class Job:
         self.settings = json.loads(snakemake.params.settings)
         self._log = Path(snakemake.log[0])
         threads.limit(snakemake.threads)
+        _keep_freed_memory()
 
     def __enter__(self) -> Self:
         self._console = os.dup(2)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..config.experiment import Experiment
@@ -33,7 +33,8 @@ def for_batch(experiment: Experiment, methods: int, realisations: int) -> Need:
     """Memory does not grow with the realisations, as they are handled one at a time."""
     channels = len(experiment.channels)
     each = len(experiment.fields) * (4 * channels + 12 * methods)
-    return for_maps(experiment.nside, maps=30 + 12 * channels, transforms=realisations * each)
+    need = for_maps(experiment.nside, maps=30 + 12 * channels, transforms=realisations * each)
+    return replace(need, mem_mb=need.mem_mb + 300)  # the foregrounds by scale
 
 
 def declare(need: Need | Callable[[Any], Need]) -> dict[str, Callable[..., int]]:
