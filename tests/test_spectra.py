@@ -78,7 +78,9 @@ def test_uneven_noise_factors_match_simulations():
 
     def mean_pseudo(scale):
         noise = scale * rng.normal(size=(150, 2, WINDOW.size))
-        return np.mean([pure.pseudo(alms) for alms in harmonics.analysis(noise, LMAX, spin=2)], 0)
+        return np.mean(
+            [pure.pseudo(alms)[:, 5:45] for alms in harmonics.analysis(noise, LMAX, spin=2)], 0
+        )
 
-    ratio = mean_pseudo(np.sqrt(variance)) / mean_pseudo(1) / pure.noise_factors(variance)
-    np.testing.assert_allclose(ratio[:, 5:45].reshape(2, 4, 10).mean(axis=2), 1, atol=0.06)
+    ratio = mean_pseudo(np.sqrt(variance)) / mean_pseudo(1) / pure.noise_factors(variance)[:, 5:45]
+    np.testing.assert_allclose(ratio.reshape(2, 4, 10).mean(axis=2), 1, atol=0.06)

@@ -115,4 +115,4 @@ def test_denoisers_on_a_sparse_map():
     power = np.mean(signal**2)
     assert error(noisy.james_stein_real(1)) == pytest.approx(np.sqrt(power / (power + 1)), rel=0.03)
     untouched = noisy.thresholded("soft", "sure", sigma=0).map
-    np.testing.assert_allclose(untouched, noisy.values, atol=0.01)
+    np.testing.assert_allclose(untouched, noisy.values, atol=1e-9)

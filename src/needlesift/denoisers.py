@@ -68,10 +68,14 @@ class NoisyMap:
             rule(layer, sigma * math.sqrt(modes / self.values.size), modes)
             for layer, modes in zip(self.layers, self.modes, strict=True)
         ]
-        alm = self.needlets.synthesise(layers[:-1], iterations=1)
-        observed = [self._observed(layer) for layer in layers]
-        kept = sum(map(np.count_nonzero, observed)) / sum(map(len, observed))
-        return Denoised(harmonics.synthesis(alm, self.nside) + layers[-1], sigma, float(kept))
+        # Transforming what is removed keeps errors small beside the noise, however bright the signal.
+        removed = (old - new for old, new in zip(self.layers[:-1], layers[:-1], strict=True))
+        alm = self.needlets.synthesise(removed, iterations=1)
+        values = self.values - harmonics.synthesis(alm, self.nside) - (self.layers[-1] - layers[-1])
+        # Each layer counts by its independent modes, however finely it is sampled.
+        shares = [np.mean(self._observed(layer) != 0) for layer in layers]
+        kept = np.average(shares, weights=self.modes)
+        return Denoised(values, sigma, float(kept))
 
     def thresholded(self, rule: str, selector: str, *, sigma: float | None = None) -> Denoised:
         """Threshold each layer: `rule` is hard or soft, `selector` one of `SELECTORS`."""
