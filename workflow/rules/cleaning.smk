@@ -14,9 +14,9 @@ rule clean_batch:
         f"{ROOT}/logs/clean_batch/{{experiment}}/{{batch}}.tsv"
     conda:
         ENVIRONMENT
-    threads: lambda wildcards: plan.batch_need(wildcards).threads
+    threads: lambda wildcards: needs.batch(wildcards).threads
     resources:
-        **declare(plan.batch_need),
+        **declare(needs.batch),
     params:
         settings=stage("clean"),
     script:

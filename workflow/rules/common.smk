@@ -7,7 +7,7 @@ from snakemake.utils import min_version
 
 from needlesift import InputError
 from needlesift.config.run import load_config
-from needlesift.workflow.resources import Need, declare
+from needlesift.workflow.resources import Need, Needs, declare
 from needlesift.workflow.run_plan import RunPlan
 
 min_version("9.27")
@@ -21,6 +21,7 @@ except InputError as error:
     print(f"needlesift: {error}", file=sys.stderr)
     sys.exit(2)
 
+needs = Needs(plan)
 ROOT = plan.root
 WORK = f"{ROOT}/work"
 THEORY = f"{WORK}/sky/cmb_spectra.npz"

@@ -13,9 +13,9 @@ rule make_masks:
         f"{ROOT}/logs/make_masks/{{experiment}}.tsv"
     conda:
         ENVIRONMENT
-    threads: lambda wildcards: plan.experiment_need(wildcards).threads
+    threads: lambda wildcards: needs.experiment(wildcards).threads
     resources:
-        **declare(plan.experiment_need),
+        **declare(needs.experiment),
     params:
         settings=stage("masks", engine=plan.engine),
     script:

@@ -13,9 +13,9 @@ rule clean_observation:
         f"{ROOT}/logs/clean_observation/{{observation}}/{{method}}.tsv"
     conda:
         ENVIRONMENT
-    threads: lambda wildcards: plan.observation_need(wildcards).threads
+    threads: lambda wildcards: needs.observation(wildcards).threads
     resources:
-        **declare(plan.observation_need),
+        **declare(needs.observation),
     params:
         settings=lambda wildcards: plan.observation_settings(wildcards.observation),
     script:

@@ -14,9 +14,9 @@ rule simulate:
         f"{ROOT}/logs/simulate/{{experiment}}.tsv"
     conda:
         ENVIRONMENT
-    threads: lambda wildcards: plan.experiment_need(wildcards).threads
+    threads: lambda wildcards: needs.experiment(wildcards).threads
     resources:
-        **declare(plan.experiment_need),
+        **declare(needs.experiment),
     params:
         settings=stage("simulate"),
     script:
@@ -37,9 +37,9 @@ rule realisation_maps:
         f"{ROOT}/logs/realisation_maps/{{experiment}}/{{index}}.tsv"
     conda:
         ENVIRONMENT
-    threads: lambda wildcards: plan.experiment_need(wildcards).threads
+    threads: lambda wildcards: needs.experiment(wildcards).threads
     resources:
-        **declare(plan.experiment_need),
+        **declare(needs.experiment),
     params:
         settings=stage("clean", label=plan.config.sky.label),
     script:

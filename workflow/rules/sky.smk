@@ -34,9 +34,9 @@ rule galaxy_templates:
         f"{ROOT}/logs/galaxy_templates.tsv"
     conda:
         ENVIRONMENT
-    threads: plan.sky_need.threads
+    threads: needs.sky.threads
     resources:
-        **declare(plan.sky_need),
+        **declare(needs.sky),
     params:
         settings=plan.settings(sky=plan.sky),
     script:
@@ -57,7 +57,7 @@ rule fetch_pysm:
         ENVIRONMENT
     threads: 1
     resources:
-        **declare(plan.sky_need),
+        **declare(needs.sky),
     params:
         settings=plan.fetch_settings(),
     script:
@@ -76,9 +76,9 @@ rule intensity_maps:
         f"{ROOT}/logs/intensity_maps.tsv"
     conda:
         ENVIRONMENT
-    threads: plan.sky_need.threads
+    threads: needs.sky.threads
     resources:
-        **declare(plan.sky_need),
+        **declare(needs.sky),
     params:
         settings=plan.settings(sky=plan.sky, frequencies=plan.intensity),
     script:
@@ -97,9 +97,9 @@ rule foregrounds:
         f"{ROOT}/logs/foregrounds/{{experiment}}.tsv"
     conda:
         ENVIRONMENT
-    threads: lambda wildcards: plan.experiment_need(wildcards).threads
+    threads: lambda wildcards: needs.experiment(wildcards).threads
     resources:
-        **declare(plan.experiment_need),
+        **declare(needs.experiment),
     params:
         settings=stage("foregrounds", sky=plan.sky),
     script:

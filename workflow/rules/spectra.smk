@@ -15,9 +15,9 @@ rule measure_batch:
         f"{ROOT}/logs/measure_batch/{{experiment}}/{{batch}}.tsv"
     conda:
         ENVIRONMENT
-    threads: lambda wildcards: plan.batch_need(wildcards).threads
+    threads: lambda wildcards: needs.batch(wildcards).threads
     resources:
-        **declare(plan.batch_need),
+        **declare(needs.batch),
     params:
         settings=stage("measure"),
     script:
@@ -39,9 +39,9 @@ rule collect:
         f"{ROOT}/logs/collect/{{experiment}}.tsv"
     conda:
         ENVIRONMENT
-    threads: lambda wildcards: plan.collect_need(wildcards).threads
+    threads: lambda wildcards: needs.collect(wildcards).threads
     resources:
-        **declare(plan.collect_need),
+        **declare(needs.collect),
     params:
         settings=lambda wildcards: plan.collect_settings(wildcards.experiment),
     script:

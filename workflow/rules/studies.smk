@@ -18,9 +18,9 @@ if plan.config.sparsity:
             f"{ROOT}/logs/measure_sparsity.tsv"
         conda:
             ENVIRONMENT
-        threads: plan.study_need("sparsity").threads
+        threads: needs.study("sparsity").threads
         resources:
-            **declare(plan.study_need("sparsity")),
+            **declare(needs.study("sparsity")),
         params:
             settings=plan.settings(
                 sparsity=plan.config.sparsity, seed=plan.config.seed, label=plan.config.sky.label
@@ -44,9 +44,9 @@ if plan.config.denoising:
             f"{ROOT}/logs/compare_denoisers.tsv"
         conda:
             ENVIRONMENT
-        threads: plan.study_need("denoising").threads
+        threads: needs.study("denoising").threads
         resources:
-            **declare(plan.study_need("denoising")),
+            **declare(needs.study("denoising")),
         params:
             settings=plan.settings(
                 denoising=plan.config.denoising, seed=plan.config.seed, label=plan.config.sky.label
@@ -70,9 +70,9 @@ if plan.config.cmb_recovery:
             f"{ROOT}/logs/recover_cmb.tsv"
         conda:
             ENVIRONMENT
-        threads: plan.study_need("cmb_recovery").threads
+        threads: needs.study("cmb_recovery").threads
         resources:
-            **declare(plan.study_need("cmb_recovery")),
+            **declare(needs.study("cmb_recovery")),
         params:
             settings=plan.settings(
                 cmb_recovery=plan.config.cmb_recovery,

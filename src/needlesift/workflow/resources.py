@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ..config.experiment import Experiment
+from .run_plan import RunPlan
 
 # One map at nside 512 takes 25 MB, and its transform a fifth of a second on one core.
 _MAP_MB, _TRANSFORM_S = 25, 0.2
@@ -35,6 +36,53 @@ def for_batch(experiment: Experiment, methods: int, realisations: int) -> Need:
     each = len(experiment.fields) * (4 * channels + 12 * methods)
     need = for_maps(experiment.nside, maps=30 + 12 * channels, transforms=realisations * each)
     return replace(need, mem_mb=need.mem_mb + 300)  # the foregrounds by scale
+
+
+class Needs:
+    """What each kind of job of one run needs."""
+
+    def __init__(self, plan: RunPlan) -> None:
+        self.config, self.variants = plan.config, plan.variants
+
+    def batch(self, wildcards: Any) -> Need:
+        variant = self.variants[wildcards.experiment]
+        first, last = map(int, wildcards.batch.split("-"))
+        return for_batch(variant.experiment, len(variant.methods), last - first + 1)
+
+    def experiment(self, wildcards: Any) -> Need:
+        """For the jobs that transform each channel's I, Q and U."""
+        variant = self.variants[wildcards.experiment]
+        channels = len(variant.experiment.channels)
+        transforms = 40 * (channels + len(variant.methods))
+        need = for_maps(variant.experiment.nside, maps=60 + 12 * channels, transforms=transforms)
+        return Need(need.threads, need.mem_mb + self.sky.mem_mb, need.minutes)
+
+    @property
+    def sky(self) -> Need:
+        return for_maps(self.config.sky.nside, maps=60, transforms=60)
+
+    def study(self, name: str) -> Need:
+        config = self.config
+        if name == "sparsity" and config.sparsity:
+            nside = max(2**config.sparsity.j_max, config.sky.nside)
+            return for_maps(nside, maps=16, transforms=40)
+        study = getattr(config, name)
+        return for_maps(max(study.nside, config.sky.nside), maps=45, transforms=250)
+
+    def observation(self, wildcards: Any) -> Need:
+        from ..maps.from_files import plan_observation
+
+        observation = self.config.observations[wildcards.observation]
+        plan = plan_observation(observation, [])
+        channels, nside = len(plan.sources), max(source.nside for source in plan.sources)
+        simulations = observation.fit_r.simulations if observation.fit_r else 0
+        transforms = 40 * channels + 100 + 20 * simulations
+        return for_maps(nside, maps=40 + 8 * channels, transforms=transforms)
+
+    def collect(self, wildcards: Any) -> Need:
+        variant = self.variants[wildcards.experiment]
+        fits = variant.experiment.realisations * len(variant.methods)
+        return Need(mem_mb=700 + fits // 100, minutes=10 + fits // 5000)
 
 
 def declare(need: Need | Callable[[Any], Need]) -> dict[str, Callable[..., int]]:

@@ -14,8 +14,7 @@ from ..config.reading import named_files
 from ..config.run import Config, resolve_engine
 from ..errors import InputError
 from ..presentation import catalogue
-from . import fingerprints, resources
-from .resources import Need
+from . import fingerprints
 
 _INSTRUMENT = {"nside", "lmax", "channels", "fwhm_arcmin", "target_ghz"}
 # The keys of an experiment that each stage depends on. The number of realisations is in none.
@@ -111,43 +110,6 @@ class RunPlan:
     def batch_files(self, kind: str, names: Iterable[str]) -> list[str]:
         return [f"{self.root}/work/{n}/{kind}/{b}.npz" for n in names for b in self.batches(n)]
 
-    def batch_need(self, wildcards: Any) -> Need:
-        variant = self.variants[wildcards.experiment]
-        first, last = map(int, wildcards.batch.split("-"))
-        return resources.for_batch(variant.experiment, len(variant.methods), last - first + 1)
-
-    def experiment_need(self, wildcards: Any) -> Need:
-        """For the jobs that transform each channel's I, Q and U."""
-        variant = self.variants[wildcards.experiment]
-        channels = len(variant.experiment.channels)
-        transforms = 40 * (channels + len(variant.methods))
-        need = resources.for_maps(
-            variant.experiment.nside, maps=60 + 12 * channels, transforms=transforms
-        )
-        return Need(need.threads, need.mem_mb + self.sky_need.mem_mb, need.minutes)
-
-    @property
-    def sky_need(self) -> Need:
-        return resources.for_maps(self.config.sky.nside, maps=60, transforms=60)
-
-    def study_need(self, name: str) -> Need:
-        config = self.config
-        if name == "sparsity" and config.sparsity:
-            nside = max(2**config.sparsity.j_max, config.sky.nside)
-            return resources.for_maps(nside, maps=16, transforms=40)
-        study = getattr(config, name)
-        return resources.for_maps(max(study.nside, config.sky.nside), maps=45, transforms=250)
-
-    def observation_need(self, wildcards: Any) -> Need:
-        from ..maps.from_files import plan_observation
-
-        observation = self.config.observations[wildcards.observation]
-        plan = plan_observation(observation, [])
-        channels, nside = len(plan.sources), max(source.nside for source in plan.sources)
-        simulations = observation.fit_r.simulations if observation.fit_r else 0
-        transforms = 40 * channels + 100 + 20 * simulations
-        return resources.for_maps(nside, maps=40 + 8 * channels, transforms=transforms)
-
     @property
     def sky_file(self) -> str:
         """What foregrounds are made from: PySM's manifest, the built-in templates, or nothing."""
@@ -211,11 +173,6 @@ class RunPlan:
                 "noise_factor": variant.experiment.noise_factor / nominal,
             },
         )
-
-    def collect_need(self, wildcards: Any) -> Need:
-        variant = self.variants[wildcards.experiment]
-        fits = variant.experiment.realisations * len(variant.methods)
-        return Need(mem_mb=700 + fits // 100, minutes=10 + fits // 5000)
 
     def observation_settings(self, name: str) -> str:
         observation = self.config.observations[name]
