@@ -346,3 +346,12 @@ def test_denoise_keeps_unit_and_frame_and_spares_its_input(tmp_path, capsys):
 
 def test_latex_escapes():
     assert escape(r"5% \input{a}_&") == r"5\% \textbackslash{}input\{a\}\_\&"
+
+
+def test_channels_take_their_own_column_of_a_shared_hits_file(case):
+    write(case.folder / "hits.fits", [2 + X, 2 - X, 2 + Z], None, column_names=["A", "B", "C"])
+    for channel, column in zip(case.content["channels"], "ABC", strict=True):
+        channel["hits"] = {"file": "hits.fits", "column": column}
+    plan = plan_observation(load_observation(case.save()), [])
+    for hits, stored in zip(prepare(plan, str).coverage.hits, (2 + X, 2 - X, 2 + Z), strict=True):
+        np.testing.assert_allclose(hits, stored / stored.max())

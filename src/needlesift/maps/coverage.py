@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..errors import InputError
 from . import frames
 from .plan import Plan
-from .sources import Source, checked_mask
+from .sources import Layer, Source, checked_mask
 
 # A measured map has no more than a stray pixel that is exactly zero.
 _STRAY_ZEROS = 12
@@ -55,18 +55,18 @@ def _observed(source: Source, splits: list[Array]) -> Array:
 
 
 def _read_hits(plan: Plan, coverage: Coverage) -> None:
-    known: dict[str, Array] = {}
+    known: dict[Layer, Array] = {}
     for source in plan.sources:
         layer = source.hits
-        if layer and layer.name not in known:
+        if layer and layer not in known:
             hits = frames.rotate_pixels(layer.read(), layer.frame, plan.frame)
             if hits.min() < 0 or not hits.any():
                 raise InputError(
                     f"{layer.name}: hit counts are negative or all zero. Check 'hits'."
                 )
             coverage.restrict(hits > plan.settings.min_hits_fraction * hits[hits > 0].mean())
-            known[layer.name] = pixels.regrade(hits / hits.max(), plan.work_nside)
-        coverage.hits.append(known[layer.name] if layer else None)
+            known[layer] = pixels.regrade(hits / hits.max(), plan.work_nside)
+        coverage.hits.append(known[layer] if layer else None)
 
 
 def find_coverage(plan: Plan, progress: Callable[[str], None]) -> Coverage:

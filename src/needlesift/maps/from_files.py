@@ -1,5 +1,6 @@
 """The sources that an observation file names. Only their headers are read here."""
 
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -68,7 +69,7 @@ class _ChannelReader:
         return maps
 
 
-def _source(channel: ChannelFile, readers: list[_ChannelReader], hits: MapFile | None) -> Source:
+def _source(channel: ChannelFile, readers: list[_ChannelReader], hits: Layer | None) -> Source:
     first = readers[0]
     if len({(r.file.nside, r.file.frame, "".join(r.columns)) for r in readers}) > 1:
         raise InputError(
@@ -84,13 +85,15 @@ def _source(channel: ChannelFile, readers: list[_ChannelReader], hits: MapFile |
         read=lambda stokes: [reader.read(stokes) for reader in readers],
         has_splits=len(readers) == 2,
         frame=first.file.frame,
-        hits=open_layer(hits, hits=True) if hits else None,
+        hits=hits,
     )
 
 
 def plan_observation(observation: ObservationFile, methods: list[str]) -> Plan:
     """Check all that the headers can tell, and fix the analysis."""
     sources, seen = [], set()
+    # Channels that name the same hit map share one layer, which is then read once.
+    open_hits = cache(partial(open_layer, hits=True))
     for channel in observation.channels:
         readers = [_ChannelReader(path, channel, observation.unit) for path in channel.files]
         for reader in readers:
@@ -101,6 +104,7 @@ def plan_observation(observation: ObservationFile, methods: list[str]) -> Plan:
                     f"{reader.file.path}: the same map is given twice in 'channels'. Remove one."
                 )
             seen.add(identity)
-        sources.append(_source(channel, readers, channel.hits or observation.hits))
+        hits = channel.hits or observation.hits
+        sources.append(_source(channel, readers, open_hits(hits) if hits else None))
     mask = open_layer(observation.mask) if observation.mask else None
     return make_plan(sources, mask, observation, methods)
