@@ -16,13 +16,13 @@ def _path(text: str) -> Path:
 
 
 def _add_map_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--column", help="name, or number from 0, (default: the intensity)")
+    parser.add_argument("--column", help="name, or number from 0 (default: the intensity)")
     parser.add_argument("--ordering", choices=("ring", "nested"), help="overrides the header")
     parser.add_argument(
         "--frame", choices=("galactic", "equatorial", "ecliptic"), help="overrides the header"
     )
     parser.add_argument("--mask", type=_path, metavar="MASK.fits", help="1 where the sky is kept")
-    parser.add_argument("--mask-column", help="as --column, for the mask")
+    parser.add_argument("--mask-column", help="the mask's column, if it has several")
     parser.add_argument("--needlet-b", type=float, default=2.0, help="needlet width B (default: 2)")
 
 

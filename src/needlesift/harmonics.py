@@ -146,7 +146,7 @@ def gaussian_beam(fwhm_arcmin: float, lmax: int) -> Array:
 def smooth(maps: Array, fwhm_arcmin: float, *, rough: bool = False) -> Array:
     """Convolve scalar maps with a Gaussian, skipping the multipoles that it erases.
 
-    `rough` is four times faster, and good to about 1e-3.
+    `rough` drops the iteration and more of the beam's tail, where only a ranking is needed.
     """
     nside = nside_of(maps)
     beam = gaussian_beam(fwhm_arcmin, 2 * nside)

@@ -70,15 +70,14 @@ def measure_batch(
         for name in names:
             solution = Solution.from_arrays(survey.needlets, solutions, f"{index}/{field}/{name}")
             estimator: Estimator = fixed
-            reference: Estimator = fixed
             if solution.masks is not None:
-                estimator, reference = by_scale.masked(solution.masks, survey.beam, edges), whole
-            if id(reference) not in truths:
-                truths[id(reference)] = total_bandpowers(reference, cmb, None)
-            truth = truths[id(reference)]
+                estimator = by_scale.masked(solution.masks, survey.beam, edges)
+            per_scale = solution.masks is not None
+            if per_scale not in truths:
+                truths[per_scale] = total_bandpowers(whole if per_scale else fixed, cmb, None)
             measured = _measure(simulator, field, observation.alms, solution, estimator)
             residual = residuals[field](solution, estimator)
-            measured |= {"input": truth, "foreground_residual": residual}
+            measured |= {"input": truths[per_scale], "foreground_residual": residual}
             for quantity, values in measured.items():
                 results.setdefault(f"{field}/{name}/{quantity}", []).append(values[0])
     return {key: np.array(rows) for key, rows in results.items()}

@@ -78,6 +78,7 @@ def find_coverage(plan: Plan, progress: Callable[[str], None]) -> Coverage:
         mask = frames.rotate_pixels(mask, plan.mask.frame, plan.frame)
         coverage.restrict(mask >= 0.5)
     _read_hits(plan, coverage)
+    tapered = mask if mask is not None and np.any((mask >= 0.5) & (mask < 0.999)) else None
     chosen, zeroed = float(coverage.kept.mean()), []
     seen: dict[int, Source] = {}
     for source in plan.sources:
@@ -90,18 +91,18 @@ def find_coverage(plan: Plan, progress: Callable[[str], None]) -> Coverage:
             seen[checksum] = source
         valid = frames.rotate_pixels(_observed(source, splits), source.frame, plan.frame)
         coverage.restrict(valid)
-        if mask is not None:
-            cut = pixels.regrade(mask, source.nside) == 0
+        if tapered is not None:
+            cut = pixels.regrade(tapered, source.nside) == 0
             zeroed.append(cut.any() and np.mean(splits[0][0][cut] == 0) > 0.9)
 
-    if plan.mask and mask is not None and np.any((mask >= 0.5) & (mask < 0.999)):
+    if plan.mask and tapered is not None:
         if plan.mask.premultiplied is None and any(zeroed):
             raise InputError(
                 f"{plan.mask.name}: the mask has values between 0 and 1 and the maps are zero under "
                 "it, so they may have been multiplied by it. Say which with "
                 "'mask: {file: ..., premultiplied: true}' or false."
             )
-        coverage.divisor = mask if plan.mask.premultiplied else None
+        coverage.divisor = tapered if plan.mask.premultiplied else None
     if not coverage.at(plan.work_nside).any():
         raise InputError(
             "No pixel is both inside the mask and observed in every channel. Check 'mask', 'hits' "

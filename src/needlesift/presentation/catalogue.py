@@ -16,7 +16,7 @@ _PAPER_METHODS = (
 _SPECTRA = (
     "Top: mean noise-subtracted spectra with their standard errors, on an axis that is linear near "
     "zero; the band is the input's standard error. Bottom: the foreground left in the cleaned map; "
-    "open markers are negative."
+    "open markers are negative. In the top panels the methods are shifted in ℓ, to tell them apart."
 )
 _COMPARISON = (
     "Left: the foreground left in the cleaned map; open markers are negative. Right: the scatter of "
