@@ -1,0 +1,143 @@
+"""The two promises: programs written against a release keep working, and its files keep opening."""
+
+import json
+import pickle
+import shutil
+from pathlib import Path
+
+import healpy as hp
+import interface
+import numpy as np
+import pytest
+from helpers import workflow
+
+import needlesift
+from needlesift import files
+from needlesift.cli import main
+from needlesift.config.run import Config, load_config
+from needlesift.workflow.run_plan import RunPlan
+
+V1 = Path(__file__).with_name("v1")
+RELEASED = json.loads((V1 / "interface.json").read_text())
+
+
+def assert_holds(ours, stored, where=""):
+    """All that was stored is there, unchanged; keys may have been added."""
+    if isinstance(stored, dict):
+        for key, value in stored.items():
+            assert_holds(ours[key], value, f"{where}.{key}")
+    elif isinstance(stored, list):
+        for i, (mine, theirs) in enumerate(zip(ours, stored, strict=True)):
+            assert_holds(mine, theirs, f"{where}[{i}]")
+    else:
+        assert ours == stored, where
+
+
+def assert_outputs(folder, released):
+    made = interface.outputs(folder)
+    for name, columns in released.items():
+        assert set(columns.split()) <= set(made[name]), name
+        if name.endswith(".csv"):  # programs that read by position
+            kept = [column for column in columns.split() if column != "sky"]
+            assert made[name][: len(kept)] == kept
+
+
+def assert_same_numbers(path, stored, columns, rtol):
+    ours, theirs = files.read_csv(path), files.read_csv(stored)
+    for column in columns:
+        values = [[float(row[column]) for row in rows] for rows in (ours, theirs)]
+        np.testing.assert_allclose(*values, rtol=rtol, atol=rtol * np.median(np.abs(values[1])))
+
+
+def test_functions_take_the_released_arguments():
+    for name, ours in interface.signatures().items():
+        released = RELEASED["signatures"][name]
+        assert_holds(ours, released, name)
+        added = [ours[key] for key in ours.keys() - released.keys()]
+        assert all(kind == "KEYWORD_ONLY" and "_empty" not in default for kind, default in added)
+    assert issubclass(needlesift.InputError, ValueError)
+    assert str(pickle.loads(pickle.dumps(needlesift.InputError("why")))) == "why"
+
+
+def test_commands_and_files_take_the_released_flags_and_keys():
+    for command, flags in RELEASED["flags"].items():
+        assert set(flags) <= set(interface.flags()[command])
+    for kind, keys in RELEASED["keys"].items():
+        assert set(keys.split()) <= set(interface.keys()[kind])
+
+
+@pytest.mark.parametrize("name", ["config", "paper", "quick", "no_foregrounds", "forecast"])
+def test_stored_configs_open_with_their_targets(name, tmp_path, monkeypatch):
+    shutil.copytree(V1 / "configs", tmp_path / "config")  # as `needlesift init` left them
+    monkeypatch.chdir(tmp_path)
+    config = load_config([f"config/{name}.yaml"])
+    assert config.name == {"config": "default"}.get(name, name)
+    assert set(RELEASED["targets"].get(name, "fig5").split()) <= RunPlan(config).targets.keys()
+
+
+def test_every_stored_key_keeps_its_meaning():
+    text = (V1 / "results/every_key.json").read_text().replace("STORED", str(V1.resolve()))
+    config = load_config([V1 / "configs/every_key.yaml"])
+    assert_holds(config.model_dump(mode="json"), json.loads(text))
+
+
+def test_a_stored_provenance_opens_as_a_config():
+    stored = files.read_json(V1 / "results/provenance.json")["config"]
+    assert_holds(Config.model_validate(stored).model_dump(mode="json"), stored)
+
+
+def test_the_workflow_writes_the_released_files(quick):
+    assert_outputs(quick / "results/quick", RELEASED["run"])
+
+
+def test_a_stored_config_gives_its_stored_spectra(tmp_path):
+    workflow(tmp_path, "--configfile", V1 / "null_run.yaml", "spectra")
+    columns = ("input", "recovered", "noise", "scatter")
+    # CAMB's last digits differ between machines.
+    made = tmp_path / "results/null_run/spectra/swipe.csv"
+    assert_same_numbers(made, V1 / "results/swipe.csv", columns, 1e-5)
+
+
+@pytest.fixture(scope="module")
+def stored_maps(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("stored")
+    interface.write_stored_maps(folder)
+    shutil.copy(V1 / "observation.yaml", folder)
+    return folder
+
+
+def test_a_stored_observation_gives_its_stored_result(stored_maps):
+    out = stored_maps / "out"
+    assert main(["clean", str(stored_maps / "observation.yaml"), "--out", str(out)]) == 0
+    assert_outputs(out, RELEASED["clean"])
+    assert_same_numbers(out / "weights.csv", V1 / "results/weights.csv", ["weight"], 1e-6)
+    assert_same_numbers(out / "spectra.csv", V1 / "results/spectra.csv", ["recovered"], 1e-6)
+
+
+def test_a_released_program_runs(stored_maps):
+    maps = {f: hp.read_map(stored_maps / f"{f}.fits", field=None) for f in (90, 280)}
+    noise = np.random.default_rng(0).normal(0, 1e-4, (2, 3, 12288))
+    channels = [
+        needlesift.Channel(frequency_ghz=f, unit="mK", fwhm_arcmin=w, splits=(m + n, m - n))
+        for (f, m), w, n in zip(maps.items(), (180, 120), noise, strict=True)
+    ]
+    steps = []
+    options = {"lmax": 60, "fit_r": {"simulations": 20}, "engine": "ducc0"}
+    result = needlesift.clean(channels, mask=np.arange(768) < 600, progress=steps.append, **options)
+    assert (result.method, result.stokes, result.beam.shape) == ("ilc_masked", "IQU", (61,))
+    assert result.maps.shape == (3, 12288) and np.isnan(result.maps[:, ~result.mask]).all()
+    for field in "TEB":
+        spectrum = result.spectra[2 * field]
+        parts = (spectrum.ell_min, spectrum.ell_max, spectrum.d_ell, spectrum.error, spectrum.noise)
+        assert {part.shape for part in parts} == {spectrum.windows.shape[:1]}
+        assert spectrum.includes_noise is False and spectrum.windows.shape[1] == 61
+        assert result.weights[field].shape == (len(result.scales), 2)
+        assert len(result.scale_masks[field]) == len(result.scales)
+    assert list(result.spectra) == ["TT", "EE", "BB"]
+    assert result.r.low < result.r.best < result.r.high
+    assert np.trapezoid(result.r.density, result.r.r) == pytest.approx(1)
+    assert steps and all(isinstance(text, str) for text in [*steps, *result.notes])
+
+    denoised = needlesift.denoise(maps[90][0], rule="hard", sigma=1e-4, needlet_b=2)
+    assert denoised.map.shape == (12288,) and denoised.sigma == 1e-4 and 0 < denoised.kept <= 1
+    assert list(needlesift.sparsity(maps[90][0])) == [1, 2, 3, 4, 5]
