@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 from common import best_of, run_needlesift
 
-from needlesift import harmonics, threads
+from needlesift import threads
+from needlesift.sphere import harmonics
 
 HERE = Path(__file__).resolve().parent
 

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 from common import run_needlesift
 
-from needlesift import harmonics, pixels
 from needlesift.config.run import load_config
-from needlesift.maps.cleaned import stokes_maps
-from needlesift.maps.healpix_file import stokes_columns, write_maps
+from needlesift.formats.healpix_file import stokes_columns, write_maps
+from needlesift.sphere import harmonics, pixels
+from needlesift.sphere.harmonics import stokes_maps
 
 NSIDE = 1024
 

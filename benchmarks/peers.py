@@ -11,13 +11,14 @@ from common import best_of
 from transform_time import transform_share
 
 import needlesift
-from needlesift import harmonics, threads
+from needlesift import threads
 from needlesift.arrays import Array
 from needlesift.config.sky import Cosmology
-from needlesift.needlets import Needlets
-from needlesift.sky.cmb import cmb_alm, theory_spectra
-from needlesift.sky.foregrounds import Foregrounds, skip_compilation
-from needlesift.sky.galaxy import galaxy_templates
+from needlesift.emission.cmb import cmb_alm, theory_spectra
+from needlesift.simulation.foregrounds import Foregrounds, skip_compilation
+from needlesift.simulation.galaxy import galaxy_templates
+from needlesift.sphere import harmonics
+from needlesift.sphere.needlets import Needlets
 
 HERE = Path(__file__).parent
 FREQUENCIES = (100, 143, 217)

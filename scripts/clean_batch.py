@@ -1,5 +1,5 @@
-from needlesift import files
-from needlesift.monte_carlo import clean_batch
+from needlesift.formats import files
+from needlesift.simulation.monte_carlo import clean_batch
 from needlesift.workflow.job import Job
 
 with Job(globals()["snakemake"]) as job:

@@ -1,9 +1,9 @@
-from needlesift import files
+from needlesift.api.outputs import write_result
 from needlesift.config.observation import ObservationFile
-from needlesift.maps.commands import progress_printer
-from needlesift.maps.from_files import plan_observation
-from needlesift.maps.outputs import write_result
-from needlesift.maps.prepare import prepare
+from needlesift.formats import files
+from needlesift.observations.from_files import plan_observation
+from needlesift.observations.prepare import prepare
+from needlesift.presentation.progress import progress_printer
 from needlesift.workflow.job import Job
 
 with Job(globals()["snakemake"]) as job:

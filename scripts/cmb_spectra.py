@@ -1,6 +1,6 @@
-from needlesift import files
 from needlesift.config.sky import Cosmology
-from needlesift.sky.cmb import theory_spectra
+from needlesift.emission.cmb import theory_spectra
+from needlesift.formats import files
 from needlesift.workflow.job import Job
 
 with Job(globals()["snakemake"]) as job:

@@ -1,7 +1,7 @@
-from needlesift import files
 from needlesift.config.run import Scoreboard
-from needlesift.monte_carlo import join_batches, summarise
-from needlesift.scoreboard import score_methods
+from needlesift.formats import files
+from needlesift.simulation.monte_carlo import join_batches, summarise
+from needlesift.simulation.scoreboard import score_methods
 from needlesift.workflow.job import Job
 
 with Job(globals()["snakemake"]) as job:

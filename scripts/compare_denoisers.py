@@ -1,5 +1,5 @@
-from needlesift import files
 from needlesift.config.run import Denoising
+from needlesift.formats import files
 from needlesift.studies.denoising import compare_denoisers
 from needlesift.workflow.job import Job
 

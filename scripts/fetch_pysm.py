@@ -1,7 +1,7 @@
-from needlesift import files
 from needlesift.config.sky import Sky
-from needlesift.sky.download import fetch_presets
-from needlesift.sky.foregrounds import skip_compilation
+from needlesift.formats import files
+from needlesift.simulation.download import fetch_presets
+from needlesift.simulation.foregrounds import skip_compilation
 from needlesift.workflow import fingerprints
 from needlesift.workflow.job import Job
 

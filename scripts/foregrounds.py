@@ -1,5 +1,5 @@
-from needlesift import files
-from needlesift.simulation import foreground_alms
+from needlesift.formats import files
+from needlesift.simulation.harmonic import foreground_alms
 from needlesift.workflow.job import Job
 
 with Job(globals()["snakemake"]) as job:

@@ -1,5 +1,5 @@
-from needlesift import files
-from needlesift.sky.galaxy import galaxy_templates
+from needlesift.formats import files
+from needlesift.simulation.galaxy import galaxy_templates
 from needlesift.workflow.job import Job
 
 with Job(globals()["snakemake"]) as job:

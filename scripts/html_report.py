@@ -1,4 +1,4 @@
-from needlesift import files
+from needlesift.formats import files
 from needlesift.presentation.report import html_report
 from needlesift.workflow.job import Job
 

@@ -1,4 +1,4 @@
-from needlesift import files
+from needlesift.formats import files
 from needlesift.studies.intensity import intensity_maps
 from needlesift.workflow.job import Job
 

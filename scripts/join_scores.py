@@ -1,4 +1,4 @@
-from needlesift import files
+from needlesift.formats import files
 from needlesift.workflow.job import Job
 
 with Job(globals()["snakemake"]) as job:

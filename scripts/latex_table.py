@@ -1,4 +1,4 @@
-from needlesift import files
+from needlesift.formats import files
 from needlesift.presentation import latex
 from needlesift.workflow.job import Job
 

@@ -1,5 +1,5 @@
-from needlesift import files
-from needlesift.sky.cuts import experiment_masks
+from needlesift.formats import files
+from needlesift.simulation.cuts import experiment_masks
 from needlesift.workflow.job import Job
 
 with Job(globals()["snakemake"]) as job:

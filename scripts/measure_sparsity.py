@@ -1,5 +1,5 @@
-from needlesift import files
 from needlesift.config.run import Sparsity
+from needlesift.formats import files
 from needlesift.studies.sparsity import measure_sparsity
 from needlesift.workflow.job import Job
 

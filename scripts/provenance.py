@@ -1,5 +1,6 @@
-from needlesift import files, provenance
+from needlesift import provenance
 from needlesift.config.run import Config
+from needlesift.formats import files
 from needlesift.workflow.job import Job
 
 with Job(globals()["snakemake"]) as job:

@@ -1,5 +1,5 @@
-from needlesift import files
-from needlesift.maps.simulated import write_realisation
+from needlesift.formats import files
+from needlesift.simulation.realisation_files import write_realisation
 from needlesift.workflow.job import Job
 
 with Job(globals()["snakemake"]) as job:

@@ -1,5 +1,5 @@
-from needlesift import files
 from needlesift.config.run import CmbRecovery
+from needlesift.formats import files
 from needlesift.studies.cmb_recovery import recover_cmb
 from needlesift.workflow.job import Job
 

@@ -1,5 +1,5 @@
-from needlesift import files
-from needlesift.simulation import observed_model
+from needlesift.formats import files
+from needlesift.simulation.harmonic import observed_model
 from needlesift.workflow.job import Job
 
 with Job(globals()["snakemake"]) as job:

@@ -10,9 +10,9 @@ import pytest
 from helpers import QUICK, workflow
 from hypothesis import settings
 
-from needlesift import files
 from needlesift.config.sky import Cosmology
-from needlesift.sky.cmb import theory_spectra
+from needlesift.emission.cmb import theory_spectra
+from needlesift.formats import files
 
 settings.register_profile("seeded", derandomize=True, max_examples=30, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -5,14 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from needlesift import files, monte_carlo
 from needlesift.config.cleaning import Cleaning
 from needlesift.config.experiment import Experiment
 from needlesift.config.run import load_config
-from needlesift.simulation import Simulator, foreground_alms, observed_model
-from needlesift.sky.cuts import experiment_masks
-from needlesift.sky.foregrounds import Foregrounds
-from needlesift.sky.galaxy import galaxy_templates
+from needlesift.formats import files
+from needlesift.simulation import monte_carlo
+from needlesift.simulation.cuts import experiment_masks
+from needlesift.simulation.foregrounds import Foregrounds
+from needlesift.simulation.galaxy import galaxy_templates
+from needlesift.simulation.harmonic import Simulator, foreground_alms, observed_model
 
 ROOT = Path(__file__).parents[1]
 QUICK = ("--configfile", str(ROOT / "config/quick.yaml"))

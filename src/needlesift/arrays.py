@@ -1,7 +1,13 @@
-"""The array type of the signatures. Docstrings give shapes and units."""
+"""The types of the signatures. Docstrings give shapes and units."""
 
-from typing import Any
+import os
+from typing import TYPE_CHECKING, Any
 
-from numpy.typing import NDArray
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
 
-Array = NDArray[Any]
+    Array = NDArray[Any]
+else:  # so that settings and the command line load without NumPy
+    Array = Any
+
+PathLike = str | os.PathLike[str]

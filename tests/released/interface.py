@@ -8,7 +8,7 @@ import healpy as hp
 import numpy as np
 
 import needlesift
-from needlesift.cli import _parser
+from needlesift.cli.arguments import _parser
 from needlesift.config.observation import ObservationFile
 from needlesift.config.run import Config
 

@@ -12,10 +12,11 @@ import pytest
 from helpers import workflow
 
 import needlesift
-from needlesift import files
 from needlesift.cli import main
 from needlesift.config.run import Config, load_config
+from needlesift.formats import files
 from needlesift.workflow.run_plan import RunPlan
+from needlesift.workflow.targets import targets
 
 V1 = Path(__file__).with_name("v1")
 RELEASED = json.loads((V1 / "interface.json").read_text())
@@ -72,7 +73,7 @@ def test_stored_configs_open_with_their_targets(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     config = load_config([f"config/{name}.yaml"])
     assert config.name == {"config": "default"}.get(name, name)
-    assert set(RELEASED["targets"].get(name, "fig5").split()) <= RunPlan(config).targets.keys()
+    assert set(RELEASED["targets"].get(name, "fig5").split()) <= targets(RunPlan(config)).keys()
 
 
 def test_every_stored_key_keeps_its_meaning():

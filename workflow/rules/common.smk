@@ -7,8 +7,12 @@ from snakemake.utils import min_version
 
 from needlesift import InputError
 from needlesift.config.run import load_config
+from needlesift.workflow.input_checks import check_inputs
+from needlesift.workflow.job_settings import JobSettings
+from needlesift.workflow.report_contents import caption, report_sections
 from needlesift.workflow.resources import Need, Needs, declare
 from needlesift.workflow.run_plan import RunPlan
+from needlesift.workflow.targets import targets
 
 min_version("9.27")
 
@@ -16,19 +20,19 @@ try:
     given = workflow.config_settings
     plan = RunPlan(load_config(given.configfiles, given.config))
     if workflow.is_main_process:
-        plan.check_inputs()
+        check_inputs(plan.config)
 except InputError as error:
     print(f"needlesift: {error}", file=sys.stderr)
     sys.exit(2)
 
-needs = Needs(plan)
+needs, share = Needs(plan), JobSettings(plan)
 ROOT = plan.root
 WORK = f"{ROOT}/work"
 THEORY = f"{WORK}/sky/cmb_spectra.npz"
 INTENSITY = f"{WORK}/sky/intensity.npz"
 PROVENANCE = f"{ROOT}/provenance.json"
 ALWAYS = [plan.stamp, PROVENANCE]
-TARGETS = plan.targets
+TARGETS = targets(plan)
 ENVIRONMENT = "../../envs/environment.yaml"
 
 
@@ -38,7 +42,7 @@ def one_of(names):
 
 def stage(name, **more):
     """The settings of one stage, for the experiment in the wildcards."""
-    return lambda wildcards: plan.stage(name, wildcards.experiment, **more)
+    return lambda wildcards: share.stage(name, wildcards.experiment, **more)
 
 
 def of_base(file):

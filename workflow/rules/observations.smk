@@ -17,6 +17,6 @@ rule clean_observation:
     resources:
         **declare(needs.observation),
     params:
-        settings=lambda wildcards: plan.observation_settings(wildcards.observation),
+        settings=lambda wildcards: share.observation(wildcards.observation),
     script:
         "../../scripts/clean_observation.py"

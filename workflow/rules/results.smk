@@ -26,8 +26,8 @@ rule draw_figure:
     resources:
         **declare(Need()),
     params:
-        settings=lambda wildcards: plan.figure_settings(wildcards.figure),
-        caption=lambda wildcards: plan.caption(plan.figures[wildcards.figure]),
+        settings=lambda wildcards: share.figure(wildcards.figure),
+        caption=lambda wildcards: caption(plan, plan.figures[wildcards.figure]),
     script:
         "../../scripts/draw_figure.py"
 
@@ -49,7 +49,7 @@ if "swipe" in plan.variants:
         resources:
             **declare(Need()),
         params:
-            settings=plan.stage("simulate", "swipe", label=plan.config.sky.label),
+            settings=share.stage("simulate", "swipe", label=plan.config.sky.label),
         script:
             "../../scripts/instrument_table.py"
 
@@ -69,8 +69,8 @@ rule latex_table:
     resources:
         **declare(Need()),
     params:
-        settings=plan.presented(sky=plan.config.sky.label, instrument=plan.swipe_label),
-        caption=lambda wildcards: plan.caption(plan.tables[wildcards.table]),
+        settings=share.presented(sky=plan.config.sky.label, instrument=share.swipe_label),
+        caption=lambda wildcards: caption(plan, plan.tables[wildcards.table]),
     script:
         "../../scripts/latex_table.py"
 
@@ -90,7 +90,7 @@ rule join_scores:
     resources:
         **declare(Need()),
     params:
-        settings=plan.settings(),
+        settings=share.text(),
     script:
         "../../scripts/join_scores.py"
 
@@ -110,7 +110,7 @@ rule provenance:
     resources:
         **declare(Need()),
     params:
-        settings=plan.settings(config=plan.config, engine=plan.engine),
+        settings=share.text(config=plan.config, engine=plan.engine),
     script:
         "../../scripts/provenance.py"
 
@@ -133,6 +133,6 @@ rule html_report:
     resources:
         **declare(Need()),
     params:
-        settings=plan.presented(sections=plan.report_sections),
+        settings=share.presented(sections=report_sections(plan)),
     script:
         "../../scripts/html_report.py"

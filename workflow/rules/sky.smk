@@ -17,7 +17,7 @@ rule cmb_spectra:
     resources:
         **declare(Need(mem_mb=1500)),
     params:
-        settings=plan.settings(cosmology=plan.config.cosmology, lmax=plan.theory_lmax),
+        settings=share.text(cosmology=plan.config.cosmology, lmax=share.theory_lmax),
     script:
         "../../scripts/cmb_spectra.py"
 
@@ -38,7 +38,7 @@ rule galaxy_templates:
     resources:
         **declare(needs.sky),
     params:
-        settings=plan.settings(sky=plan.sky),
+        settings=share.text(sky=share.sky),
     script:
         "../../scripts/galaxy_templates.py"
 
@@ -59,7 +59,7 @@ rule fetch_pysm:
     resources:
         **declare(needs.sky),
     params:
-        settings=plan.fetch_settings(),
+        settings=share.fetch(),
     script:
         "../../scripts/fetch_pysm.py"
 
@@ -80,7 +80,7 @@ rule intensity_maps:
     resources:
         **declare(needs.sky),
     params:
-        settings=plan.settings(sky=plan.sky, frequencies=plan.intensity),
+        settings=share.text(sky=share.sky, frequencies=share.intensity),
     script:
         "../../scripts/intensity_maps.py"
 
@@ -101,6 +101,6 @@ rule foregrounds:
     resources:
         **declare(needs.experiment),
     params:
-        settings=stage("foregrounds", sky=plan.sky),
+        settings=stage("foregrounds", sky=share.sky),
     script:
         "../../scripts/foregrounds.py"

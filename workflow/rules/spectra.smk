@@ -43,6 +43,6 @@ rule collect:
     resources:
         **declare(needs.collect),
     params:
-        settings=lambda wildcards: plan.collect_settings(wildcards.experiment),
+        settings=lambda wildcards: share.collect(wildcards.experiment),
     script:
         "../../scripts/collect.py"

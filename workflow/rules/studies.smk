@@ -22,7 +22,7 @@ if plan.config.sparsity:
         resources:
             **declare(needs.study("sparsity")),
         params:
-            settings=plan.settings(
+            settings=share.text(
                 sparsity=plan.config.sparsity, seed=plan.config.seed, label=plan.config.sky.label
             ),
         script:
@@ -48,7 +48,7 @@ if plan.config.denoising:
         resources:
             **declare(needs.study("denoising")),
         params:
-            settings=plan.settings(
+            settings=share.text(
                 denoising=plan.config.denoising, seed=plan.config.seed, label=plan.config.sky.label
             ),
         script:
@@ -74,7 +74,7 @@ if plan.config.cmb_recovery:
         resources:
             **declare(needs.study("cmb_recovery")),
         params:
-            settings=plan.settings(
+            settings=share.text(
                 cmb_recovery=plan.config.cmb_recovery,
                 seed=plan.config.seed,
                 label=plan.config.sky.label,

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from needlesift.config.observation import ObservationFile
 from needlesift.config.run import Config
-from needlesift.files import write_json
+from needlesift.formats.files import write_json
 
 write_json(Path(__file__).with_name("config.schema.json"), Config.model_json_schema())
 write_json(Path(__file__).with_name("observation.schema.json"), ObservationFile.model_json_schema())

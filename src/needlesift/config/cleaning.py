@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field
 
 from ..errors import InputError, suggest
-from ..methods import METHODS
 from .base import Settings, channel_index
+from .methods import METHODS
 
 Constraint = Literal["dust", "synchrotron", "dust_beta", "dust_temperature", "synchrotron_beta"]
 

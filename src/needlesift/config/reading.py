@@ -9,8 +9,8 @@ from typing import Any
 
 import yaml
 
+from ..arrays import PathLike
 from ..errors import InputError
-from ..files import PathLike
 
 _PATH_KEYS = {"file", "mask", "hits", "splits", "beam_file", "cache", "style"}
 _MARKS = (

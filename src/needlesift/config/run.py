@@ -8,14 +8,14 @@ from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from ..arrays import PathLike
 from ..errors import InputError
-from ..files import PathLike
 from .base import Frequency, Name, Nside, Positive, Settings, validate
 from .cleaning import Cleaning, Methods, check_method
 from .experiment import Experiment, GalacticMask, Mask
 from .observation import Engine, ObservationFile
 from .reading import read_yaml, resolve_paths
-from .sky import Cosmology, Sky
+from .sky import Cosmology, Sky, component_name
 
 # In a config file that the launcher has rewritten, this key names the original.
 SOURCE_KEY = "_source"
@@ -105,8 +105,7 @@ class Config(Settings):
                 except InputError as error:
                     raise ValueError(f"experiments.{name}: {error}") from None
         dusty = self.sky.source == "builtin" or (
-            self.sky.source == "pysm"
-            and any(p[0] == "d" and p[1].isdigit() for p in self.sky.presets)
+            self.sky.source == "pysm" and "dust" in map(component_name, self.sky.presets)
         )
         for key in ("sparsity", "denoising"):
             if getattr(self, key) and not dusty:

@@ -25,6 +25,19 @@ class Cosmology(Settings):
     mnu_ev: NonNegative = 0.06
 
 
+_COMPONENTS = {"d": "dust", "s": "synchrotron", "a": "ame", "f": "free_free"}
+
+
+def component_name(preset: str) -> str:
+    """dust for d1 and so on; other presets keep their own name."""
+    return _COMPONENTS.get(re.sub(r"\d+$", "", preset), preset)
+
+
+def is_galactic(preset: str) -> bool:
+    """Whether a PySM preset is dust, synchrotron, AME or free-free."""
+    return component_name(preset) != preset
+
+
 def _pysm_presets() -> list[str]:
     """Read from PySM's data file, since importing PySM takes seconds."""
     spec = find_spec("pysm3")

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..config.cleaning import Cleaning
 from ..linear import RIDGE, scales_of
-from ..observation import Observation
+from ..observations.observation import Observation
 from .leverage import leverage
 from .solution import Solution
 

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from .. import emission
 from ..arrays import Array
 from ..config.cleaning import Cleaning
+from ..emission.bandpass import bandpass
+from ..emission.spectra import foreground_spectrum
 from ..errors import InputError
-from ..observation import Observation, Survey
+from ..observations.observation import Observation, Survey
 from . import ilc
 from .solution import Solution
 
@@ -15,9 +16,9 @@ def nulled_spectra(survey: Survey, settings: Cleaning) -> Array:
     """The spectra to cancel, in K_CMB through each channel's band, (constraints, channels)."""
     spectra = np.empty((len(settings.deproject), len(survey.frequencies_ghz)))
     for channel, band in enumerate(zip(survey.frequencies_ghz, survey.bandwidths_ghz, strict=True)):
-        frequencies, weights = emission.bandpass(*band)
+        frequencies, weights = bandpass(*band)
         for row, name in enumerate(settings.deproject):
-            spectra[row, channel] = weights @ emission.foreground_spectrum(
+            spectra[row, channel] = weights @ foreground_spectrum(
                 name,
                 frequencies,
                 dust_beta=settings.dust_beta,

@@ -13,12 +13,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from .. import harmonics, pixels
 from ..arrays import Array
 from ..config.cleaning import Cleaning
 from ..linear import RIDGE, solve
-from ..needlets import Band, low_pass
-from ..observation import Observation, masked_covariance
+from ..observations.observation import Observation, masked_covariance
+from ..sphere import harmonics, pixels
+from ..sphere.needlets import Band, low_pass
 from .ilc import minimum_variance
 from .ilc_thresholded import outlier_masks
 from .leverage import spread, whitened_power

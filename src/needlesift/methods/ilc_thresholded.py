@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from .. import harmonics, pixels
 from ..arrays import Array
 from ..config.cleaning import Cleaning
-from ..needlets import Band
-from ..observation import Observation, masked_covariance
-from ..thresholds import is_isotropic, isotropy_threshold, least_anisotropy_threshold
+from ..observations.observation import Observation, masked_covariance
+from ..sphere import harmonics, pixels
+from ..sphere.needlets import Band
+from ..thresholding.thresholds import is_isotropic, isotropy_threshold, least_anisotropy_threshold
 from .ilc import from_covariances, minimum_variance
 from .solution import Solution
 

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .. import harmonics
 from ..arrays import Array
 from ..linear import RIDGE, scales_of
-from ..needlets import Band
-from ..observation import Observation
+from ..observations.observation import Observation
+from ..sphere import harmonics
+from ..sphere.needlets import Band
 
 
 def spread(band: Band, freedom: float, fsky: float, shape: Array | None = None) -> Array:

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .. import harmonics, pixels
 from ..arrays import Array
-from ..needlets import Needlets
+from ..sphere import harmonics, pixels
+from ..sphere.needlets import Needlets
 
 
 @dataclass(frozen=True, eq=False)

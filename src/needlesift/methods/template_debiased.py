@@ -12,8 +12,8 @@ import numpy as np
 from ..arrays import Array
 from ..config.cleaning import Cleaning
 from ..linear import RIDGE, solve
-from ..observation import Observation
-from ..thresholds import mad_sigma
+from ..observations.observation import Observation
+from ..thresholding.thresholds import mad_sigma
 from . import templates
 from .solution import Solution
 from .template_needlet import by_band

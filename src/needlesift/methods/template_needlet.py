@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..config.cleaning import Cleaning
 from ..linear import solve
-from ..observation import Observation
+from ..observations.observation import Observation
 from . import templates
 from .leverage import leverage
 from .solution import Solution

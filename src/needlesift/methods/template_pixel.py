@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .. import harmonics
 from ..arrays import Array
 from ..config.cleaning import Cleaning
 from ..linear import solve
-from ..observation import Observation, masked_covariance
-from ..thresholds import RULES
+from ..observations.observation import Observation, masked_covariance
+from ..sphere import harmonics
+from ..thresholding.thresholds import RULES
 from . import templates
 from .solution import Solution
 

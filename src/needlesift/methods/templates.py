@@ -7,8 +7,8 @@ import numpy as np
 from ..arrays import Array
 from ..config.cleaning import Cleaning
 from ..linear import RIDGE
-from ..observation import Observation, Survey
-from ..threshold_search import ThresholdedFit, chi2_fit
+from ..observations.observation import Observation, Survey
+from ..thresholding.search import ThresholdedFit, chi2_fit
 from .solution import Solution
 
 

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 from importlib import import_module
 from typing import Any
 
-from .. import files
 from ..config.run import Figures
+from ..formats import files
 from .style import render
 
 

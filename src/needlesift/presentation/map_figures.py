@@ -8,21 +8,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..arrays import Array
-from ..likelihood import Posterior
-from ..projection import mollweide
-from .style import (
-    COLOURS,
-    DL_LABEL,
-    ELL_LABEL,
-    UK,
-    as_text,
-    method_style,
-    panels,
-    sky_image,
-)
+from ..inference.likelihood import Posterior
+from ..sphere.projection import mollweide
+from .style import COLOURS, DL_LABEL, ELL_LABEL, UK, as_text, method_style, panels, sky_image
 
 if TYPE_CHECKING:
-    from ..maps.measure import Spectrum
+    from ..spectra.measure import Spectrum
 
 Scales = Sequence[tuple[int, int]]
 

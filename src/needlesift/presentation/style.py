@@ -10,10 +10,10 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..arrays import Array
+from ..arrays import Array, PathLike
+from ..config.methods import METHODS
 from ..config.run import Figures
-from ..files import PathLike, atomic
-from ..methods import METHODS
+from ..formats.files import atomic
 
 # Okabe and Ito's colours, then some of Paul Tol's: both sets are safe for colour-blind readers.
 COLOURS = (

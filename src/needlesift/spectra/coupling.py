@@ -9,8 +9,9 @@ from typing import Any
 import ducc0
 import numpy as np
 
-from .. import harmonics, threads
+from .. import threads
 from ..arrays import Array
+from ..sphere import harmonics
 
 
 def window_spectrum(window: Array, lmax: int) -> Array:

@@ -6,9 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
-from .. import harmonics, pixels
 from ..arrays import Array
-from ..needlets import Needlets
+from ..sphere import harmonics, pixels
+from ..sphere.needlets import Needlets
 from .coupling import kernels, window_spectrum
 from .master import Master
 

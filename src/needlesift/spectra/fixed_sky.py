@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .. import harmonics
 from ..arrays import Array
-from ..needlets import Needlets
+from ..sphere import harmonics
+from ..sphere.needlets import Needlets
 from .estimators import FixedWindow
 
 _MAX_BYTES = 300e6

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from .. import harmonics
 from ..arrays import Array
+from ..sphere import harmonics
 
 
 def _with_guards(edges: Sequence[int], lmax: int) -> list[int]:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import harmonics, pixels
 from ..arrays import Array
-from ..needlets import Needlets
+from ..sphere import harmonics, pixels
+from ..sphere.needlets import Needlets
 from .coupling import kernels, namaster_coupling, window_spectrum
 from .estimators import pseudo_by_scale
 from .master import Master

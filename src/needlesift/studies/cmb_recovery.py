@@ -4,15 +4,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .. import harmonics, masks, pixels
 from ..arrays import Array
 from ..config.run import CmbRecovery
-from ..needlets import Needlets
-from ..sky.cmb import cmb_alm
-from ..sky.cuts import galactic_mask
+from ..emission.cmb import cmb_alm
+from ..simulation.cuts import galactic_mask
 from ..spectra.coupling import scalar_coupling
 from ..spectra.master import Master
-from ..thresholds import gini_threshold, hard
+from ..sphere import harmonics, masks, pixels
+from ..sphere.needlets import Needlets
+from ..thresholding.thresholds import gini_threshold, hard
 from .intensity import part
 
 _APODISATION_DEG = 2.0

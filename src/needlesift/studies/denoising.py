@@ -5,12 +5,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .. import harmonics, pixels, projection
 from ..arrays import Array
 from ..config.run import Denoising
-from ..denoisers import NoisyMap
-from ..files import Row
+from ..formats.files import Row
 from ..seeds import generator
+from ..sphere import harmonics, pixels, projection
+from ..thresholding.denoisers import NoisyMap
 from . import published
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..arrays import Array
-from ..sky.foregrounds import Foregrounds
+from ..simulation.foregrounds import Foregrounds
 
 
 def intensity_maps(

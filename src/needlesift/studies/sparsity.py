@@ -5,14 +5,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .. import harmonics, pixels, projection
 from ..arrays import Array
 from ..config.run import Sparsity
-from ..files import Row
-from ..gini import gini_by_scale
-from ..needlets import Needlets
-from ..sky.cmb import cmb_alm
-from ..sky.cuts import galactic_mask
+from ..emission.cmb import cmb_alm
+from ..formats.files import Row
+from ..simulation.cuts import galactic_mask
+from ..sphere import harmonics, pixels, projection
+from ..sphere.needlets import Needlets
+from ..thresholding.gini import gini_by_scale
 from . import published
 from .intensity import part
 

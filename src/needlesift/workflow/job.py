@@ -10,15 +10,17 @@ from pathlib import Path
 from types import TracebackType
 from typing import TYPE_CHECKING, Any, Self
 
-from .. import files, threads
+from .. import threads
 from ..config.base import S
 from ..config.cleaning import Cleaning
 from ..config.experiment import Experiment
 from ..errors import InputError
+from ..formats import files
+from .run_plan import batch_indices
 
 if TYPE_CHECKING:
-    from ..simulation import Simulator
-    from ..sky.foregrounds import Foregrounds
+    from ..simulation.foregrounds import Foregrounds
+    from ..simulation.harmonic import Simulator
 
 
 def _keep_freed_memory() -> None:
@@ -75,11 +77,10 @@ class Job:
 
     @property
     def batch(self) -> range:
-        first, last = map(int, self.wildcards.batch.split("-"))
-        return range(first, last + 1)
+        return batch_indices(self.wildcards.batch)
 
     def simulator(self) -> "Simulator":
-        from ..simulation import Simulator
+        from ..simulation.harmonic import Simulator
 
         cleaning, (seed, name) = self.section(Cleaning, "cleaning"), self.settings["key"]
         model, masks = self.arrays("simulation"), self.arrays("masks")
@@ -87,7 +88,7 @@ class Job:
 
     def foregrounds(self, nside: int) -> "Foregrounds":
         """The sky of the job's `sky` settings and input."""
-        from ..sky.foregrounds import Foregrounds, skip_compilation
+        from ..simulation.foregrounds import Foregrounds, skip_compilation
 
         sky = self.settings["sky"]
         if sky["source"] == "none":

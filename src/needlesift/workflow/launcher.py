@@ -12,7 +12,7 @@ from pathlib import Path
 from ..config.reading import read_yaml
 from ..config.run import SOURCE_KEY, bundled
 from ..errors import InputError
-from ..files import write_text
+from ..formats.files import write_text
 
 _STATE = Path(".snakemake/needlesift")
 _CONFIG_FLAGS = ("--configfile", "--configfiles")

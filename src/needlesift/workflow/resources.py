@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ..config.experiment import Experiment
-from .run_plan import RunPlan
+from .run_plan import RunPlan, batch_indices
 
 # One map at nside 512 takes 25 MB, and its transform a fifth of a second on one core.
 _MAP_MB, _TRANSFORM_S = 25, 0.2
@@ -46,8 +46,9 @@ class Needs:
 
     def batch(self, wildcards: Any) -> Need:
         variant = self.variants[wildcards.experiment]
-        first, last = map(int, wildcards.batch.split("-"))
-        return for_batch(variant.experiment, len(variant.methods), last - first + 1)
+        return for_batch(
+            variant.experiment, len(variant.methods), len(batch_indices(wildcards.batch))
+        )
 
     def experiment(self, wildcards: Any) -> Need:
         """For the jobs that transform each channel's I, Q and U."""
@@ -70,7 +71,7 @@ class Needs:
         return for_maps(max(study.nside, config.sky.nside), maps=45, transforms=250)
 
     def observation(self, wildcards: Any) -> Need:
-        from ..maps.from_files import plan_observation
+        from ..observations.from_files import plan_observation
 
         observation = self.config.observations[wildcards.observation]
         plan = plan_observation(observation, [])

@@ -1,0 +1,153 @@
+"""The files that `needlesift clean` writes, and its summary."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from .. import provenance
+from ..config.observation import ObservationFile
+from ..config.run import Figures
+from ..formats import files
+from ..formats.healpix_file import stokes_columns, write_maps
+from ..observations.prepare import Prepared
+from ..presentation import map_figures, style
+from ..sphere.harmonics import stokes_maps
+from .cleaned import Cleaned
+
+FILE_NAMES = (
+    "cmb.fits",
+    "spectra.csv",
+    "weights.csv",
+    "windows.npz",
+    "scale_masks.npz",
+    "summary.txt",
+    "provenance.json",
+    "maps.png",
+    "weights.png",
+    "masks.png",
+    "spectra.png",
+    "r_posterior.csv",
+    "r_posterior.png",
+)
+
+
+def _labels(prepared: Prepared) -> list[str]:
+    detectors = [source.detector for source in prepared.plan.sources]
+    return [detector.label or f"{detector.frequency_ghz:g} GHz" for detector in detectors]
+
+
+def _spectra_rows(result: Cleaned, pixel_window: bool) -> list[files.Row]:
+    return [
+        {
+            "method": result.method,
+            "field": name,
+            "ell_min": spectrum.ell_min[i],
+            "ell_max": spectrum.ell_max[i],
+            "recovered": spectrum.d_ell[i],
+            "error": spectrum.error[i],
+            "noise": None if spectrum.includes_noise else spectrum.noise[i],
+            "includes_noise": spectrum.includes_noise,
+            "pixel_window_removed": pixel_window,
+        }
+        for name, spectrum in result.spectra.items()
+        for i in range(len(spectrum.d_ell))
+    ]
+
+
+def _weight_rows(result: Cleaned, prepared: Prepared) -> list[files.Row]:
+    survey = prepared.survey
+    channels = list(zip(_labels(prepared), survey.frequencies_ghz, strict=True))
+    return [
+        {
+            "field": field,
+            "j": band.j,
+            "ell_min": band.lmin,
+            "ell_max": band.lmax,
+            "channel": label,
+            "frequency_ghz": frequency,
+            "weight": weight,
+        }
+        for field, weights in result.weights.items()
+        for band, row in zip(survey.needlets.bands, weights, strict=True)
+        for (label, frequency), weight in zip(channels, row, strict=True)
+    ]
+
+
+def _summary(result: Cleaned, prepared: Prepared) -> str:
+    plan = prepared.plan
+    beam = "a tabulated beam" if plan.fwhm_arcmin is None else f"a {plan.fwhm_arcmin:g}′ beam"
+    rms = zip(plan.stokes, np.nanstd(np.atleast_2d(result.maps), axis=1), strict=True)
+    lines = [
+        f"Cleaned {plan.stokes} from {len(plan.sources)} channels with {result.method}.",
+        f"nside {plan.nside}, lmax {plan.lmax}, {beam}, {plan.frame or 'unstated'} frame, "
+        f"{result.mask.mean():.1%} of the sky, {plan.engine} engine.",
+        "rms in µK_CMB: " + ", ".join(f"{name} {value:.3g}" for name, value in rms) + ".",
+    ]
+    if plan.settings.fit_r:
+        r = result.r
+        lines.append(
+            f"r = {r.best:.3g}, from {r.low:.3g} to {r.high:.3g} (68%), residuals included."
+        )
+    return "\n".join([*lines, *result.notes]) + "\n"
+
+
+def _draw(result: Cleaned, prepared: Prepared, title: str, folder: Path) -> None:
+    plan, survey = prepared.plan, prepared.survey
+    labels = _labels(prepared)
+    weight = np.abs(list(result.weights.values())).mean(axis=(0, 1))
+    shown = int(np.argmax(weight)) if plan.target is None else plan.target
+    before = stokes_maps(prepared.alms[:, shown], plan.fields, plan.work_nside)
+    before[:, ~survey.mask] = np.nan
+    after = np.atleast_2d(result.maps)
+    figures = {
+        "maps": lambda: map_figures.before_and_after(plan.stokes, before, after, labels[shown]),
+        "weights": lambda: map_figures.weights(result.weights, result.scales, labels),
+        "masks": lambda: map_figures.masks_by_scale(result.scale_masks, result.scales),
+        "spectra": lambda: map_figures.spectra(result.spectra, result.method),
+    }
+    if plan.settings.fit_r:
+        figures["r_posterior"] = lambda: map_figures.posterior(result.r, result.method)
+    for name, draw in figures.items():
+        style.render(draw, title, [folder / f"{name}.png"], Figures())
+
+
+def write_result(
+    prepared: Prepared,
+    observation: ObservationFile,
+    method: str,
+    folder: Path,
+    progress: Callable[[str], None],
+) -> str:
+    """Clean with one method, write everything into `folder`, and return the summary."""
+    plan, result = prepared.plan, Cleaned(prepared, method, progress)
+    summary = _summary(result, prepared)
+    progress("writing maps, tables and pictures")
+    cards = {
+        "METHOD": method,
+        "LMAX": plan.lmax,
+        "FWHM": None if plan.fwhm_arcmin is None else (plan.fwhm_arcmin, "[arcmin] Gaussian beam"),
+        "PIXWIN": (bool(plan.settings.pixel_window), "the pixel window is applied"),
+        "LABEL": observation.label,
+    }
+    maps = stokes_columns(plan.stokes, np.atleast_2d(result.maps))
+    write_maps(folder / "cmb.fits", maps, unit="uK_CMB", frame=plan.frame, cards=cards)
+    files.write_csv(folder / "spectra.csv", _spectra_rows(result, bool(plan.settings.pixel_window)))
+    files.write_csv(folder / "weights.csv", _weight_rows(result, prepared))
+    windows = {name: spectrum.windows for name, spectrum in result.spectra.items()}
+    files.write_arrays(folder / "windows.npz", windows | {"beam": plan.beam})
+    bands = prepared.survey.needlets.bands
+    masks = {
+        f"{field}_j{band.j}": mask
+        for field, each in result.scale_masks.items()
+        for band, mask in zip(bands, each, strict=True)
+    }
+    files.write_arrays(folder / "scale_masks.npz", masks)
+    if plan.settings.fit_r:
+        pairs = zip(result.r.r, result.r.density, strict=True)
+        files.write_csv(folder / "r_posterior.csv", [{"r": r, "density": p} for r, p in pairs])
+    record = {"method": method, "observation": observation.model_dump(mode="json")}
+    files.write_json(folder / "provenance.json", provenance.record(plan.engine, **record))
+    files.write_text(folder / "summary.txt", summary)
+    _draw(result, prepared, f"{observation.label or 'Observation'}: {method}", folder)
+    return summary

@@ -1,0 +1,37 @@
+"""Component separation on arrays."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from ..arrays import Array
+from ..config.base import validate
+from ..config.observation import Analysis
+from ..observations.plan import make_plan
+from ..observations.prepare import prepare
+from ..observations.sources import Layer
+from .channel import Channel, layer_of, source_of
+from .cleaned import Cleaned
+
+
+def clean(
+    channels: Sequence[Channel],
+    *,
+    method: str = "ilc_masked",
+    mask: Array | None = None,
+    mask_premultiplied: bool | None = None,
+    progress: Callable[[str], None] | None = None,
+    **options: Any,
+) -> Cleaned:
+    """Separate the CMB from two or more channels in one coordinate frame.
+
+    `mask` is a RING map of any nside, 1 where the sky is kept. `options` are the analysis keys of
+    an observation file, such as `target_ghz`, `templates`, `lmax` or `cleaning`. `progress` is
+    called with a line of text at each step.
+    """
+    settings = validate(Analysis, options, "Invalid options of clean()")
+    sources = [source_of(channel, f"channels[{i}]") for i, channel in enumerate(channels)]
+    layer = layer_of(mask, "mask")
+    if layer:
+        layer = Layer(layer.name, layer.read, premultiplied=mask_premultiplied)
+    report = progress or (lambda text: None)
+    return Cleaned(prepare(make_plan(sources, layer, settings, [method]), report), method, report)

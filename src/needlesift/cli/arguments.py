@@ -1,0 +1,100 @@
+"""The command line's arguments. What each command does is imported only when it runs."""
+
+import argparse
+import io
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from .. import __version__
+from ..config.methods import METHODS
+from ..errors import InputError
+
+
+def _path(text: str) -> Path:
+    return Path(text).expanduser()
+
+
+def _add_map_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--column", help="name, or number from 0 (default: the intensity)")
+    parser.add_argument("--ordering", choices=("ring", "nested"), help="overrides the header")
+    parser.add_argument(
+        "--frame", choices=("galactic", "equatorial", "ecliptic"), help="overrides the header"
+    )
+    parser.add_argument("--mask", type=_path, metavar="MASK.fits", help="1 where the sky is kept")
+    parser.add_argument("--mask-column", help="the mask's column, if it has several")
+    parser.add_argument("--needlet-b", type=float, default=2.0, help="needlet width B (default: 2)")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="needlesift", description="CMB component separation by needlet thresholding."
+    )
+    parser.add_argument("--version", action="version", version=f"needlesift {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    init = commands.add_parser("init", help="write config/ into the current folder")
+    commands.add_parser("run", help="run the workflow here; takes Snakemake's arguments")
+
+    clean = commands.add_parser("clean", help="clean the maps that an observation file describes")
+    clean.add_argument("observation", type=_path, metavar="OBSERVATION.yaml")
+    clean.add_argument("--method", metavar="M", help=f"{', '.join(METHODS)} (default: ilc_masked)")
+    clean.add_argument("--out", type=_path, required=True, metavar="DIR")
+    clean.add_argument("--quiet", action="store_true", help="show no progress")
+
+    denoise = commands.add_parser("denoise", help="threshold one map, keeping its unit")
+    denoise.add_argument("input", type=_path, metavar="IN.fits")
+    denoise.add_argument("output", type=_path, metavar="OUT.fits")
+    denoise.add_argument("--rule", choices=("soft", "hard"), default="soft")
+    denoise.add_argument(
+        "--selector",
+        choices=("sure", "universal", "gini", "isotropy"),
+        help="how thresholds are chosen (default: sure for soft, universal for hard)",
+    )
+    denoise.add_argument("--sigma", type=float, help="noise per pixel (default: from the map)")
+
+    sparsity = commands.add_parser("sparsity", help="print the Gini index by scale, as CSV")
+    sparsity.add_argument("input", type=_path, metavar="IN.fits")
+
+    for command in (denoise, sparsity):
+        _add_map_arguments(command)
+    for command in (clean, denoise, sparsity):
+        command.add_argument("--threads", type=int, help="default: OMP_NUM_THREADS, or all cores")
+    for command in (init, clean, denoise):
+        command.add_argument("--overwrite", action="store_true", help="replace existing output")
+    return parser
+
+
+def _dispatch(argv: list[str]) -> int:
+    if argv[:1] == ["run"]:
+        from ..workflow.launcher import run
+
+        return run(argv[1:])
+    arguments = _parser().parse_args(argv)
+    if arguments.command == "init":
+        from ..workflow.launcher import init
+
+        init(overwrite=arguments.overwrite)
+        return 0
+    if arguments.threads is not None:
+        from .. import threads
+
+        if arguments.threads < 1:
+            raise InputError(f"--threads: {arguments.threads} is too few. Give 1 or more.")
+        threads.limit(arguments.threads)
+    from . import commands
+
+    getattr(commands, arguments.command)(arguments)
+    return 0
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for ℓ and µ in an ASCII locale
+    try:
+        return _dispatch(list(sys.argv[1:] if argv is None else argv))
+    except (InputError, OSError) as error:
+        print(f"needlesift: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130

@@ -1,0 +1,141 @@
+"""The commands on users' files: clean, denoise and sparsity."""
+
+import os
+import sys
+import tempfile
+import warnings
+from argparse import Namespace
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from .. import api
+from ..arrays import Array
+from ..config.experiment import MapFile
+from ..config.reading import named_files
+from ..errors import InputError
+from ..formats.columns import intensity_column, single_column
+from ..formats.files import csv_cell
+from ..formats.healpix_file import HealpixFile, write_maps
+from ..observations.from_files import load_observation, open_layer, plan_observation
+from ..observations.prepare import prepare
+from ..presentation.progress import progress_printer
+from ..sphere import frames
+
+
+def _check_outputs(outputs: Iterable[Path], inputs: Iterable[Path | str], overwrite: bool) -> None:
+    """Refuse to replace an input, to replace anything unasked, or to write where one cannot."""
+    inputs = [Path(path) for path in inputs if Path(path).exists()]
+    outputs = list(outputs)
+    for path in (path for path in outputs if path.exists()):
+        if any(path.samefile(source) for source in inputs):
+            raise InputError(f"{path}: this is an input, which is never replaced. Write elsewhere.")
+        if path.is_dir():
+            raise InputError(f"{path}: this is a folder. Write elsewhere.")
+    for path in outputs:
+        if path.exists() and not overwrite:
+            raise InputError(f"{path}: it exists. Pass --overwrite, or write elsewhere.")
+        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        if not folder.is_dir() or not os.access(folder, os.W_OK):
+            raise InputError(
+                f"{folder}: this is no folder that can be written to. Write elsewhere."
+            )
+
+
+def clean(arguments: Namespace) -> None:
+    observation = load_observation(arguments.observation)
+    if arguments.method is None and len(observation.methods) > 1:
+        raise InputError(f"{arguments.observation}: it lists several methods. Pass --method.")
+    method = arguments.method or observation.methods[0]
+    plan = plan_observation(observation, [method])
+
+    # This loads Matplotlib, which bad input never needs.
+    from ..api.outputs import FILE_NAMES, write_result
+
+    out: Path = arguments.out
+    inputs = [arguments.observation, *named_files(observation.model_dump())]
+    _check_outputs((out / name for name in FILE_NAMES), inputs, arguments.overwrite)
+    progress = progress_printer(arguments.quiet)
+    prepared = prepare(plan, progress, for_spectra=True)
+    # Files move into place only once all are made, so a failure leaves an old result whole.
+    parent = next(folder for folder in (out, *out.absolute().parents) if folder.exists())
+    with tempfile.TemporaryDirectory(prefix=".partial-", dir=parent) as scratch:
+        summary = write_result(prepared, observation, method, Path(scratch), progress)
+        out.mkdir(parents=True, exist_ok=True)
+        for name in FILE_NAMES:
+            if Path(scratch, name).exists():
+                Path(scratch, name).replace(out / name)
+            else:
+                (out / name).unlink(missing_ok=True)
+    print(f"{summary}Results are in {out}.")
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    """Put the file's name, and the flags' spelling, into messages that speak of arrays and keys."""
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            yield
+        for warning in caught:
+            print(f"{path}: {warning.message}", file=sys.stderr)
+    except InputError as error:
+        text = str(error).replace("map: ", f"{path}: ", 1 if str(error).startswith("map: ") else 0)
+        for key in ("column", "ordering", "frame"):
+            text = text.replace(f"'{key}'", f"--{key}")
+        raise InputError(text) from None
+
+
+def _read_map(arguments: Namespace) -> tuple[HealpixFile, int, Array, Array | None]:
+    file = HealpixFile.open(arguments.input, ordering=arguments.ordering, frame=arguments.frame)
+    column = intensity_column(file) if arguments.column is None else None
+    if column is None:
+        column = single_column(file, arguments.column)
+    elif len(file.names) > 1:
+        print(f"Using the column {file.names[column]}; --column picks another.", file=sys.stderr)
+    mask = None
+    if arguments.mask:
+        try:
+            layer = open_layer(MapFile(file=str(arguments.mask), column=arguments.mask_column))
+        except InputError as error:
+            raise InputError(str(error).replace("'column'", "--mask-column")) from None
+        mask = frames.rotate_pixels(layer.read(), layer.frame, file.frame)
+    return file, column, file.read([column])[0], mask
+
+
+def denoise(arguments: Namespace) -> None:
+    inputs = [path for path in (arguments.input, arguments.mask) if path]
+    _check_outputs([arguments.output], inputs, arguments.overwrite)
+    with _naming(arguments.input):
+        file, column, values, mask = _read_map(arguments)
+        progress_printer(quiet=file.nside < 512)(f"thresholding {arguments.input}")
+        result = api.denoise(
+            values,
+            rule=arguments.rule,
+            selector=arguments.selector,
+            sigma=arguments.sigma,
+            mask=mask,
+            needlet_b=arguments.needlet_b,
+        )
+    unit = file.units[column]
+    cards = {
+        "POLCCONV": file.convention and file.convention.upper(),
+        "RULE": (arguments.rule, "needlet threshold"),
+        "SIGMA": (result.sigma, "assumed noise per pixel"),
+        "KEPT": (result.kept, "share of coefficients kept"),
+    }
+    maps = {file.names[column]: result.map}
+    write_maps(arguments.output, maps, unit=unit, frame=file.frame, cards=cards, dtype=np.float64)
+    noise = f"{result.sigma:.4g} {unit}".strip()
+    print(f"Noise of {noise} a pixel; kept {result.kept:.1%} of the coefficients.")
+    print(f"Wrote {arguments.output}.")
+
+
+def sparsity(arguments: Namespace) -> None:
+    with _naming(arguments.input):
+        _, _, values, mask = _read_map(arguments)
+        indices = api.sparsity(values, mask=mask, needlet_b=arguments.needlet_b)
+    print("j,ell_peak,gini")
+    for j, index in indices.items():
+        print(f"{j},{arguments.needlet_b**j:g},{csv_cell(round(index, 6))}")

@@ -1,0 +1,1 @@
+"""Units, bandpasses, and the spectra of the CMB and the foregrounds."""

@@ -1,0 +1,57 @@
+"""CMB spectra from CAMB, and Gaussian realisations of them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..arrays import Array
+from ..config.sky import Cosmology
+from ..seeds import generator
+from ..sphere import harmonics
+
+# Tensor spectra are negligible above this.
+_TENSOR_LMAX = 600
+
+
+def theory_spectra(cosmology: Cosmology, lmax: int) -> dict[str, Array]:
+    """C_ℓ in µK²: TT, EE, BB and TE at the given r, and BB = `lensing` + r·`tensor`.
+
+    The tensor tilt is zero, so that BB is linear in r. Both pivots are at 0.05/Mpc.
+    """
+    import camb
+
+    parameters = camb.set_params(
+        ombh2=cosmology.ombh2,
+        omch2=cosmology.omch2,
+        H0=cosmology.h0,
+        tau=cosmology.tau,
+        As=cosmology.a_s,
+        ns=cosmology.n_s,
+        mnu=cosmology.mnu_ev,
+        num_massive_neutrinos=1,
+        r=1.0,
+        nt=0.0,
+        ntrun=0.0,
+        WantTensors=True,
+        max_l_tensor=_TENSOR_LMAX,
+        max_eta_k_tensor=5.0 * _TENSOR_LMAX,
+        lmax=max(lmax, 2000),  # lensing draws large-scale B modes from small-scale E modes
+        lens_potential_accuracy=1,
+    )
+    spectra = camb.get_results(parameters).get_cmb_power_spectra(
+        lmax=lmax, spectra=("lensed_scalar", "tensor"), CMB_unit="muK", raw_cl=True
+    )
+    scalar, tensor = spectra["lensed_scalar"].T, spectra["tensor"].T
+    total = dict(zip(("TT", "EE", "BB", "TE"), scalar + cosmology.r * tensor, strict=True))
+    return total | {"lensing": scalar[2], "tensor": tensor[2]}
+
+
+def cmb_alm(theory: Mapping[str, Array], field: str, lmax: int, *key: int | str) -> Array:
+    """One field, T, E or B, of the realisation that `key` seeds. T and E are correlated."""
+    if field != "T":
+        spectrum = theory[2 * field][: lmax + 1]
+        return harmonics.gaussian_alm(spectrum, rng=generator(*key, "cmb", field))
+    tt, te, ee = (theory[name][: lmax + 1] for name in ("TT", "TE", "EE"))
+    slope = np.divide(te, ee, out=np.zeros(lmax + 1), where=ee > 0)
+    own = harmonics.gaussian_alm(np.maximum(tt - slope * te, 0), rng=generator(*key, "cmb", "T"))
+    return own + harmonics.filtered(cmb_alm(theory, "E", lmax, *key), slope)

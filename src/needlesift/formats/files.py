@@ -1,0 +1,96 @@
+"""Atomic writes: a reader finds the old file or the whole new one, never a part."""
+
+import csv
+import json
+import shutil
+import uuid
+import zipfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..arrays import PathLike
+
+Row = Mapping[str, Any]
+
+
+@contextmanager
+def atomic(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch path, for a file or a folder, that becomes `path` on success."""
+    path = Path(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    # The name ends as the real one does, since writers choose a format by it.
+    scratch = path.with_name(f".partial-{uuid.uuid4().hex[:8]}-{path.name}")
+    try:
+        yield scratch
+        scratch.replace(path)
+    finally:
+        if scratch.is_dir():
+            shutil.rmtree(scratch)
+        else:
+            scratch.unlink(missing_ok=True)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with atomic(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+
+
+def write_json(path: PathLike, value: Any) -> None:
+    write_text(path, json.dumps(value, indent=2, ensure_ascii=False) + "\n")
+
+
+def read_json(path: PathLike) -> Any:
+    return json.loads(Path(path).read_text(encoding="utf-8"))
+
+
+def stream_arrays(path: PathLike, arrays: Iterable[tuple[str, Any]]) -> None:
+    """Write an .npz file one array at a time, so that they need never all be in memory."""
+    import numpy as np
+
+    with atomic(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
+        for name, array in arrays:
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as stream:
+                np.lib.format.write_array(stream, np.asarray(array), allow_pickle=False)
+
+
+def write_arrays(path: PathLike, arrays: Mapping[str, Any]) -> None:
+    stream_arrays(path, arrays.items())
+
+
+def open_arrays(path: PathLike) -> Any:
+    """An .npz file as a mapping that reads each array when it is asked for."""
+    import numpy as np
+
+    return np.load(path)
+
+
+def read_arrays(path: PathLike) -> dict[str, Any]:
+    with open_arrays(path) as archive:
+        return dict(archive)
+
+
+def csv_cell(value: Any) -> str:
+    """A value as CSV text. Missing numbers are empty; text is never a spreadsheet formula."""
+    if hasattr(value, "item"):
+        value = value.item()
+    if value is None or value != value:
+        return ""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
+        return "'" + value
+    return str(value)
+
+
+def write_csv(path: PathLike, rows: Sequence[Row]) -> None:
+    with atomic(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as stream:
+        writer = csv.DictWriter(stream, list(rows[0]), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows({key: csv_cell(value) for key, value in row.items()} for row in rows)
+
+
+def read_csv(path: PathLike) -> list[dict[str, str]]:
+    with Path(path).open(encoding="utf-8", newline="") as stream:
+        return list(csv.DictReader(stream))

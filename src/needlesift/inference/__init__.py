@@ -1,0 +1,1 @@
+"""The likelihoods on the tensor-to-scalar ratio r."""

@@ -1,0 +1,124 @@
+"""The sky that all channels have observed and the mask keeps."""
+
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..sphere import frames, pixels
+from ..sphere.masks import zeros_are_a_mask
+from .plan import Plan
+from .sources import Layer, Source, checked_mask
+
+
+@dataclass
+class Coverage:
+    """`kept` is at the finest nside of any input, in the output's frame.
+
+    `divisor` is the mask that the maps were multiplied by, if it has values between 0 and 1.
+    `hits` holds each channel's relative hit counts at the working nside, or None.
+    """
+
+    kept: Array
+    divisor: Array | None = None
+    hits: list[Array | None] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def at(self, nside: int) -> Array:
+        """Pixels that are wholly kept."""
+        return pixels.regrade_mask(self.kept, nside, share=1.0)
+
+    def restrict(self, valid: Array) -> None:
+        if valid.all():
+            return
+        nside = max(pixels.nside_of(self.kept), pixels.nside_of(valid))
+        self.kept = pixels.regrade(self.kept, nside) & pixels.regrade(valid, nside)
+
+
+def _observed(source: Source, splits: list[Array]) -> Array:
+    """Pixels with finite values that a mask has not set to zero."""
+    valid = np.ones(12 * source.nside**2, bool)
+    for maps in splits:
+        valid &= ~np.isnan(maps).any(axis=0)
+        zero = np.all(maps == 0, axis=0)
+        if zeros_are_a_mask(zero, noisy=True):
+            valid &= ~zero
+    if not valid.any():
+        raise InputError(f"{source.name}: every pixel is zero, NaN or UNSEEN. Check its 'columns'.")
+    return valid
+
+
+def _read_hits(plan: Plan, coverage: Coverage) -> None:
+    known: dict[Layer, Array] = {}
+    for source in plan.sources:
+        layer = source.hits
+        if layer and layer not in known:
+            hits = frames.rotate_pixels(layer.read(), layer.frame, plan.frame)
+            if hits.min() < 0 or not hits.any():
+                raise InputError(
+                    f"{layer.name}: hit counts are negative or all zero. Check 'hits'."
+                )
+            coverage.restrict(hits > plan.settings.min_hits_fraction * hits[hits > 0].mean())
+            known[layer] = pixels.regrade(hits / hits.max(), plan.work_nside)
+        coverage.hits.append(known[layer] if layer else None)
+
+
+def find_coverage(plan: Plan, progress: Callable[[str], None]) -> Coverage:
+    """Read every input once, which also finds what is wrong with its pixels."""
+    coverage = Coverage(np.ones(12, bool))
+    mask = None
+    if plan.mask:
+        mask = checked_mask(plan.mask.read(), plan.mask.name)
+        mask = frames.rotate_pixels(mask, plan.mask.frame, plan.frame)
+        coverage.restrict(mask >= 0.5)
+    _read_hits(plan, coverage)
+    tapered = mask if mask is not None and np.any((mask >= 0.5) & (mask < 0.999)) else None
+    chosen, zeroed = float(coverage.kept.mean()), []
+    seen: dict[int, Source] = {}
+    for source in plan.sources:
+        progress(f"checking {source.name}")
+        splits = source.read(plan.stokes)
+        for maps in splits:
+            checksum = zlib.crc32(np.ascontiguousarray(maps).data)
+            if checksum in seen:
+                _report_twins(seen[checksum], source, coverage)
+            seen[checksum] = source
+        valid = frames.rotate_pixels(_observed(source, splits), source.frame, plan.frame)
+        coverage.restrict(valid)
+        if tapered is not None:
+            cut = pixels.regrade(tapered, source.nside) == 0
+            zeroed.append(cut.any() and np.mean(splits[0][0][cut] == 0) > 0.9)
+
+    if plan.mask and tapered is not None:
+        if plan.mask.premultiplied is None and any(zeroed):
+            raise InputError(
+                f"{plan.mask.name}: the mask has values between 0 and 1 and the maps are zero under "
+                "it, so they may have been multiplied by it. Say which with "
+                "'mask: {file: ..., premultiplied: true}' or false."
+            )
+        coverage.divisor = tapered if plan.mask.premultiplied else None
+    if not coverage.at(plan.work_nside).any():
+        raise InputError(
+            "No pixel is both inside the mask and observed in every channel. Check 'mask', 'hits' "
+            "and each file's 'frame'."
+        )
+    if (lost := chosen - coverage.kept.mean()) > 0:
+        coverage.notes.append(
+            f"A further {100 * lost:.3g}% of the sky is left out: NaN, UNSEEN or zero in a channel."
+        )
+    return coverage
+
+
+def _report_twins(first: Source, second: Source, coverage: Coverage) -> None:
+    if first is second:
+        raise InputError(f"{first.name}: its two 'splits' are the same map. Give two halves.")
+    if first.detector.frequency_ghz == second.detector.frequency_ghz:
+        raise InputError(f"{second.name}: the same map is given twice in 'channels'. Remove one.")
+    # A simulation of the CMB alone is like this, so it is no error.
+    coverage.notes.append(
+        f"WARNING: {first.name} and {second.name} hold the same map at different frequencies. "
+        "Check 'channels'."
+    )

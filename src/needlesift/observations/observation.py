@@ -1,0 +1,140 @@
+"""What a cleaning method sees. Simulated skies and users' maps both become this."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..config.cleaning import Cleaning
+from ..errors import InputError
+from ..sphere import harmonics, pixels
+from ..sphere.needlets import Needlets
+
+# A channel is not deconvolved by more than this, which would amplify its errors alike.
+_MAX_DECONVOLUTION = 100
+# A fit of k weights on N modes removes k/N of the CMB; this keeps that under 5%.
+_MODES_PER_WEIGHT = 20
+
+
+def beam_ratio(own: Array, common: Array) -> Array:
+    """The filter from a channel's beam to the common one: 0 from where its beam is too weak."""
+    usable = np.logical_and.accumulate((own > 0) & (own * _MAX_DECONVOLUTION >= common))
+    return np.divide(common, own, out=np.zeros(len(common)), where=usable)
+
+
+def fitting_needlets(lmax: int, fsky: float, channels: int, settings: Cleaning) -> Needlets:
+    """The frame for cleaning, with low scales merged until every band has modes enough."""
+    needed = _MODES_PER_WEIGHT * max(channels - 1, 1)
+    merge = float(settings.merge_below_ell)
+    while True:
+        needlets = Needlets.standard(lmax, b=settings.needlet_b, merge_below_ell=merge)
+        fewest = fsky * min(band.modes for band in needlets.bands)
+        if fewest >= needed:
+            return needlets
+        if len(needlets.bands) == 1:
+            raise InputError(
+                f"Too few modes: {fsky:.2%} of the sky up to lmax = {lmax} holds {fewest:.0f}, and "
+                f"{channels} channels need {needed}. Use a larger 'mask', a higher 'lmax' or "
+                "fewer 'channels'."
+            )
+        merge = max(merge, 2) * settings.needlet_b
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """The instrument and its sky coverage: all that realisations and fields have in common.
+
+    `beam` is the common B_ℓ and `reach` each channel's highest usable ℓ. `footprint` is where
+    there are data, and `mask` is that less the Galactic cut. `target` and the pairs in
+    `templates` index the channels.
+    """
+
+    frequencies_ghz: Sequence[float]
+    bandwidths_ghz: Sequence[float]
+    beam: Array
+    reach: Array
+    footprint: Array
+    mask: Array
+    needlets: Needlets
+    target: int | None = None
+    templates: Sequence[tuple[int, int]] = ()
+
+    @property
+    def nside(self) -> int:
+        return pixels.nside_of(self.mask)
+
+    @cached_property
+    def usable(self) -> Array:
+        """Whether each channel's beam has left each band, (bands, channels)."""
+        return np.array([self.reach >= band.lmax for band in self.needlets.bands])
+
+    @cached_property
+    def band_masks(self) -> list[Array]:
+        return [pixels.regrade_mask(self.mask, band.nside) for band in self.needlets.bands]
+
+    @cached_property
+    def band_footprints(self) -> list[Array]:
+        return [pixels.regrade_mask(self.footprint, band.nside) for band in self.needlets.bands]
+
+    @cached_property
+    def band_modes(self) -> list[float]:
+        """Independent modes inside the mask."""
+        pairs = zip(self.needlets.bands, self.band_masks, strict=True)
+        return [band.modes * float(mask.mean()) for band, mask in pairs]
+
+
+def masked_covariance(maps: Array, mask: Array) -> Array:
+    """The (n, n) mean products of n maps over the kept pixels."""
+    if mask.all():
+        return maps @ maps.T / len(mask)
+    total = np.zeros((len(maps), len(maps)))
+    # Chunks stay in the cache, and spare a copy of the maps.
+    for start in range(0, len(mask), 2**15):
+        part = slice(start, start + 2**15)
+        kept = np.compress(mask[part], maps[:, part], axis=1)
+        total += kept @ kept.T
+    return total / np.count_nonzero(mask)
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """One scalar field (T, E or B) in every channel, at the survey's common beam, in µK_CMB.
+
+    `alms` is (channels, coefficients). The noise is known through `noise_spectra`,
+    (channels, lmax + 1), or through `noise_alms` from split maps, or not at all. Transforms are
+    kept in `shared`, so that several methods pay for them once.
+    """
+
+    survey: Survey
+    alms: Array
+    noise_spectra: Array | None = None
+    noise_alms: Array | None = None
+    shared: dict = field(default_factory=dict, repr=False)
+
+    def coefficients(self, index: int) -> Array:
+        """Needlet coefficients of all channels in one band, (channels, pixels)."""
+        key = ("coefficients", index)
+        if key not in self.shared:
+            self.shared[key] = self.survey.needlets.bands[index].analyse(self.alms)
+        return self.shared[key]
+
+    def covariance(self, index: int) -> Array:
+        """The channels' covariance in one band, inside the mask."""
+        key = ("covariance", index)
+        if key not in self.shared:
+            mask = self.survey.band_masks[index]
+            if mask.all():
+                window = self.survey.needlets.bands[index].window
+                self.shared[key] = harmonics.sky_covariance(harmonics.filtered(self.alms, window))
+            else:
+                self.shared[key] = masked_covariance(self.coefficients(index), mask)
+        return self.shared[key]
+
+    def noise_covariance(self, index: int) -> Array | None:
+        """The noise's share of `covariance`, if it is known."""
+        band = self.survey.needlets.bands[index]
+        if self.noise_alms is not None:
+            return masked_covariance(band.analyse(self.noise_alms), self.survey.band_masks[index])
+        return None if self.noise_spectra is None else np.diag(band.variance(self.noise_spectra))

@@ -1,0 +1,66 @@
+"""The windows and bins on which a user's spectra are measured."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..sphere import harmonics, masks
+from .coverage import Coverage
+from .plan import Plan
+
+_APODISATION_DEG = {"T": 2.0, "EB": 5.0}
+
+
+class Windows:
+    """Windows by group of fields, made when first asked for. T stands alone; E and B are a group."""
+
+    def __init__(self, plan: Plan, coverage: Coverage) -> None:
+        self.groups = [group for group in ("T", "EB") if group in plan.fields]
+        self.mask = coverage.at(plan.work_nside)
+        self._plan = plan
+        self._hits = [counts for counts in coverage.hits if counts is not None]
+        self._made: dict[str, Array] = {}
+
+    def __getitem__(self, group: str) -> Array:
+        if group not in self._made:
+            self._made[group] = self._make(group)
+        return self._made[group]
+
+    def _make(self, group: str) -> Array:
+        """The apodised mask, times the smoothed hit counts if there are any."""
+        plan, mask = self._plan, self.mask
+        width = plan.settings.apodisation_deg or _APODISATION_DEG[group]
+        pixel_deg = math.degrees(math.sqrt(4 * math.pi / mask.size))
+        # A change of beam carries the filled pixels half a beam into the kept sky.
+        changed = np.any(np.abs(plan.ratios[plan.ratios > 0] - 1) > 1e-6)
+        margin = max(s.half_power_fwhm_arcmin for s in plan.sources) / 120 if changed else 0
+        # Purification differentiates the window twice, so the pixels' steps are smoothed away.
+        smoothing = 2.2 * pixel_deg if group == "EB" and not mask.all() else 0
+        window = masks.apodise(mask, width, margin_deg=margin + smoothing)
+        if np.mean(window**2) < 0.02 * mask.mean():
+            raise InputError(
+                f"Apodising the mask over {width:g}° leaves almost no sky. Lower "
+                "'apodisation_deg', or use a 'mask' with fewer small holes."
+            )
+        if self._hits:
+            hits = harmonics.smooth(np.mean(self._hits, axis=0), 60 * max(2, 3 * pixel_deg))
+            window *= np.maximum(hits, 0)
+        if smoothing:
+            window = np.maximum(harmonics.smooth(window, 60 * smoothing), 0)
+        return window / window.max()
+
+    @cached_property
+    def edges(self) -> list[int]:
+        """The stated bins, or ones that widen with ℓ and are wide enough for the kept sky."""
+        lmax, stated = self._plan.lmax, self._plan.settings.bin_edges
+        if stated:
+            return stated
+        least = 10 * math.ceil(0.6 / math.sqrt(self.mask.mean()))
+        edges = [2, least]
+        # The mask carries power across lmax, so the multipoles just below it are left out.
+        while (following := edges[-1] + max(least, 10 * (edges[-1] // 80))) <= lmax - least // 2:
+            edges.append(following)
+        return edges if edges[-1] <= lmax else [2, lmax + 1]

@@ -1,0 +1,1 @@
+"""Simulated skies, their realisations, and statistics over those."""

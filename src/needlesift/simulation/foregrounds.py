@@ -1,0 +1,143 @@
+"""Foreground emission through PySM's models, for its presets or for the built-in Galaxy."""
+
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..config.sky import component_name, is_galactic
+from ..emission.bandpass import bandpass
+from ..errors import InputError
+from ..sphere import pixels
+
+
+def skip_compilation(presets: Sequence[str]) -> None:
+    """Run PySM's Galactic models as plain NumPy: compiling takes longer than all their work.
+
+    This sets the process's environment, so it is for jobs of their own.
+    """
+    if "numba" not in sys.modules and all(map(is_galactic, presets)):
+        os.environ.setdefault("NUMBA_DISABLE_JIT", "1")
+
+
+@contextmanager
+def files_from(resolve: Callable[[str], str]) -> Iterator[None]:
+    """Route all of PySM's file look-ups through `resolve`. PySM has no hook to stop downloads."""
+    from pysm3.utils import RemoteData
+
+    original = RemoteData.get
+    RemoteData.get = lambda self, name: str(name) if Path(name).is_absolute() else resolve(name)
+    try:
+        yield
+    finally:
+        RemoteData.get = original
+
+
+class Foregrounds:
+    """PySM models by component name, at one nside, with the resolver of the files they read."""
+
+    def __init__(
+        self, nside: int, models: Mapping[str, Any], resolve: Callable[[str], str] = str
+    ) -> None:
+        self.nside, self.models, self._resolve = nside, models, resolve
+
+    def maps(
+        self, frequency_ghz: float, *, bandwidth_ghz: float = 0, component: str | None = None
+    ) -> Array:
+        """I, Q and U in µK_CMB, (3, npix), of one component or of all."""
+        total = np.zeros((3, 12 * self.nside**2))
+        for model in [self.models[component]] if component else self.models.values():
+            import pysm3.units as u
+
+            nodes = zip(*bandpass(frequency_ghz, bandwidth_ghz), strict=True)
+            for frequency, weight in nodes:
+                # PySM's dust model leaves Q and U unscaled at exactly its intensity's reference
+                # frequency; one step in the last digit avoids that branch.
+                with files_from(self._resolve):
+                    values = model.get_emission(np.nextafter(frequency, np.inf) * u.GHz)
+                values = np.atleast_2d(values.to_value(u.uK_RJ))
+                total[: len(values)] += weight * values
+        return total
+
+    @classmethod
+    def from_presets(
+        cls, nside: int, presets: Sequence[str], resolve: Callable[[str], str]
+    ) -> "Foregrounds":
+        import pysm3
+
+        with files_from(resolve):
+            models = {component_name(p): pysm3.Sky(nside, preset_strings=[p]) for p in presets}
+        return cls(nside, models, resolve)
+
+    @classmethod
+    def from_manifest(cls, nside: int, manifest: Mapping[str, Any]) -> "Foregrounds":
+        """Presets whose files `download.fetch_presets` has found. This never downloads."""
+
+        def resolve(name: str) -> str:
+            path = manifest["files"].get(name, name)
+            if not Path(path).is_file():
+                raise InputError(
+                    f"PySM's template {path} is gone. Fetch it again with --forcerun fetch_pysm."
+                )
+            return str(path)
+
+        return cls.from_presets(nside, manifest["presets"], resolve)
+
+    @classmethod
+    def from_galaxy(cls, nside: int, templates: Mapping[str, Array]) -> "Foregrounds":
+        """The built-in Galaxy, from `galaxy.galaxy_templates`."""
+        import pysm3
+        import pysm3.units as u
+
+        def template(name: str) -> Array:
+            return pixels.regrade(templates[name], nside).astype(float)
+
+        def stokes(name: str) -> dict[str, Any]:
+            return {f"map_{s}": template(f"{name}_{s.lower()}") * u.uK_RJ for s in "IQU"}
+
+        with tempfile.NamedTemporaryFile(suffix=".txt") as emissivity:
+            # Spinning dust as a log-normal bump that peaks at 30 GHz.
+            frequencies = np.geomspace(0.05, 5000, 1000)
+            bump = np.exp(-0.5 * (np.log(frequencies / 30) / 0.45) ** 2)
+            np.savetxt(emissivity.name, np.column_stack([frequencies, bump]))
+            ame = pysm3.SpDust(
+                map_I=template("ame_i") * u.uK_RJ,
+                freq_ref_I="23 GHz",
+                emissivity=emissivity.name,
+                freq_peak=template("ame_peak") * u.GHz,
+                freq_ref_peak="30 GHz",
+                nside=nside,
+            )
+        models = {
+            "dust": pysm3.ModifiedBlackBody(
+                **stokes("dust"),
+                freq_ref_I="353 GHz",
+                freq_ref_P="353 GHz",
+                map_mbb_index=template("dust_beta"),
+                map_mbb_temperature=template("dust_temperature"),
+                unit_mbb_temperature="K",
+                nside=nside,
+            ),
+            "synchrotron": pysm3.PowerLaw(
+                **stokes("synchrotron"),
+                freq_ref_I="23 GHz",
+                freq_ref_P="23 GHz",
+                map_pl_index=template("synchrotron_beta"),
+                nside=nside,
+            ),
+            "ame": ame,
+            "free_free": pysm3.PowerLaw(
+                map_I=template("free_free_i") * u.uK_RJ,
+                freq_ref_I="30 GHz",
+                map_pl_index=-2.14,
+                has_polarization=False,
+                nside=nside,
+            ),
+        }
+        return cls(nside, models)

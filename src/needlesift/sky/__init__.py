@@ -1,1 +1,0 @@
-"""The simulated sky: CMB spectra and Galactic foregrounds."""

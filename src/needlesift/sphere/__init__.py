@@ -1,0 +1,1 @@
+"""Pixels, harmonics, needlets, masks and frames."""

@@ -1,0 +1,168 @@
+"""Spherical harmonic transforms on RING-ordered HEALPix maps: the one wrapper of ducc0's.
+
+Coefficients `alm` are in healpy's order with mmax = lmax, so their length gives lmax.
+Leading axes are kept. With spin > 0 the last but one axis is (Q, U) or (E, B).
+"""
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import ducc0
+import numpy as np
+
+from .. import threads
+from ..arrays import Array
+from .pixels import nside_of
+
+ARCMIN = math.pi / 10800
+
+
+@lru_cache(maxsize=32)
+def _rings(nside: int) -> dict[str, Any]:
+    return dict(ducc0.healpix.Healpix_Base(nside, "RING").sht_info())
+
+
+def alm_size(lmax: int) -> int:
+    return (lmax + 1) * (lmax + 2) // 2
+
+
+def lmax_of(alm: Array) -> int:
+    return (math.isqrt(8 * alm.shape[-1] + 1) - 3) // 2
+
+
+@lru_cache(maxsize=32)
+def multipoles(lmax: int) -> Array:
+    """The ℓ of each coefficient."""
+    return np.concatenate([np.arange(m, lmax + 1) for m in range(lmax + 1)])
+
+
+@lru_cache(maxsize=32)
+def _positions(lower: int, upper: int) -> Array:
+    return np.flatnonzero(multipoles(upper) <= lower)
+
+
+def resize(alm: Array, lmax: int) -> Array:
+    """Cut coefficients at `lmax`, or pad them with zeros up to it."""
+    old = lmax_of(alm)
+    if lmax <= old:
+        return alm if lmax == old else np.take(alm, _positions(lmax, old), axis=-1)
+    padded = np.zeros((*alm.shape[:-1], alm_size(lmax)), alm.dtype)
+    padded[..., _positions(old, lmax)] = alm
+    return padded
+
+
+def filtered(alm: Array, window: Array) -> Array:
+    """a_ℓm·w_ℓ. The result ends at the window's last ℓ."""
+    lmax = window.shape[-1] - 1
+    return resize(alm, lmax) * np.take(window, multipoles(lmax), axis=-1)
+
+
+def _stacked(array: Array, spin: int, dtype: type) -> Array:
+    return np.asarray(array, dtype).reshape(-1, 2 if spin else 1, array.shape[-1])
+
+
+def synthesis(alm: Array, nside: int, *, spin: int = 0) -> Array:
+    """Maps from coefficients."""
+    maps = ducc0.sht.synthesis(
+        alm=_stacked(alm, spin, np.complex128),
+        lmax=lmax_of(alm),
+        spin=spin,
+        nthreads=threads.count(),
+        **_rings(nside),
+    )
+    return maps.reshape(*alm.shape[:-1], -1)
+
+
+def analysis(maps: Array, lmax: int, *, spin: int = 0, iterations: int = 0) -> Array:
+    """Coefficients by a sum over pixels, refined by Jacobi iterations as in healpy.
+
+    For lmax ≤ 2·nside the plain sum is good to about 1e-3, and each iteration gains a factor 8.
+    """
+    nside = nside_of(maps)
+    alm = ducc0.sht.adjoint_synthesis(
+        map=_stacked(maps, spin, np.float64),
+        lmax=lmax,
+        spin=spin,
+        nthreads=threads.count(),
+        **_rings(nside),
+    ).reshape(*maps.shape[:-1], -1)
+    alm *= 4 * math.pi / maps.shape[-1]
+    for _ in range(iterations):
+        residual = synthesis(alm, nside, spin=spin)
+        residual -= maps
+        alm -= analysis(residual, lmax, spin=spin)
+    return alm
+
+
+def power(alm: Array) -> Array:
+    """C_ℓ = Σ_m |a_ℓm|² / (2ℓ+1)."""
+    if alm.ndim > 1:
+        return np.array([power(one) for one in alm])
+    lmax = lmax_of(alm)
+    squares = alm.real**2 + alm.imag**2
+    total = 2 * np.bincount(multipoles(lmax), squares) - squares[: lmax + 1]
+    return total / mode_counts(lmax)
+
+
+def sky_covariance(alms: Array) -> Array:
+    """The (n, n) mean products over the full sky of n maps, by Parseval's theorem."""
+    flat = np.ascontiguousarray(alms).view(np.float64)
+    zonal = alms[:, : lmax_of(alms) + 1].real
+    return (2 * flat @ flat.T - zonal @ zonal.T) / (4 * math.pi)
+
+
+def mode_counts(lmax: int) -> Array:
+    return 2.0 * np.arange(lmax + 1) + 1
+
+
+def dl_factor(lmax: int) -> Array:
+    """ℓ(ℓ+1)/2π, which turns C_ℓ into D_ℓ."""
+    ell = np.arange(lmax + 1)
+    return ell * (ell + 1) / (2 * math.pi)
+
+
+@lru_cache(maxsize=8)
+def _draw_order(lmax: int) -> Array:
+    ell = multipoles(lmax)
+    m = np.repeat(np.arange(lmax + 1), np.arange(lmax + 1, 0, -1))
+    return ell * (ell + 1) // 2 + m
+
+
+def gaussian_alm(spectrum: Array, *, rng: np.random.Generator) -> Array:
+    """A Gaussian field with C_ℓ = `spectrum`. It is drawn ℓ by ℓ, so a higher lmax extends it."""
+    lmax = len(spectrum) - 1
+    alm = rng.standard_normal(2 * alm_size(lmax)).view(np.complex128)[_draw_order(lmax)]
+    alm[: lmax + 1] = math.sqrt(2) * alm[: lmax + 1].real
+    return filtered(alm, np.sqrt(spectrum / 2))
+
+
+def gaussian_beam(fwhm_arcmin: float, lmax: int) -> Array:
+    """B_ℓ = exp(−ℓ(ℓ+1)σ²/2)."""
+    sigma = fwhm_arcmin * ARCMIN / math.sqrt(8 * math.log(2))
+    return np.exp(-math.pi * dl_factor(lmax) * sigma**2)
+
+
+def smooth(maps: Array, fwhm_arcmin: float, *, rough: bool = False) -> Array:
+    """Convolve scalar maps with a Gaussian, skipping the multipoles that it erases.
+
+    `rough` drops the iteration and more of the beam's tail, where only a ranking is needed.
+    """
+    nside = nside_of(maps)
+    beam = gaussian_beam(fwhm_arcmin, 2 * nside)
+    beam = beam[beam > (1e-4 if rough else 1e-8)]
+    return synthesis(
+        filtered(analysis(maps, len(beam) - 1, iterations=int(not rough)), beam), nside
+    )
+
+
+def stokes_maps(alms: Array, fields: str, nside: int) -> Array:
+    """I from T, and Q and U from E and B."""
+    maps = [synthesis(alms[:1], nside)] if "T" in fields else []
+    maps += [synthesis(alms[-2:], nside, spin=2)] if "EB" in fields else []
+    return np.concatenate(maps)
+
+
+def bins_within(edges: list[int], ell_min: int, ell_max: int) -> Array:
+    """Which bins lie wholly in ell_min ≤ ℓ ≤ ell_max."""
+    return (np.array(edges[:-1]) >= ell_min) & (np.array(edges[1:]) - 1 <= ell_max)

@@ -1,0 +1,1 @@
+"""Sparsity, thresholds and denoisers."""

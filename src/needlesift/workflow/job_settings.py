@@ -1,0 +1,120 @@
+"""Each job's share of the settings, so that a change reruns just the jobs that it touches."""
+
+import json
+import os
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from pydantic_core import to_jsonable_python
+
+from ..config.reading import named_files
+from ..config.sky import is_galactic
+from . import fingerprints
+from .run_plan import RunPlan
+
+_INSTRUMENT = {"nside", "lmax", "channels", "fwhm_arcmin", "target_ghz"}
+# The keys of an experiment that each stage depends on. The number of realisations is in none.
+_STAGE_KEYS = {
+    "foregrounds": _INSTRUMENT,
+    "masks": _INSTRUMENT | {"footprint", "mask", "apodisation_deg"},
+    "simulate": _INSTRUMENT | {"noise_factor"},
+    "clean": _INSTRUMENT | {"noise_factor", "templates", "fields"},
+    "measure": _INSTRUMENT | {"noise_factor", "templates", "fields", "bin_edges"},
+}
+
+
+class JobSettings:
+    def __init__(self, plan: RunPlan) -> None:
+        self._plan, self.config, self.variants = plan, plan.config, plan.variants
+
+    def text(self, **sections: Any) -> str:
+        """A job's settings as one text, which also changes with the code and the files they name."""
+        plain = to_jsonable_python(sections)
+        plain |= {"code": fingerprints.science_code()}
+        return json.dumps(plain | {"files": fingerprints.of_files(named_files(plain))})
+
+    def presented(self, **sections: Any) -> str:
+        return self.text(presentation=fingerprints.presentation_code(), **sections)
+
+    def stage(self, stage: str, name: str, **more: Any) -> str:
+        """The settings of one stage of an experiment."""
+        variant = self.variants[name]
+        sections = {"experiment": variant.experiment.model_dump(include=_STAGE_KEYS[stage])}
+        if stage in ("clean", "measure"):
+            more |= {"cleaning": self.config.cleaning, "methods": variant.methods}
+            more |= {"key": (self.config.seed, variant.base)}
+        return self.text(**sections, **more)
+
+    @property
+    def sky(self) -> dict[str, Any]:
+        """The settings of the sky that its maps depend on."""
+        return self.config.sky.model_dump(include={"source", "presets", "nside", "seed"})
+
+    @property
+    def theory_lmax(self) -> int:
+        config = self.config
+        needed = [variant.experiment.lmax for variant in self.variants.values()]
+        needed += [2 ** (config.sparsity.j_max + 1)] if config.sparsity else []
+        needed += [2 * config.cmb_recovery.nside] if config.cmb_recovery else []
+        return max([2000, *needed])
+
+    @property
+    def intensity(self) -> dict[str, float | list[float] | None]:
+        """The frequencies at which the studies need intensity maps."""
+        config = self.config
+        return {
+            "sparsity": config.sparsity.frequency_ghz if config.sparsity else None,
+            "denoising": config.denoising.frequency_ghz if config.denoising else None,
+            "cmb_recovery": config.cmb_recovery.frequencies_ghz if config.cmb_recovery else None,
+        }
+
+    def fetch(self) -> str:
+        config = self.config
+        local = os.environ.get("PYSM_LOCAL_DATA") if config.sky.source == "pysm" else None
+        channels = (c for experiment in config.experiments.values() for c in experiment.channels)
+        bands = {(channel.frequency_ghz, channel.bandwidth_ghz) for channel in channels}
+        for wanted in filter(None, self.intensity.values()):
+            bands |= {(f, 0.0) for f in (wanted if isinstance(wanted, list) else [wanted])}
+        # Galactic presets read the same files at any frequency and nside up to 2048.
+        fixed = all(map(is_galactic, config.sky.presets))
+        nsides = {config.sky.nside, *(v.experiment.nside for v in self.variants.values())}
+        return self.text(
+            sky=config.sky,
+            nsides=sorted(n for n in nsides if not fixed or n > 2048 or n == config.sky.nside),
+            bands_ghz=[] if fixed else sorted(bands),
+            local=fingerprints.of_files(Path(local).expanduser().rglob("*")) if local else None,
+        )
+
+    def collect(self, name: str) -> str:
+        variant, config = self.variants[name], self.config
+        nominal = config.experiments[variant.base].noise_factor
+        return self.text(
+            methods=variant.methods,
+            fields=variant.experiment.fields,
+            edges=variant.experiment.edges,
+            realisations=variant.experiment.realisations,
+            r=config.cosmology.r,
+            scoreboard=config.scoreboard,
+            label=config.sky.label,
+            columns={
+                "base_experiment": variant.base,
+                "noise_factor": variant.experiment.noise_factor / nominal,
+            },
+        )
+
+    def observation(self, name: str) -> str:
+        observation = self.config.observations[name]
+        # An observation's own engine comes first. Its other methods do not matter to this one.
+        engine = self._plan.engine if observation.engine == "auto" else observation.engine
+        dumped = observation.model_dump(exclude={"methods"}) | {"engine": engine}
+        return self.presented(observation=dumped)
+
+    @property
+    def swipe_label(self) -> str | None:
+        swipe = self.config.experiments.get("swipe")
+        return (swipe.label or "swipe") if swipe else None
+
+    def figure(self, stem: str) -> str:
+        item = asdict(self._plan.figures[stem])
+        return self.presented(item=item, figures=self.config.figures, sky=self.config.sky.label)

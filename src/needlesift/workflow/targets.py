@@ -1,0 +1,30 @@
+"""The short names by which users ask for results."""
+
+from .run_plan import RunPlan
+
+
+def targets(plan: RunPlan) -> dict[str, list[str]]:
+    """Files by the short name that asks for them."""
+    root, bases = plan.root, list(plan.config.experiments)
+    figures = {
+        item.target: [f"{root}/figures/{stem}.{ending}" for ending in ("png", "pdf")]
+        for stem, item in plan.figures.items()
+    }
+    tables = {
+        item.target: [f"{root}/tables/{stem}.{ending}" for ending in ("csv", "tex")]
+        for stem, item in plan.tables.items()
+    }
+    if plan.scored:
+        tables["scoreboard"] = [f"{root}/tables/scoreboard.csv"]
+    stages = {
+        "sky": [f"{root}/work/sky/cmb_spectra.npz"]
+        + [f"{root}/work/{name}/foregrounds.npz" for name in bases],
+        "masks": [f"{root}/work/{name}/masks.npz" for name in bases],
+        "simulations": [f"{root}/work/{name}/simulation.npz" for name in plan.variants],
+        "cleaning": plan.batch_files("solutions", plan.variants),
+        "spectra": [f"{root}/spectra/{name}.csv" for name in plan.variants],
+        "figures": [path for paths in figures.values() for path in paths],
+        "tables": [path for paths in tables.values() for path in paths],
+        "observations": plan.observation_folders,
+    }
+    return stages | figures | tables

@@ -1,0 +1,86 @@
+import healpy as hp
+import numpy as np
+import pytest
+
+from needlesift.spectra.coupling import scalar_coupling
+from needlesift.spectra.estimators import FixedWindow, ScaleWindows, total_bandpowers
+from needlesift.spectra.fixed_sky import FixedSky
+from needlesift.spectra.polarisation import PurifiedPerScale, PurifiedWindow
+from needlesift.sphere import harmonics, masks, pixels
+from needlesift.sphere.needlets import Needlets
+
+NSIDE, LMAX, EDGES = 32, 64, [2, 12, 22, 32, 42, 52, 65]
+BEAM = harmonics.gaussian_beam(120, LMAX)
+WINDOW = masks.apodise(pixels.vectors(NSIDE) @ [0.6, 0, 0.8] > 0, 20)
+# D_ℓ = 1, which the estimators must return exactly on average.
+FLAT = np.append([0, 0], 1 / harmonics.dl_factor(LMAX)[2:]) * BEAM**2
+NEEDLETS = Needlets.standard(LMAX, merge_below_ell=16)
+HOLES = [np.sin(9 * pixels.vectors(NSIDE)[:, i % 3]) < 0.8 for i in range(len(NEEDLETS.bands))]
+
+
+def draw(seed, fields=1):
+    rng = np.random.default_rng(seed)
+    return np.array([harmonics.gaussian_alm(FLAT, rng=rng) for _ in range(fields)])
+
+
+def fixed(engine):
+    return FixedWindow(WINDOW, scalar_coupling(WINDOW, LMAX, engine), BEAM, EDGES)
+
+
+def test_both_engines_agree_with_namaster_end_to_end(nmt):
+    options = {"lmax": LMAX, "lmax_mask": 2 * LMAX, "n_iter": 0, "n_iter_mask": 0}
+    field = nmt.NmtField(WINDOW, [hp.alm2map(draw(0)[0], NSIDE)], beam=BEAM, **options)
+    bins = nmt.NmtBin.from_edges(EDGES[:-1], EDGES[1:], is_Dell=True)
+    workspace = nmt.NmtWorkspace.from_fields(field, field, bins)
+    expected = workspace.decouple_cell(nmt.compute_coupled_cell(field, field))
+    for estimator in (fixed("ducc0"), fixed("namaster")):
+        np.testing.assert_allclose(total_bandpowers(estimator, draw(0), None), expected, rtol=1e-6)
+        np.testing.assert_allclose(
+            estimator.master.windows, workspace.get_bandpower_windows(), rtol=1e-6, atol=1e-8
+        )
+
+
+def test_both_engines_purify_alike(nmt):
+    ours, theirs = (
+        total_bandpowers(PurifiedWindow(WINDOW, BEAM, EDGES, engine), draw(0, 2), None)
+        for engine in ("ducc0", "namaster")
+    )
+    np.testing.assert_allclose(ours, theirs, rtol=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["fixed", "per scale", "pure", "pure per scale"])
+def test_estimators_are_unbiased(kind):
+    pure = PurifiedWindow(WINDOW, BEAM, EDGES, "ducc0")
+    estimator = {
+        "fixed": fixed("ducc0"),
+        "per scale": ScaleWindows(WINDOW, NEEDLETS).masked(HOLES, BEAM, EDGES),
+        "pure": pure,
+        "pure per scale": PurifiedPerScale(pure, NEEDLETS, [HOLES, HOLES], BEAM, EDGES),
+    }[kind]
+    fields = estimator.master.fields
+    results = np.array([total_bandpowers(estimator, draw(s, fields), None) for s in range(200)])
+    error = results.std(axis=0) / np.sqrt(200)
+    slack = 0.03 if kind == "pure per scale" else 0  # its coupling is an approximation
+    assert np.all(np.abs(results.mean(axis=0) - 1) < 4 * error + slack)
+
+
+def test_the_quadratic_form_of_a_fixed_sky_is_its_spectrum():
+    alms, estimator = draw(0, 3), fixed("ducc0")
+    weights = np.random.default_rng(1).normal(size=(len(NEEDLETS.bands), 3))
+    combined = harmonics.filtered(alms, weights.T @ NEEDLETS.squared_windows).sum(axis=0)
+    expected = total_bandpowers(estimator, combined[None], None)
+    np.testing.assert_allclose(FixedSky(alms, NEEDLETS, estimator).bandpowers(weights), expected)
+
+
+def test_uneven_noise_factors_match_simulations():
+    pure, rng = PurifiedWindow(WINDOW, BEAM, EDGES, "ducc0"), np.random.default_rng(0)
+    variance = 1 + 8 * (1 - WINDOW)
+
+    def mean_pseudo(scale):
+        noise = scale * rng.normal(size=(150, 2, WINDOW.size))
+        return np.mean(
+            [pure.pseudo(alms)[:, 5:45] for alms in harmonics.analysis(noise, LMAX, spin=2)], 0
+        )
+
+    ratio = mean_pseudo(np.sqrt(variance)) / mean_pseudo(1) / pure.noise_factors(variance)[:, 5:45]
+    np.testing.assert_allclose(ratio.reshape(2, 4, 10).mean(axis=2), 1, atol=0.06)

@@ -1,0 +1,58 @@
+"""Installs and a real Slurm. These need root and a package index, so CI alone runs them."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from helpers import ROOT, assert_same_spectra
+
+from needlesift.formats import files
+
+pytestmark = pytest.mark.system
+
+
+def call(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert done.returncode == 0, (done.stdout + done.stderr)[-5000:]
+    return done.stdout
+
+
+def test_slurm_gives_the_same_spectra(quick, tmp_path):
+    output = call(ROOT / ".ci/slurm.sh", cwd=tmp_path, timeout=600)
+    # Every rule that leaves the login node records a benchmark.
+    assert f"Slurm ran {len(list(tmp_path.rglob('*.tsv')))} jobs" in output
+    assert_same_spectra(tmp_path, quick)
+    assert (tmp_path / "results/quick/report.html").exists()
+    assert not Path("/etc/slurm/slurm.conf").exists()
+    assert not {"slurmd", "slurmctld"} & {process.name() for process in psutil.process_iter()}
+
+
+@pytest.mark.parametrize(("source", "target"), [("wheel", "all"), ("git", "fig5")])
+def test_an_install_without_namaster_does_the_main_job(quick, tmp_path, source, target):
+    uv = (sys.executable, "-m", "uv")
+    package = f"git+file://{ROOT}"
+    if source == "wheel":
+        call(*uv, "build", "--wheel", "--out-dir", tmp_path / "dist", ROOT)
+        (package,) = (tmp_path / "dist").glob("*.whl")
+    programs = tmp_path / "env/bin"
+    call(*uv, "venv", "--python", sys.executable, tmp_path / "env")
+    pins = ("--constraint", ROOT / "envs/requirements.txt")
+    call(*uv, "pip", "install", "--python", programs / "python", *pins, package)
+
+    folder = tmp_path / "my work"
+    folder.mkdir()
+    environment = {"PATH": os.defpath, "HOME": str(tmp_path)}
+    for words in (["init"], ["run", "--configfile", "config/quick.yaml", target]):
+        call(programs / "needlesift", *words, cwd=folder, env=environment)
+    root = folder / "results/quick"
+    assert files.read_json(root / "provenance.json")["master_engine"] == "ducc0"
+    assert list(root.glob("figures/fig5_*.pdf"))
+    ours, theirs = (
+        files.read_arrays(r / "spectra/swipe.npz") for r in (root, quick / "results/quick")
+    )
+    for key, values in theirs.items():
+        np.testing.assert_allclose(ours[key], values, rtol=1e-6, atol=1e-10)
