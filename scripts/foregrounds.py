@@ -1,7 +1,12 @@
+from needlesift.config.sky import Sky
 from needlesift.formats import files
-from needlesift.simulation.harmonic import foreground_alms
+from needlesift.simulation.channel_skies import alms_from_files, foreground_alms
 from needlesift.workflow.job import Job
 
 with Job(globals()["snakemake"]) as job:
-    sky = job.foregrounds(job.experiment.nside)
-    files.write_arrays(job.output[0], foreground_alms(sky, job.experiment))
+    sky, experiment = job.section(Sky, "sky"), job.experiment
+    if sky.source == "files":
+        alms = alms_from_files(sky, experiment)
+    else:
+        alms = foreground_alms(job.foregrounds(experiment.nside), experiment)
+    files.write_arrays(job.output[0], alms)

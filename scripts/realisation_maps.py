@@ -1,12 +1,12 @@
 from needlesift.formats import files
+from needlesift.simulation.cut_sky import MapSimulator
+from needlesift.simulation.harmonic import HarmonicSimulator
 from needlesift.simulation.realisation_files import write_realisation
 from needlesift.workflow.job import Job
 
 with Job(globals()["snakemake"]) as job:
-    index, methods, label = (
-        int(job.wildcards["index"]),
-        job.settings["methods"],
-        job.settings["label"],
-    )
+    simulator, settings = job.simulator(), job.settings
+    assert isinstance(simulator, HarmonicSimulator | MapSimulator)
     with files.atomic(job.output[0]) as folder:
-        write_realisation(job.simulator(), job.arrays("foregrounds"), index, methods, label, folder)
+        index = int(job.wildcards["index"])
+        write_realisation(simulator, index, settings["methods"], settings["label"], folder)

@@ -10,10 +10,11 @@ from needlesift.config.experiment import Experiment
 from needlesift.config.run import load_config
 from needlesift.formats import files
 from needlesift.simulation import monte_carlo
+from needlesift.simulation.channel_skies import foreground_alms
 from needlesift.simulation.cuts import experiment_masks
 from needlesift.simulation.foregrounds import Foregrounds
 from needlesift.simulation.galaxy import galaxy_templates
-from needlesift.simulation.harmonic import Simulator, foreground_alms, observed_model
+from needlesift.simulation.model import sky_model
 
 ROOT = Path(__file__).parents[1]
 QUICK = ("--configfile", str(ROOT / "config/quick.yaml"))
@@ -41,9 +42,10 @@ def assert_same_spectra(folder, reference):
             np.testing.assert_allclose(ours[key], values, rtol=1e-9, atol=1e-14, err_msg=key)
 
 
-def experiment(name, **changes):
-    """A default experiment, with some keys changed."""
-    return Experiment(**load_config().experiments[name].model_dump() | changes)
+def experiment(name, config=None, **changes):
+    """A shipped experiment, with some keys changed."""
+    layers = [ROOT / f"config/{config}.yaml"] if config else []
+    return Experiment(**load_config(layers).experiments[name].model_dump() | changes)
 
 
 @cache
@@ -58,8 +60,10 @@ def pysm_sky(data, nside):
 def simulator(settings, theory, sky=None, **cleaning):
     foregrounds = foreground_alms(sky or Foregrounds(settings.nside, {}), settings)
     masks = experiment_masks(settings, foregrounds, "ducc0")
-    model = observed_model(settings, theory, foregrounds)
-    return Simulator(settings, Cleaning(**cleaning), model, masks, (1, "test"))
+    model = sky_model(settings, theory, foregrounds)
+    return monte_carlo.SIMULATORS[settings.observing](
+        settings, Cleaning(**cleaning), model, masks, (1, "test")
+    )
 
 
 def bandpowers(simulation, methods, count):

@@ -14,12 +14,13 @@ from helpers import ROOT
 
 from needlesift.api.cleaned import Cleaned
 from needlesift.cli import main
-from needlesift.config.experiment import MapFile
+from needlesift.config.channel import MapFile
 from needlesift.config.methods import METHODS
 from needlesift.formats import files
 from needlesift.formats.columns import find_stokes
 from needlesift.formats.healpix_file import HealpixFile
-from needlesift.observations.from_files import load_observation, open_layer, plan_observation
+from needlesift.observations.from_files import load_observation, plan_observation
+from needlesift.observations.layers import open_layer
 from needlesift.observations.prepare import prepare
 
 

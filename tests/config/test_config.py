@@ -20,7 +20,7 @@ def load(tmp_path, text, encoding="utf-8"):
     return load_config([tmp_path / "mine.yaml"])
 
 
-@pytest.mark.parametrize("name", ["paper", "quick", "no_foregrounds", "forecast"])
+@pytest.mark.parametrize("name", ["paper", "quick", "no_foregrounds", "forecast", "simons"])
 def test_shipped_configs_are_valid(name):
     plan = RunPlan(load_config([ROOT / f"config/{name}.yaml"]))
     assert plan.root == f"results/{name}"
@@ -49,6 +49,9 @@ def test_shipped_configs_are_valid(name):
             "methods: [ilc_constrained]\ncleaning: {deproject: [dust, dust_beta, synchrotron]}",
             "experiments.swipe: ilc_constrained needs 4 frequencies",
         ),
+        ("sky: {source: none, complexity: rough}", "defined for the built-in Galaxy"),
+        ("sky: {source: files}", "needs 'files'"),
+        ("experiments: {swipe: {observing: maps, apodisation_deg: 0}}", "needs a taper"),
         ("sky: {presets: [d99]}", "no preset 'd99'"),
         ("sky: {source: none}", "Set 'sparsity: null'"),
         ("cosmology: {r: .nan}", "cosmology.r"),

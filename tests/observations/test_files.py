@@ -355,5 +355,7 @@ def test_channels_take_their_own_column_of_a_shared_hits_file(case):
     for channel, column in zip(case.content["channels"], "ABC", strict=True):
         channel["hits"] = {"file": "hits.fits", "column": column}
     plan = plan_observation(load_observation(case.save()), [])
-    for hits, stored in zip(prepare(plan, str).coverage.hits, (2 + X, 2 - X, 2 + Z), strict=True):
+    for hits, stored in zip(
+        prepare(plan, str).setup.coverage.hits, (2 + X, 2 - X, 2 + Z), strict=True
+    ):
         np.testing.assert_allclose(hits, stored / stored.max())

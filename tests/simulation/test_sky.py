@@ -3,12 +3,17 @@ import numpy as np
 import pytest
 from helpers import experiment, galaxy, pysm_sky, simulator
 
+from needlesift import InputError
 from needlesift.config.experiment import Channel, GalacticMask
 from needlesift.config.run import CmbRecovery, Denoising
+from needlesift.config.sky import Sky
 from needlesift.emission import units
 from needlesift.emission.cmb import cmb_alm
-from needlesift.simulation.cuts import galactic_mask
-from needlesift.simulation.harmonic import noise_spectrum
+from needlesift.formats.bandpasses import read_bandpass
+from needlesift.observations.response import Response
+from needlesift.simulation.channel_skies import alms_from_files, foreground_alms
+from needlesift.simulation.complexity import with_complexity
+from needlesift.simulation.cuts import experiment_masks, galactic_mask
 from needlesift.sphere import harmonics, masks, pixels
 from needlesift.sphere.needlets import Needlets
 from needlesift.studies.cmb_recovery import recover_cmb
@@ -58,6 +63,95 @@ def test_built_in_galaxy_has_realistic_polarised_power(data, nmt, component, fre
 def test_built_in_galaxy_is_sparse(component):
     alm = harmonics.analysis(galaxy(128).maps(200, component=component)[0], 256)
     assert min(gini_by_scale(alm, Needlets.standard(256).bands[4:8])) > 0.85
+
+
+def test_built_in_polarisation_is_as_clumpy_as_pysms(data):
+    swipe, indices = experiment("swipe"), []
+    for sky in (galaxy(128), pysm_sky(data, 128)):
+        alms = foreground_alms(sky, swipe)
+        mask = experiment_masks(swipe, alms, "ducc0")["mask"]
+        template = alms["B"][2] - alms["B"][1]
+        indices.append(gini_by_scale(template, Needlets.standard(192).bands[4:7], mask=mask))
+    np.testing.assert_allclose(indices[1], [0.82, 0.88, 0.86], atol=0.01)
+    np.testing.assert_allclose(*indices, atol=0.03)
+
+
+@pytest.mark.parametrize("source", ["builtin", "pysm"])
+def test_rough_skies_have_their_spread_of_indices(data, source):
+    plain = galaxy(64) if source == "builtin" else pysm_sky(data, 64)
+    rough = with_complexity(plain, "rough", 1)
+
+    def index(sky, component, low, high):
+        ratio = sky.maps(high, component=component)[1] / sky.maps(low, component=component)[1]
+        return np.log(ratio) / np.log(high / low)
+
+    # Far below the black body's peak, the ratio of two frequencies shows β alone.
+    assert index(rough, "dust", 1, 2).std() == pytest.approx(
+        2 * index(plain, "dust", 1, 2).std(), 0.01
+    )
+    added = index(rough, "synchrotron", 20, 40) - index(plain, "synchrotron", 20, 40)
+    assert added.std() == pytest.approx(0.15, rel=0.2)
+
+
+@pytest.mark.parametrize("source", ["builtin", "pysm"])
+def test_layered_skies_turn_curve_and_polarise_ame(data, source):
+    plain = galaxy(32) if source == "builtin" else pysm_sky(data, 32)
+    layered = with_complexity(plain, "layered", 1)
+
+    def both(frequency, component):
+        maps = (sky.maps(frequency, component=component) for sky in (layered, plain))
+        return [q + 1j * u for _, q, u in maps]
+
+    np.testing.assert_allclose(*both(353, "dust"), rtol=1e-5)
+    assert 0.02 < np.angle(np.divide(*both(90, "dust"))).std() < 0.15
+    curvature = np.exp(-0.052 * np.log(90 / 23) ** 2)
+    np.testing.assert_allclose(np.divide(*both(90, "synchrotron")), curvature, rtol=1e-5)
+    i, q, u = layered.maps(30, component="ame")
+    np.testing.assert_allclose(np.hypot(q, u), 0.02 * np.abs(i), rtol=1e-6)  # single precision
+
+
+def test_a_tabulated_band_agrees_with_pysm(data):
+    import pysm3
+    import pysm3.units as u
+
+    path = data / "simons/bandpasses/UHF2.txt"
+    frequencies, transmission = np.loadtxt(path).T
+    expected = galaxy(8).models["dust"].get_emission(frequencies * u.GHz, transmission)
+    expected *= pysm3.bandpass_unit_conversion(frequencies * u.GHz, transmission, u.uK_CMB)
+    ours = galaxy(8).through(read_bandpass(str(path), 280), "dust")
+    np.testing.assert_allclose(ours, expected.value, rtol=1e-4)
+    with pytest.raises(InputError, match="'frequency_ghz' is 145"):
+        read_bandpass(str(path), 145)
+
+
+def test_foregrounds_from_files_are_those_of_the_model(tmp_path):
+    swipe = experiment("swipe", nside=32, lmax=48)
+    expected, entries = foreground_alms(galaxy(32), swipe), []
+    for i, frequency in enumerate(swipe.frequencies_ghz):
+        alms = hp.Rotator(coord="GC").rotate_alm(np.array([expected[f][i] for f in "TEB"]))
+        beam = harmonics.gaussian_beam(100, 48)
+        maps = hp.alm2map(harmonics.filtered(alms, beam), 64) / 1e3
+        hp.write_map(tmp_path / f"{i}.fits", maps, coord="C", column_units="mK")
+        entry = {"frequency_ghz": frequency, "fwhm_arcmin": 100}
+        entries.append(entry | {"file": str(tmp_path / f"{i}.fits")})
+    found = alms_from_files(Sky(source="files", files=entries), swipe)
+    for field in "TEB":
+        np.testing.assert_allclose(
+            found[field], expected[field], atol=1e-4 * np.abs(expected[field]).max()
+        )
+
+    hp.write_map(
+        tmp_path / "0.fits",
+        np.where(np.arange(49152) < 4, hp.UNSEEN, maps),
+        column_units="mK",
+        overwrite=True,
+    )
+    assert (
+        np.flatnonzero(~alms_from_files(Sky(source="files", files=entries), swipe)["valid"]).size
+        == 4
+    )
+    with pytest.raises(InputError, match="240 GHz needs exactly one map"):
+        alms_from_files(Sky(source="files", files=entries[:2]), swipe)
 
 
 def test_table_1_on_pysm_matches_the_paper(data, theory):
@@ -115,7 +209,7 @@ def test_noise_is_that_of_white_pixels_and_doubles_at_the_knee(theory):
     white = hp.anafast(np.random.default_rng(0).normal(0, per_pixel, 12288), lmax=64)
     assert hp.alm2cl(noise)[10:].mean() == pytest.approx(white[10:].mean(), rel=0.08)
     channel = Channel(frequency_ghz=90, fwhm_arcmin=30, depth_p_uk_arcmin=1, knee_ell=20)
-    spectrum = noise_spectrum(channel, "B", 64) / harmonics.ARCMIN**2
+    spectrum = Response.of(channel).noise_spectra("B", 64)[0] / harmonics.ARCMIN**2
     assert spectrum[[10, 20]] == pytest.approx([5, 2])
 
 

@@ -6,6 +6,7 @@ from needlesift.spectra.coupling import scalar_coupling
 from needlesift.spectra.estimators import FixedWindow, ScaleWindows, total_bandpowers
 from needlesift.spectra.fixed_sky import FixedSky
 from needlesift.spectra.polarisation import PurifiedPerScale, PurifiedWindow
+from needlesift.spectra.uneven import Unevenness
 from needlesift.sphere import harmonics, masks, pixels
 from needlesift.sphere.needlets import Needlets
 
@@ -34,7 +35,7 @@ def test_both_engines_agree_with_namaster_end_to_end(nmt):
     workspace = nmt.NmtWorkspace.from_fields(field, field, bins)
     expected = workspace.decouple_cell(nmt.compute_coupled_cell(field, field))
     for estimator in (fixed("ducc0"), fixed("namaster")):
-        np.testing.assert_allclose(total_bandpowers(estimator, draw(0), None), expected, rtol=1e-6)
+        np.testing.assert_allclose(total_bandpowers(estimator, draw(0)), expected, rtol=1e-6)
         np.testing.assert_allclose(
             estimator.master.windows, workspace.get_bandpower_windows(), rtol=1e-6, atol=1e-8
         )
@@ -42,7 +43,7 @@ def test_both_engines_agree_with_namaster_end_to_end(nmt):
 
 def test_both_engines_purify_alike(nmt):
     ours, theirs = (
-        total_bandpowers(PurifiedWindow(WINDOW, BEAM, EDGES, engine), draw(0, 2), None)
+        total_bandpowers(PurifiedWindow(WINDOW, BEAM, EDGES, engine), draw(0, 2))
         for engine in ("ducc0", "namaster")
     )
     np.testing.assert_allclose(ours, theirs, rtol=1e-6)
@@ -58,7 +59,7 @@ def test_estimators_are_unbiased(kind):
         "pure per scale": PurifiedPerScale(pure, NEEDLETS, [HOLES, HOLES], BEAM, EDGES),
     }[kind]
     fields = estimator.master.fields
-    results = np.array([total_bandpowers(estimator, draw(s, fields), None) for s in range(200)])
+    results = np.array([total_bandpowers(estimator, draw(s, fields)) for s in range(200)])
     error = results.std(axis=0) / np.sqrt(200)
     slack = 0.03 if kind == "pure per scale" else 0  # its coupling is an approximation
     assert np.all(np.abs(results.mean(axis=0) - 1) < 4 * error + slack)
@@ -68,7 +69,7 @@ def test_the_quadratic_form_of_a_fixed_sky_is_its_spectrum():
     alms, estimator = draw(0, 3), fixed("ducc0")
     weights = np.random.default_rng(1).normal(size=(len(NEEDLETS.bands), 3))
     combined = harmonics.filtered(alms, weights.T @ NEEDLETS.squared_windows).sum(axis=0)
-    expected = total_bandpowers(estimator, combined[None], None)
+    expected = total_bandpowers(estimator, combined[None])
     np.testing.assert_allclose(FixedSky(alms, NEEDLETS, estimator).bandpowers(weights), expected)
 
 
@@ -76,11 +77,13 @@ def test_uneven_noise_factors_match_simulations():
     pure, rng = PurifiedWindow(WINDOW, BEAM, EDGES, "ducc0"), np.random.default_rng(0)
     variance = 1 + 8 * (1 - WINDOW)
 
+    factors = Unevenness(*pure.local_weights(), [variance]).factors(0)
+
     def mean_pseudo(scale):
         noise = scale * rng.normal(size=(150, 2, WINDOW.size))
         return np.mean(
             [pure.pseudo(alms)[:, 5:45] for alms in harmonics.analysis(noise, LMAX, spin=2)], 0
         )
 
-    ratio = mean_pseudo(np.sqrt(variance)) / mean_pseudo(1) / pure.noise_factors(variance)[:, 5:45]
+    ratio = mean_pseudo(np.sqrt(variance)) / mean_pseudo(1) / factors[:, 5:45]
     np.testing.assert_allclose(ratio.reshape(2, 4, 10).mean(axis=2), 1, atol=0.06)

@@ -2,7 +2,7 @@
 
 
 rule simulate:
-    """What an experiment's realisations share: beams, noise spectra and smoothed foregrounds."""
+    """What an experiment's realisations share: the CMB's spectra and the foregrounds."""
     input:
         theory=THEORY,
         foregrounds=of_base("foregrounds.npz"),
@@ -28,7 +28,6 @@ rule realisation_maps:
     input:
         simulation=f"{WORK}/{{experiment}}/simulation.npz",
         masks=of_base("masks.npz"),
-        foregrounds=of_base("foregrounds.npz"),
     output:
         directory(f"{ROOT}/maps/{{experiment}}/{{index}}"),
     log:
@@ -41,6 +40,6 @@ rule realisation_maps:
     resources:
         **declare(needs.experiment),
     params:
-        settings=stage("clean", label=plan.config.sky.label),
+        settings=stage("measure", label=plan.config.sky.label),
     script:
         "../../scripts/realisation_maps.py"

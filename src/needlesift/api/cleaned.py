@@ -1,50 +1,78 @@
 """The result of cleaning a user's maps. Each product is computed when it is first asked for."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from .. import methods
-from ..arrays import Array
+from ..arrays import Array, PathLike
 from ..errors import InputError
 from ..inference.likelihood import Posterior
 from ..inference.tensor_fit import fit_tensors
-from ..observations.prepare import Prepared
-from ..spectra.measure import Spectrometer, Spectrum
-from ..sphere.harmonics import stokes_maps
+from ..observations.prepare import Prepared, Progress, quiet
+from ..spectra.measure import Measurement, Spectrometer
+from ..spectra.spectrum import Spectrum
 from ..sphere.pixel_window import pixel_window
+from .channel import Channel
+from .solution import FittedSolution
 
 
 class Cleaned:
     """A cleaned CMB. Its public attributes are listed in docs/python.md."""
 
-    def __init__(self, prepared: Prepared, method: str, progress: Callable[[str], None]) -> None:
-        self.method = method
-        self.stokes = prepared.plan.stokes
-        self.beam = prepared.plan.beam
-        self._prepared, self._progress = prepared, progress
-        self._solutions, alms = {}, []
-        for field in prepared.plan.fields:
+    def __init__(self, prepared: Prepared, method: str, progress: Progress) -> None:
+        self._prepared, self._setup, self._progress = prepared, prepared.setup, progress
+        plan, survey = self._setup.plan, self._setup.survey
+        self.method, self.stokes, self.beams = method, plan.stokes, dict(survey.beams)
+        self.beam = survey.beams[plan.fields[0]]
+        self._solutions, self._alms = {}, {}
+        for field in plan.fields:
             progress(f"cleaning {field} with {method}")
             observation = prepared.observation(field)
-            solution = methods.fit(method, observation, prepared.plan.settings.cleaning)
-            self._solutions[field] = solution
-            alms.append(solution.apply(observation.alms))
-        self._alms = np.array(alms)
+            self._solutions[field] = methods.fit(method, observation, plan.settings.cleaning)
+            self._alms[field] = self._solutions[field].apply(observation.alms)
+        self.solution = FittedSolution(
+            method,
+            survey.frequencies_ghz,
+            plan.nside,
+            plan.resolution,
+            self._setup.reduction,
+            survey.reach,
+            self._solutions,
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_progress": quiet}  # the user's may be a lambda
+
+    def apply(self, channels: Sequence[Channel]) -> Array:
+        """Combine other maps, such as noise or foregrounds, with the fitted weights.
+
+        Parameters
+        ----------
+        channels
+            One for each fitted channel, in the same order and frame, with its own beam and unit.
+
+        Returns
+        -------
+        Maps like `maps`.
+        """
+        return self.solution.apply(channels)
+
+    def save(self, path: PathLike) -> None:
+        """Write the fitted solution to `path`, an .npz file that `load_solution` opens."""
+        self.solution.save(path)
 
     @cached_property
     def mask(self) -> Array:
         """True where `maps` has data."""
-        return self._prepared.coverage.at(self._prepared.plan.nside)
+        return self.solution.mask
 
     @cached_property
     def maps(self) -> Array:
         """RING maps in µK_CMB, NaN outside the mask: (npix,) for I, else one row per Stokes map."""
-        plan = self._prepared.plan
-        maps = stokes_maps(self._alms, plan.fields, plan.nside)
-        maps[:, ~self.mask] = np.nan
-        return maps[0] if self.stokes == "I" else maps
+        return self.solution.maps(np.array(list(self._alms.values())))
 
     @cached_property
     def weights(self) -> dict[str, Array]:
@@ -54,7 +82,7 @@ class Cleaned:
     @cached_property
     def scale_masks(self) -> dict[str, list[Array]]:
         """By field, the coefficients that were used at each scale, as RING maps."""
-        inside = self._prepared.survey.band_masks
+        inside = self._setup.survey.band_masks
         return {
             field: [a & b for a, b in zip(inside, solution.masks or inside, strict=True)]
             for field, solution in self._solutions.items()
@@ -63,38 +91,40 @@ class Cleaned:
     @property
     def scales(self) -> list[tuple[int, int]]:
         """The lowest and highest ℓ of each row of `weights`."""
-        return [(band.lmin, band.lmax) for band in self._prepared.survey.needlets.bands]
+        return [(band.lmin, band.lmax) for band in self._setup.survey.needlets.bands]
 
     @cached_property
-    def _spectrometers(self) -> dict[str, Spectrometer]:
-        self._progress("computing the mode coupling")
-        return {
-            group: Spectrometer(self._prepared, group, self._solutions)
-            for group in self._prepared.windows.groups
-        }
+    def _measurements(self) -> dict[str, Measurement]:
+        measurements = {}
+        for group in self._setup.windows.groups:
+            self._progress(f"measuring the spectra of {' and '.join(group)}")
+            measurements[group] = Spectrometer.of(self._setup, group).measure(
+                [self._prepared.observation(field) for field in group],
+                [self._solutions[field] for field in group],
+                np.array([self._alms[field] for field in group]),
+                correct_fit_bias=self._setup.plan.settings.cleaning.correct_fit_bias,
+            )
+        return measurements
 
     @cached_property
     def spectra(self) -> dict[str, Spectrum]:
         """TT, or EE and BB, or all three."""
-        spectra: dict[str, Spectrum] = {}
-        for group, spectrometer in self._spectrometers.items():
-            self._progress(f"measuring the spectra of {' and '.join(group)}")
-            spectra |= spectrometer.measure(self._alms[:1] if group == "T" else self._alms[-2:])
-        return spectra
+        return {n: s for each in self._measurements.values() for n, s in each.spectra.items()}
 
     @cached_property
     def r(self) -> Posterior:
         """The posterior on the tensor-to-scalar ratio."""
-        settings = self._prepared.plan.settings.fit_r
+        settings = self._setup.plan.settings.fit_r
         if settings is None:
             raise InputError("No likelihood was set up. Pass fit_r={} to use its defaults.")
-        return fit_tensors(self._spectrometers["EB"], self.spectra, settings, self._progress)
+        beams = np.array([self.beams[field] for field in "EB"])
+        return fit_tensors(self._measurements["EB"], beams, settings, self._progress)
 
     @property
     def notes(self) -> list[str]:
         """What a reader of the result should know."""
-        plan, survey = self._prepared.plan, self._prepared.survey
-        notes = list(self._prepared.coverage.notes)
+        plan, survey = self._setup.plan, self._setup.survey
+        notes = list(self._setup.coverage.notes)
         for source, usable in zip(plan.sources, survey.usable.T, strict=True):
             if not usable.all():
                 first = self.scales[int(usable.sum())][0]
@@ -102,7 +132,7 @@ class Cleaned:
         if plan.frame and not all(source.frame for source in plan.sources):
             notes.append(f"Channels that state no coordinate frame are taken as {plan.frame}.")
         if plan.settings.pixel_window is None:
-            top = self._prepared.windows.edges[-1] - 1
+            top = self._setup.windows.edges[-1] - 1
             notes.append(
                 "NO PIXEL WINDOW IS REMOVED. If the maps are averages over pixels, as most real "
                 f"ones are, the spectra are low, by {1 - pixel_window(plan.nside, top)[-1] ** 2:.0%} "

@@ -17,6 +17,7 @@ from .cleaned import Cleaned
 
 FILE_NAMES = (
     "cmb.fits",
+    "solution.npz",
     "spectra.csv",
     "weights.csv",
     "windows.npz",
@@ -33,8 +34,7 @@ FILE_NAMES = (
 
 
 def _labels(prepared: Prepared) -> list[str]:
-    detectors = [source.detector for source in prepared.plan.sources]
-    return [detector.label or f"{detector.frequency_ghz:g} GHz" for detector in detectors]
+    return [source.response.detector.title for source in prepared.setup.plan.sources]
 
 
 def _spectra_rows(result: Cleaned, pixel_window: bool) -> list[files.Row]:
@@ -56,7 +56,7 @@ def _spectra_rows(result: Cleaned, pixel_window: bool) -> list[files.Row]:
 
 
 def _weight_rows(result: Cleaned, prepared: Prepared) -> list[files.Row]:
-    survey = prepared.survey
+    survey = prepared.setup.survey
     channels = list(zip(_labels(prepared), survey.frequencies_ghz, strict=True))
     return [
         {
@@ -75,7 +75,7 @@ def _weight_rows(result: Cleaned, prepared: Prepared) -> list[files.Row]:
 
 
 def _summary(result: Cleaned, prepared: Prepared) -> str:
-    plan = prepared.plan
+    plan = prepared.setup.plan
     beam = "a tabulated beam" if plan.fwhm_arcmin is None else f"a {plan.fwhm_arcmin:g}′ beam"
     rms = zip(plan.stokes, np.nanstd(np.atleast_2d(result.maps), axis=1), strict=True)
     lines = [
@@ -93,7 +93,7 @@ def _summary(result: Cleaned, prepared: Prepared) -> str:
 
 
 def _draw(result: Cleaned, prepared: Prepared, title: str, folder: Path) -> None:
-    plan, survey = prepared.plan, prepared.survey
+    plan, survey = prepared.setup.plan, prepared.setup.survey
     labels = _labels(prepared)
     weight = np.abs(list(result.weights.values())).mean(axis=(0, 1))
     shown = int(np.argmax(weight)) if plan.target is None else plan.target
@@ -120,7 +120,7 @@ def write_result(
     progress: Callable[[str], None],
 ) -> str:
     """Clean with one method, write everything into `folder`, and return the summary."""
-    plan, result = prepared.plan, Cleaned(prepared, method, progress)
+    plan, result = prepared.setup.plan, Cleaned(prepared, method, progress)
     summary = _summary(result, prepared)
     progress("writing maps, tables and pictures")
     cards = {
@@ -135,8 +135,11 @@ def write_result(
     files.write_csv(folder / "spectra.csv", _spectra_rows(result, bool(plan.settings.pixel_window)))
     files.write_csv(folder / "weights.csv", _weight_rows(result, prepared))
     windows = {name: spectrum.windows for name, spectrum in result.spectra.items()}
-    files.write_arrays(folder / "windows.npz", windows | {"beam": plan.beam})
-    bands = prepared.survey.needlets.bands
+    windows |= {f"covariance_{name}": s.covariance for name, s in result.spectra.items()}
+    windows |= {f"beam_{field}": beam for field, beam in result.beams.items()}
+    files.write_arrays(folder / "windows.npz", windows | {"beam": result.beam})
+    result.save(folder / "solution.npz")
+    bands = prepared.setup.survey.needlets.bands
     masks = {
         f"{field}_j{band.j}": mask
         for field, each in result.scale_masks.items()

@@ -6,10 +6,10 @@ from typing import Any
 from ..arrays import Array
 from ..config.base import validate
 from ..config.observation import Analysis
+from ..observations.layers import Layer
 from ..observations.plan import make_plan
-from ..observations.prepare import prepare
-from ..observations.sources import Layer
-from .channel import Channel, layer_of, source_of
+from ..observations.prepare import prepare, quiet
+from .channel import Channel, layer_of, sources_of
 from .cleaned import Cleaned
 
 
@@ -29,9 +29,9 @@ def clean(
     called with a line of text at each step.
     """
     settings = validate(Analysis, options, "Invalid options of clean()")
-    sources = [source_of(channel, f"channels[{i}]") for i, channel in enumerate(channels)]
+    sources = sources_of(channels)
     layer = layer_of(mask, "mask")
     if layer:
         layer = Layer(layer.name, layer.read, premultiplied=mask_premultiplied)
-    report = progress or (lambda text: None)
+    report = progress or quiet
     return Cleaned(prepare(make_plan(sources, layer, settings, [method]), report), method, report)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, suggest
-from ..observations.sources import checked_mask
+from ..observations.layers import checked_mask
 from ..sphere import harmonics, pixels
 from ..sphere.filling import Filler
 from ..sphere.masks import zeros_are_a_mask

@@ -42,6 +42,18 @@ def _parser() -> argparse.ArgumentParser:
     clean.add_argument("--out", type=_path, required=True, metavar="DIR")
     clean.add_argument("--quiet", action="store_true", help="show no progress")
 
+    apply = commands.add_parser("apply", help="put a fitted solution on other maps")
+    apply.add_argument(
+        "solution", type=_path, metavar="DIR", help="what `clean` wrote, or its solution.npz"
+    )
+    apply.add_argument(
+        "observation",
+        type=_path,
+        metavar="OBSERVATION.yaml",
+        help="its channels name the other maps",
+    )
+    apply.add_argument("--out", type=_path, required=True, metavar="OUT.fits")
+
     denoise = commands.add_parser("denoise", help="threshold one map, keeping its unit")
     denoise.add_argument("input", type=_path, metavar="IN.fits")
     denoise.add_argument("output", type=_path, metavar="OUT.fits")
@@ -58,9 +70,9 @@ def _parser() -> argparse.ArgumentParser:
 
     for command in (denoise, sparsity):
         _add_map_arguments(command)
-    for command in (clean, denoise, sparsity):
+    for command in (clean, apply, denoise, sparsity):
         command.add_argument("--threads", type=int, help="default: OMP_NUM_THREADS, or all cores")
-    for command in (init, clean, denoise):
+    for command in (init, clean, apply, denoise):
         command.add_argument("--overwrite", action="store_true", help="replace existing output")
     return parser
 

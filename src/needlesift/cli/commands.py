@@ -1,4 +1,4 @@
-"""The commands on users' files: clean, denoise and sparsity."""
+"""The commands on users' files: clean, apply, denoise and sparsity."""
 
 import os
 import sys
@@ -12,14 +12,16 @@ from pathlib import Path
 import numpy as np
 
 from .. import api
+from ..api.solution import FILE_NAME
 from ..arrays import Array
-from ..config.experiment import MapFile
+from ..config.channel import MapFile
 from ..config.reading import named_files
 from ..errors import InputError
 from ..formats.columns import intensity_column, single_column
 from ..formats.files import csv_cell
-from ..formats.healpix_file import HealpixFile, write_maps
-from ..observations.from_files import load_observation, open_layer, plan_observation
+from ..formats.healpix_file import HealpixFile, stokes_columns, write_maps
+from ..observations.from_files import load_observation, open_sources, plan_observation
+from ..observations.layers import open_layer
 from ..observations.prepare import prepare
 from ..presentation.progress import progress_printer
 from ..sphere import frames
@@ -70,6 +72,19 @@ def clean(arguments: Namespace) -> None:
             else:
                 (out / name).unlink(missing_ok=True)
     print(f"{summary}Results are in {out}.")
+
+
+def apply(arguments: Namespace) -> None:
+    solution = api.load_solution(arguments.solution)
+    observation = load_observation(arguments.observation)
+    sources = open_sources(observation)
+    inputs = [arguments.observation, arguments.solution, arguments.solution / FILE_NAME]
+    inputs += named_files(observation.model_dump())
+    _check_outputs([arguments.out], inputs, arguments.overwrite)
+    maps = stokes_columns(solution.stokes, np.atleast_2d(solution.apply_to_sources(sources)))
+    frame, cards = solution.reduction.frame, {"METHOD": solution.method}
+    write_maps(arguments.out, maps, unit="uK_CMB", frame=frame, cards=cards, dtype=np.float64)
+    print(f"Wrote {arguments.out}.")
 
 
 @contextmanager

@@ -18,6 +18,8 @@ from ..errors import InputError, suggest
 
 MAX_NSIDE = 8192
 MAX_CHANNELS = 64
+MAX_SPLITS = 64
+MAX_NOISE_SIMULATIONS = 10_000
 MAX_REALISATIONS = 100_000
 
 

@@ -1,12 +1,13 @@
 """Settings of a simulated experiment."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from .base import (
     MAX_CHANNELS,
     MAX_REALISATIONS,
+    MAX_SPLITS,
     Edges,
     Frequency,
     NonNegative,
@@ -14,29 +15,8 @@ from .base import (
     Positive,
     Settings,
 )
+from .channel import ChannelSettings, DepthAt, MapFile, file_shorthand
 from .cleaning import Methods, template_indices
-
-
-def _lower(text: Any) -> Any:
-    return text.lower() if isinstance(text, str) else text
-
-
-Frame = Annotated[Literal["galactic", "equatorial", "ecliptic"], BeforeValidator(_lower)]
-Ordering = Annotated[Literal["ring", "nested"], BeforeValidator(_lower)]
-
-
-def file_shorthand(value: Any) -> Any:
-    """Let a bare path stand for {file: path}."""
-    return {"file": value} if isinstance(value, str) else value
-
-
-class MapFile(Settings):
-    """One column of a HEALPix file. `frame` and `ordering` override its header."""
-
-    file: str
-    column: int | str | None = None
-    frame: Frame | None = None
-    ordering: Ordering | None = None
 
 
 class GalacticMask(MapFile):
@@ -60,29 +40,21 @@ class Footprint(Settings):
         return self
 
 
-class Channel(Settings):
-    """Noise is N_ℓ = depth²·(1 + (ℓ/knee_ell)^knee_slope); `depth_t` defaults to depth_p/√2."""
+class Hits(MapFile, Footprint):
+    """A file if one is named, or else counts that rise over `taper_deg` from the patch's edge."""
 
-    frequency_ghz: Frequency
-    fwhm_arcmin: NonNegative
+    file: str | None = None  # type: ignore[assignment]
+    taper_deg: float = Field(default=20, ge=0, le=90)
+
+
+class Channel(ChannelSettings):
+    """A simulated channel, whose noise must be stated; `depth_t` defaults to depth_p/√2."""
+
     depth_p_uk_arcmin: NonNegative
-    depth_t_uk_arcmin: NonNegative | None = None
-    bandwidth_ghz: NonNegative = 0
-    knee_ell: NonNegative = 0
-    knee_slope: float = Field(default=-2.0, lt=0)
 
     def depth(self, field: str) -> float:
-        """White noise of T, E or B in µK·arcmin."""
-        if field != "T":
-            return self.depth_p_uk_arcmin
-        stated = self.depth_t_uk_arcmin
+        stated = super().depth(field)
         return self.depth_p_uk_arcmin / 2**0.5 if stated is None else stated
-
-    @model_validator(mode="after")
-    def _band_above_zero(self) -> Self:
-        if self.bandwidth_ghz >= 2 * self.frequency_ghz:
-            raise ValueError("bandwidth_ghz, the full width, reaches below 0 GHz. Lower it.")
-        return self
 
 
 def erased_above(fwhm_arcmin: float) -> float:
@@ -92,6 +64,7 @@ def erased_above(fwhm_arcmin: float) -> float:
 
 class Experiment(Settings):
     label: str | None = None
+    observing: Literal["harmonic", "maps"] = "harmonic"
     realisations: int = Field(default=100, ge=2, le=MAX_REALISATIONS)
     nside: Nside
     lmax: int = Field(ge=16)
@@ -100,6 +73,9 @@ class Experiment(Settings):
     target_ghz: Frequency | None = None
     templates: list[tuple[Frequency, Frequency]] = []
     footprint: Footprint = Footprint()
+    hits: Annotated[Hits, BeforeValidator(file_shorthand)] | None = None
+    depth_at: DepthAt = "mean"
+    splits: int = Field(default=1, ge=1, le=MAX_SPLITS)
     mask: Mask = GalacticMask()
     apodisation_deg: float = Field(default=3.0, ge=0, le=30)
     bin_edges: Edges = [2, 10, 20, 40, 60, 80, 100, 130, 160, 200, 250, 300, 350, 400, 450, 501]
@@ -115,8 +91,13 @@ class Experiment(Settings):
     @property
     def common_fwhm_arcmin(self) -> float:
         if self.fwhm_arcmin is None:
-            return max(channel.fwhm_arcmin for channel in self.channels)
+            return max(channel.fwhm_arcmin or 0 for channel in self.channels)
         return self.fwhm_arcmin
+
+    @property
+    def sky_lmax(self) -> int:
+        """How far the sky is simulated. On a cut sky, power above lmax leaks into the spectra."""
+        return 2 * self.nside if self.observing == "maps" else self.lmax
 
     @property
     def edges(self) -> list[int]:
@@ -125,6 +106,12 @@ class Experiment(Settings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.fwhm_arcmin is None and any(channel.beam_file for channel in self.channels):
+            raise ValueError("a channel has a 'beam_file'. Set 'fwhm_arcmin' to the common beam.")
+        if self.observing == "maps" and not self.apodisation_deg:
+            raise ValueError("purifying B needs a taper. Set 'apodisation_deg' to 5 or so.")
+        if self.observing == "harmonic" and any(channel.hits for channel in self.channels):
+            raise ValueError("a channel has its own 'hits', which needs 'observing: maps'. Set it.")
         if self.lmax > 2 * self.nside:
             raise ValueError(
                 f"lmax = {self.lmax} is too high for nside = {self.nside}. Lower lmax to "
@@ -142,7 +129,7 @@ class Experiment(Settings):
             raise ValueError("fields names a field twice. Remove one.")
         target, _ = template_indices(self.frequencies_ghz, self.target_ghz, self.templates)
         able = self.channels if target is None else [self.channels[target]]
-        if min(channel.fwhm_arcmin for channel in able) > self.common_fwhm_arcmin:
+        if min(channel.fwhm_arcmin or 0 for channel in able) > self.common_fwhm_arcmin:
             raise ValueError(
                 "fwhm_arcmin is sharper than the target channel, or than all channels. Raise it."
             )

@@ -4,53 +4,42 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from .base import MAX_CHANNELS, Edges, Frequency, NonNegative, Nside, Settings
+from .base import (
+    MAX_CHANNELS,
+    MAX_NOISE_SIMULATIONS,
+    MAX_SPLITS,
+    Edges,
+    Frequency,
+    NonNegative,
+    Nside,
+    Settings,
+)
+from .channel import AuxiliaryMap, ChannelSettings, DepthAt, MapFile, MapLayout, file_shorthand
 from .cleaning import Cleaning, Methods, template_indices
-from .experiment import Frame, MapFile, Ordering, file_shorthand
 from .sky import Cosmology
 
 Engine = Literal["auto", "namaster", "ducc0"]
-Convention = Annotated[Literal["cosmo", "iau"], BeforeValidator(lambda text: str(text).lower())]
-AuxiliaryMap = Annotated[MapFile, BeforeValidator(file_shorthand)]
 
 
 class MaskFile(MapFile):
     premultiplied: bool | None = None
 
 
-class Detector(Settings):
-    """What is known of a channel besides its maps and its beam."""
-
-    frequency_ghz: Frequency
-    label: str | None = None
-    bandwidth_ghz: NonNegative = 0
-    depth_t_uk_arcmin: NonNegative | None = None
-    depth_p_uk_arcmin: NonNegative | None = None
-    noise_fwhm_arcmin: NonNegative = 0
-
-
-class ChannelFile(Detector):
+class ChannelFile(ChannelSettings, MapLayout):
     file: str | None = None
-    splits: tuple[str, str] | None = None
-    fwhm_arcmin: NonNegative | None = None
-    beam_file: str | None = None
-    unit: str | None = None
-    columns: dict[Literal["I", "Q", "U"], int | str] | None = None
-    ordering: Ordering | None = None
-    frame: Frame | None = None
-    convention: Convention | None = None
-    hits: AuxiliaryMap | None = None
+    splits: list[str] | None = Field(default=None, min_length=2, max_length=MAX_SPLITS)
+    noise_simulations: list[str] | None = Field(
+        default=None, min_length=2, max_length=MAX_NOISE_SIMULATIONS
+    )
 
     @property
-    def files(self) -> tuple[str, ...]:
-        return self.splits or (str(self.file),)
+    def files(self) -> list[str]:
+        return self.splits or [str(self.file)]
 
     @model_validator(mode="after")
-    def _one_of_each(self) -> Self:
+    def _file_or_splits(self) -> Self:
         if (self.file is None) == (self.splits is None):
-            raise ValueError("give either 'file', or 'splits' with two halves of the data.")
-        if (self.fwhm_arcmin is None) == (self.beam_file is None):
-            raise ValueError("give the beam as either 'fwhm_arcmin' or 'beam_file'.")
+            raise ValueError("give either 'file', or 'splits' with two or more parts of the data.")
         return self
 
 
@@ -76,6 +65,7 @@ class Analysis(Settings):
     apodisation_deg: float | None = Field(default=None, gt=0, le=30)
     bin_edges: Edges | None = None
     min_hits_fraction: float = Field(default=0.1, ge=0, lt=1)
+    depth_at: DepthAt = "mean"
     cleaning: Cleaning = Cleaning()
     engine: Engine = "auto"
     fit_r: TensorFit | None = None

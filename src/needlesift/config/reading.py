@@ -1,6 +1,7 @@
 """The one reader of text and YAML files, however an editor saved them."""
 
 import codecs
+import glob
 import os
 import re
 import unicodedata
@@ -12,7 +13,10 @@ import yaml
 from ..arrays import PathLike
 from ..errors import InputError
 
-_PATH_KEYS = {"file", "mask", "hits", "splits", "beam_file", "cache", "style"}
+_PATH_KEYS = {
+    *("file", "mask", "hits", "splits", "noise_simulations"),
+    *("beam_file", "bandpass_file", "cache", "style"),
+}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -92,6 +96,14 @@ def _absolute(text: str, folder: Path) -> str:
         raise InputError(f"{text}: this locale cannot name the file. Set PYTHONUTF8=1.") from None
 
 
+def _resolve_entry(value: Any, folder: Path, key: str) -> Any:
+    if key == "noise_simulations" and isinstance(value, str):
+        return _matching(value, folder)
+    if key == "splits" and not isinstance(value, list):  # an experiment's is a count
+        return value
+    return resolve_paths(value, folder, key)
+
+
 def resolve_paths(value: Any, folder: Path, key: str = "") -> Any:
     if isinstance(value, dict):
         if key == "observations":  # each is a mapping, or the path of a file that holds one
@@ -101,10 +113,21 @@ def resolve_paths(value: Any, folder: Path, key: str = "") -> Any:
                 else resolve_paths(entry, folder)
                 for name, entry in value.items()
             }
-        return {name: resolve_paths(entry, folder, name) for name, entry in value.items()}
+        return {name: _resolve_entry(entry, folder, name) for name, entry in value.items()}
     if isinstance(value, list):
         return [resolve_paths(entry, folder, key) for entry in value]
-    return _absolute(value, folder) if key in _PATH_KEYS and isinstance(value, str) else value
+    if key not in _PATH_KEYS or not isinstance(value, str):
+        return value
+    return _absolute(value, folder)
+
+
+def _matching(pattern: str, folder: Path) -> list[str]:
+    """The files that a pattern with * or ? names, in alphabetical order."""
+    plain = os.path.expanduser(pattern.strip())  # noqa: PTH111
+    found = sorted(glob.glob(plain, root_dir=folder))  # noqa: PTH207
+    if not found:
+        raise InputError(f"noise_simulations: no file matches {folder / plain}. Check the pattern.")
+    return [_absolute(name, folder) for name in found]
 
 
 def named_files(value: Any, key: str = "") -> list[str]:

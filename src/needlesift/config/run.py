@@ -104,6 +104,10 @@ class Config(Settings):
                     check_method(method, experiment.frequencies_ghz, ready, self.cleaning)
                 except InputError as error:
                     raise ValueError(f"experiments.{name}: {error}") from None
+            for channel in experiment.channels if self.sky.source == "files" else ():
+                self.sky.file_for(channel)
+        if self.cmb_recovery and self.sky.source == "files":
+            raise ValueError("cmb_recovery: this needs a model sky. Set 'cmb_recovery: null'.")
         dusty = self.sky.source == "builtin" or (
             self.sky.source == "pysm" and "dust" in map(component_name, self.sky.presets)
         )

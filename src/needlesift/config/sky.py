@@ -4,12 +4,13 @@ import re
 import tomllib
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
-from ..errors import suggest
-from .base import NonNegative, Nside, Positive, Settings
+from ..errors import InputError, suggest
+from .base import Frequency, NonNegative, Nside, Positive, Settings
+from .channel import Detector, MapLayout
 
 
 class Cosmology(Settings):
@@ -46,8 +47,19 @@ def _pysm_presets() -> list[str]:
     return list(tomllib.loads(text))
 
 
+class ForegroundFile(MapLayout):
+    """One channel's foregrounds, through its band. `fwhm_arcmin` is the beam that they have."""
+
+    file: str
+    frequency_ghz: Frequency
+    label: str | None = None
+    fwhm_arcmin: NonNegative = 0
+
+
 class Sky(Settings):
-    source: Literal["builtin", "pysm", "none"] = "builtin"
+    source: Literal["builtin", "pysm", "files", "none"] = "builtin"
+    complexity: Literal["plain", "rough", "layered"] = "plain"
+    files: list[ForegroundFile] = []
     presets: list[str] = Field(default=["d1", "s1", "a1", "f1"], min_length=1)
     nside: Nside = 512
     seed: int = Field(default=1, ge=0)
@@ -71,11 +83,40 @@ class Sky(Settings):
                 raise ValueError(f"two presets model the same component as '{preset}'. Keep one.")
         return presets
 
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.source == "files" and not self.files:
+            raise ValueError("'source: files' needs 'files', with a map for each channel.")
+        known = self.source == "builtin" or (
+            self.source == "pysm" and {"d1", "s1"} <= set(self.presets)
+        )
+        if self.complexity != "plain" and not known:
+            raise ValueError(
+                f"'complexity: {self.complexity}' is defined for the built-in Galaxy and for PySM "
+                "with d1 and s1. Choose one of those, or 'complexity: plain'."
+            )
+        return self
+
+    def file_for(self, channel: Detector) -> ForegroundFile:
+        """The entry of `files` at a channel's frequency; labels tell apart those that share one."""
+        found = [entry for entry in self.files if entry.frequency_ghz == channel.frequency_ghz]
+        if len(found) > 1:
+            found = [entry for entry in found if entry.label == channel.label]
+        if len(found) != 1:
+            raise InputError(
+                f"sky.files: the channel at {channel.frequency_ghz:g} GHz needs exactly one map. "
+                "Add one with that 'frequency_ghz'; if there are several, give the channel and its "
+                "map the same 'label'."
+            )
+        return found[0]
+
     @property
     def label(self) -> str:
         """What every figure and table says of its sky."""
+        made = "" if self.complexity == "plain" else f" ({self.complexity})"
         return {
-            "builtin": "built-in synthetic Galaxy, not the paper's sky",
-            "pysm": f"PySM {' '.join(self.presets)}",
+            "builtin": f"built-in synthetic Galaxy{made}, not the paper's sky",
+            "pysm": f"PySM {' '.join(self.presets)}{made}",
+            "files": "foregrounds from files",
             "none": "no foregrounds",
         }[self.source]

@@ -1,72 +1,67 @@
-"""Beam transfer functions from files."""
-
-import re
-import unicodedata
+"""Beams and filters' transfer functions, as rows for T, E and B that start at ℓ = 0."""
 
 import numpy as np
-from astropy.io import fits
 
 from ..arrays import Array
-from ..config.reading import read_text
 from ..errors import InputError
-from .healpix_file import open_fits
+from .tables import read_table
 
-_FORMAT = "Give B_ℓ from ℓ = 0 in one column, or columns of ℓ and B_ℓ."
-
-
-def _fits_table(path: str) -> Array:
-    with open_fits(path) as hdus:
-        tables = [hdu for hdu in hdus if isinstance(hdu, fits.BinTableHDU | fits.TableHDU)]
-        if not tables:
-            raise InputError(f"{path}: it holds no table. {_FORMAT}")
-        columns = range(min(2, len(tables[0].columns)))
-        return np.column_stack([np.ravel(tables[0].data.field(i)).astype(float) for i in columns])
+_FORMAT = (
+    "Give one column from ℓ = 0, or columns of ℓ and the value; for T, E and B apart, give three "
+    "columns of values."
+)
 
 
-def _text_table(path: str) -> Array:
-    rows: list[list[float]] = []
-    cells: list[float] | None
-    for number, line in enumerate(read_text(path).splitlines(), start=1):
-        line = unicodedata.normalize("NFKC", line).split("#")[0].strip()
-        # Beside another separator, a comma between digits is a decimal mark.
-        if re.search(r"[;\t]|\d +\d", line):
-            line = re.sub(r"(?<=\d),(?=\d)", ".", line)
-        try:
-            cells = [float(cell) for cell in re.split(r"""[\s,;"']+""", line) if cell]
-        except ValueError:
-            if not rows and not re.match(r"\W*\d", line):
-                continue  # a title or the columns' names
-            cells = None
-        if cells is None or (cells and rows and len(cells) != len(rows[0])):
-            raise InputError(
-                f"{path}, line {number}: '{line}' is no row of numbers like the others. {_FORMAT}"
-            )
-        if cells:
-            rows.append(cells)
-    if not rows:
-        raise InputError(f"{path}: it holds no numbers. {_FORMAT}")
-    return np.array(rows)
+def _by_field(values: Array, source: str, what: str) -> Array:
+    """From one row for all fields, two for T and polarisation, or three."""
+    rows = np.atleast_2d(np.array(values, float))
+    if rows.ndim != 2 or len(rows) > 3 or rows.shape[1] < 9 or not np.isfinite(rows).all():
+        raise InputError(f"{source}: the {what} is too short or not finite. {_FORMAT}")
+    rows = rows[np.minimum(np.arange(3), len(rows) - 1)]
+    rows[:, :2] = np.where(rows[:, :2] > 0, rows[:, :2], rows[:, 2:3])  # polarisation starts at 2
+    return rows
 
 
 def checked_beam(beam: Array, source: str) -> Array:
-    beam = np.array(beam, float)
-    if beam.ndim != 1 or len(beam) < 9 or not np.isfinite(beam).all():
-        raise InputError(f"{source}: the beam is too short or not finite. {_FORMAT}")
-    beam[:2] = np.where(beam[:2] > 0, beam[:2], beam[2])  # polarised beams start at ℓ = 2
-    if abs(beam[2] - 1) > 0.1 or beam.max() > 1.1:
+    beam = _by_field(beam, source, "beam")
+    if np.abs(beam[:, 2] - 1).max() > 0.1 or beam.max() > 1.1:
         raise InputError(
-            f"{source}: the beam is {beam[2]:.3g} at ℓ = 2 and peaks at {beam.max():.3g}, but must "
-            f"fall from 1. {_FORMAT}"
+            f"{source}: the beam is {beam[0, 2]:.3g} at ℓ = 2 and peaks at {beam.max():.3g}, but "
+            f"must fall from 1. {_FORMAT}"
         )
     return beam
 
 
-def read_beam(path: str) -> Array:
-    """B_ℓ from ℓ = 0, from a FITS table or a text file. Further columns are ignored."""
-    table = _fits_table(path) if re.search(r"\.fits?(\.gz)?$", path.lower()) else _text_table(path)
-    ell = table[:, 0]
-    if table.shape[1] > 1 and np.all(ell == np.round(ell)) and np.ptp(ell) > 1:
+def checked_transfer(transfer: Array, source: str) -> Array:
+    transfer = _by_field(transfer, source, "transfer function")
+    if transfer.min() < -0.01 or not 0.05 < transfer.max() <= 1.5:
+        raise InputError(
+            f"{source}: a transfer function lies between 0 and about 1, but this runs from "
+            f"{transfer.min():.3g} to {transfer.max():.3g}. {_FORMAT}"
+        )
+    return np.maximum(transfer, 0)
+
+
+def _read_windows(path: str) -> Array:
+    columns = read_table(path, _FORMAT).T
+    ell = columns[0]
+    if len(columns) > 1 and np.all(ell == np.round(ell)) and np.ptp(ell) > 1:
         if np.any(np.diff(ell) <= 0) or ell[0] > 2 or ell[-1] > 1e6:
             raise InputError(f"{path}: ℓ must rise from 0, 1 or 2. {_FORMAT}")
-        return checked_beam(np.interp(np.arange(ell[-1] + 1), ell, table[:, 1]), path)
-    return checked_beam(ell, path)
+        columns = np.array([np.interp(np.arange(ell[-1] + 1), ell, row) for row in columns[1:]])
+    if columns.shape[1] < 9:
+        return columns[:1]
+    # Further columns are those of E and B if they peak as the first does, and else its errors.
+    at_peak = columns[:3, 2 + np.argmax(columns[0, 2:])]
+    alike = np.logical_and.accumulate(np.abs(at_peak - at_peak[0]) <= 0.5 * abs(at_peak[0]))
+    return columns[: max(1, alike.sum())]
+
+
+def read_beam(path: str) -> Array:
+    return checked_beam(_read_windows(path), path)
+
+
+def read_transfer(path: str, of: str) -> Array:
+    """The factor on a_ℓm, from a file that gives it `of` the amplitude or `of` the power."""
+    transfer = checked_transfer(_read_windows(path), path)
+    return np.sqrt(transfer) if of == "power" else transfer

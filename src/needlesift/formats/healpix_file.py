@@ -7,10 +7,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from astropy.io import fits
 
 from .. import __version__
 from ..arrays import Array, PathLike
@@ -18,6 +17,9 @@ from ..config.base import MAX_NSIDE
 from ..errors import InputError
 from ..sphere import pixels
 from .files import atomic
+
+if TYPE_CHECKING:  # loaded where it is used, since most jobs open no FITS file
+    from astropy.io import fits
 
 UNSEEN = -1.6375e30
 _FRAME_NAMES = {
@@ -28,8 +30,10 @@ _FRAME_NAMES = {
 
 
 @contextmanager
-def open_fits(path: PathLike) -> Iterator[fits.HDUList]:
+def open_fits(path: PathLike) -> Iterator["fits.HDUList"]:
     """Open a FITS file, turning every way in which it can be broken into an InputError."""
+    from astropy.io import fits
+
     if not Path(path).is_file():
         raise InputError(f"{path}: no such file. Check the path; it is relative to the YAML file.")
     try:
@@ -82,6 +86,8 @@ class HealpixFile:
         cls, path: PathLike, *, ordering: str | None = None, frame: str | None = None
     ) -> "HealpixFile":
         """Read and check the header. `ordering` and `frame` override it."""
+        from astropy.io import fits
+
         with open_fits(path) as hdus:
             tables = (i for i, hdu in enumerate(hdus) if isinstance(hdu, fits.BinTableHDU))
             index = next(tables, None)
@@ -193,6 +199,8 @@ def write_maps(
     dtype: type = np.float32,
 ) -> None:
     """Write RING maps by column name, with UNSEEN for NaN."""
+    from astropy.io import fits
+
     npix = len(next(iter(maps.values())))
     repeat = 1024 if npix % 1024 == 0 else 1
     columns = [

@@ -1,32 +1,40 @@
 """The posterior on r for a user's cleaned map, with a covariance from Gaussian simulations."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 import numpy as np
 
+from ..arrays import Array
 from ..config.observation import TensorFit
 from ..emission.cmb import theory_spectra
 from ..seeds import generator
 from ..spectra.estimators import total_bandpowers
-from ..spectra.measure import Spectrometer, Spectrum, as_observed
+from ..spectra.measure import Measurement
+from ..spectra.spectrum import Spectrum
 from ..sphere import harmonics
-from ..sphere.harmonics import bins_within
 from .likelihood import Posterior, TensorLikelihood, precision_matrix
 
 
+def _as_observed(bandpowers: Array, spectrum: Spectrum, beam: Array) -> Array:
+    """A C_ℓ, beam included, that has about these bandpowers. White noise comes out flat."""
+    levels = np.maximum(bandpowers / (spectrum.windows @ beam**-2), 0)
+    return np.interp(np.arange(len(beam)), (spectrum.ell_min + spectrum.ell_max) / 2, levels)
+
+
 def fit_tensors(
-    spectrometer: Spectrometer,
-    spectra: Mapping[str, Spectrum],
+    measured: Measurement,
+    beams: Array,
     settings: TensorFit,
     progress: Callable[[str], None],
 ) -> Posterior:
     """Simulate the fiducial CMB plus even noise of the measured level, through the same estimator."""
-    beam, estimator = spectrometer.prepared.plan.beam, spectrometer.estimator
-    lmax, bb, used = len(beam) - 1, spectra["BB"], bins_within(spectrometer.edges, *settings.ell)
-    theory = theory_spectra(settings.cosmology, lmax)
+    spectra, estimator = measured.spectra, measured.estimator
+    bb = spectra["BB"]
+    used = (bb.ell_min >= settings.ell[0]) & (bb.ell_max <= settings.ell[1])
+    theory = theory_spectra(settings.cosmology, beams.shape[1] - 1)
     models = [
-        theory[name] * beam**2 + as_observed(spectra[name].noise, spectra[name], beam)
-        for name in ("EE", "BB")
+        theory[name] * beam**2 + _as_observed(spectra[name].noise, spectra[name], beam)
+        for name, beam in zip(("EE", "BB"), beams, strict=True)
     ]
     simulated = []
     for index in range(settings.simulations):
@@ -34,7 +42,7 @@ def fit_tensors(
             progress(f"simulation {index + 1} of {settings.simulations} for the likelihood")
         rng = generator(settings.seed, "fit_r", index)
         alms = np.array([harmonics.gaussian_alm(model, rng=rng) for model in models])
-        simulated.append(total_bandpowers(estimator, alms, None)[1, used])
+        simulated.append(total_bandpowers(estimator, alms)[1, used])
     covariance = np.atleast_2d(np.cov(simulated, rowvar=False))
     return TensorLikelihood(
         total=(bb.d_ell + bb.noise)[used],

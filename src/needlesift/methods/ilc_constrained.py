@@ -4,7 +4,6 @@ import numpy as np
 
 from ..arrays import Array
 from ..config.cleaning import Cleaning
-from ..emission.bandpass import bandpass
 from ..emission.spectra import foreground_spectrum
 from ..errors import InputError
 from ..observations.observation import Observation, Survey
@@ -14,13 +13,12 @@ from .solution import Solution
 
 def nulled_spectra(survey: Survey, settings: Cleaning) -> Array:
     """The spectra to cancel, in K_CMB through each channel's band, (constraints, channels)."""
-    spectra = np.empty((len(settings.deproject), len(survey.frequencies_ghz)))
-    for channel, band in enumerate(zip(survey.frequencies_ghz, survey.bandwidths_ghz, strict=True)):
-        frequencies, weights = bandpass(*band)
+    spectra = np.empty((len(settings.deproject), len(survey.bandpasses)))
+    for channel, band in enumerate(survey.bandpasses):
         for row, name in enumerate(settings.deproject):
-            spectra[row, channel] = weights @ foreground_spectrum(
+            spectra[row, channel] = band.weights @ foreground_spectrum(
                 name,
-                frequencies,
+                band.frequencies_ghz,
                 dust_beta=settings.dust_beta,
                 dust_kelvin=settings.dust_temperature_k,
                 synch_beta=settings.synchrotron_beta,

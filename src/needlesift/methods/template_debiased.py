@@ -85,7 +85,11 @@ def _measure(observation: Observation, index: int, used: Array) -> _Measurement:
     rotate = axes.T @ whiten
     own_noise = np.diag(rotate @ noise @ rotate.T)
     signal, rotated = variances - own_noise, rotate @ (cross - cross_noise)
-    modes = survey.band_modes[index]
+    modes = templates.noise_modes(observation, index, used)
+    if (rms := survey.band_noise_rms[index]) is not None:  # the shallow pixels count the most
+        modes /= np.mean(rms[survey.band_masks[index]] ** 4)
+    if observation.noise_alms is not None:  # the noise that is taken out scatters too
+        modes /= 1 + 1 / len(observation.noise_alms)
     floor = RIDGE * covariance[survey.target, survey.target]
     information = modes * signal**2 / (np.maximum(variances, RIDGE) * max(residual, floor))
     return _Measurement(

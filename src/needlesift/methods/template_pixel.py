@@ -60,10 +60,11 @@ def thresholded(observation: Observation, settings: Cleaning) -> Solution:
         if not fit.detected:
             continue
         beta, band = observation.coefficients(index), survey.needlets.bands[index]
+        scale = 1.0 if (rms := survey.band_noise_rms[index]) is None else rms
         for row, level in zip(np.flatnonzero(used), fit.thresholds, strict=True):
             a, b = survey.templates[int(row)]
             if level:
-                rebuilt[row] += band.synthesise(rule(beta[a] - beta[b], level), lmax)
+                rebuilt[row] += band.synthesise(rule(beta[a] - beta[b], level * scale), lmax)
             else:  # untouched, so no transform is needed
                 difference = observation.alms[a] - observation.alms[b]
                 rebuilt[row] += harmonics.filtered(

@@ -34,21 +34,32 @@ def moments(survey: Survey, covariance: Array, used: Array) -> tuple[Array, Arra
 
 
 def band_data(observation: Observation, index: int, used: Array) -> tuple[Array, Array]:
-    """The coefficients inside the mask: the target's, and the `used` templates'."""
+    """The coefficients inside the mask: the target's, and the `used` templates'.
+
+    Uneven noise is made even, or a threshold would pick the shallow pixels and not the bright.
+    """
     survey = observation.survey
     beta, mask = observation.coefficients(index), survey.band_masks[index]
     templates = np.empty((used.sum(), np.count_nonzero(mask)))
     for row, (a, b) in zip(templates, np.array(survey.templates)[used], strict=True):
         np.compress(mask, beta[a] - beta[b], out=row)
-    return beta[survey.target][mask], templates
+    rms = survey.band_noise_rms[index]
+    if rms is None:
+        return beta[survey.target][mask], templates
+    return beta[survey.target][mask] / rms[mask], templates / rms[mask]
+
+
+def noise_modes(observation: Observation, index: int, used: Array) -> float:
+    return observation.noise_modes(index, np.array(observation.survey.templates)[used].ravel())
 
 
 def thresholded_fit(observation: Observation, index: int, settings: Cleaning) -> ThresholdedFit:
     """The χ² fit of one band's active templates, shared by the needlet and pixel methods."""
     key = ("thresholded_fit", index, settings.template_threshold)
     if key not in observation.shared:
-        target, templates = band_data(observation, index, active(observation, index))
-        modes, soft = observation.survey.band_modes[index], settings.template_threshold == "soft"
+        used = active(observation, index)
+        target, templates = band_data(observation, index, used)
+        modes, soft = noise_modes(observation, index, used), settings.template_threshold == "soft"
         observation.shared[key] = chi2_fit(target, templates, modes, soft=soft)
     return observation.shared[key]
 

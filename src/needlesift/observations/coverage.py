@@ -10,8 +10,9 @@ from ..arrays import Array
 from ..errors import InputError
 from ..sphere import frames, pixels
 from ..sphere.masks import zeros_are_a_mask
+from .layers import Layer, checked_hits, checked_mask
 from .plan import Plan
-from .sources import Layer, Source, checked_mask
+from .sources import Source
 
 
 @dataclass
@@ -19,12 +20,15 @@ class Coverage:
     """`kept` is at the finest nside of any input, in the output's frame.
 
     `divisor` is the mask that the maps were multiplied by, if it has values between 0 and 1.
-    `hits` holds each channel's relative hit counts at the working nside, or None.
+    `hits` holds each channel's hit counts over their peak at the working nside, or None. `unturned`
+    holds, by nside and frame, the observed pixels of channels that are in another frame: turning
+    `kept` back to them can let a stray blank pixel through.
     """
 
     kept: Array
     divisor: Array | None = None
     hits: list[Array | None] = field(default_factory=list)
+    unturned: dict[tuple[int, str], Array] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
     def at(self, nside: int) -> Array:
@@ -56,38 +60,44 @@ def _read_hits(plan: Plan, coverage: Coverage) -> None:
     for source in plan.sources:
         layer = source.hits
         if layer and layer not in known:
-            hits = frames.rotate_pixels(layer.read(), layer.frame, plan.frame)
-            if hits.min() < 0 or not hits.any():
-                raise InputError(
-                    f"{layer.name}: hit counts are negative or all zero. Check 'hits'."
-                )
+            hits = checked_hits(layer.read(), layer.name)
+            hits = frames.rotate_pixels(hits, layer.frame, plan.frame)
             coverage.restrict(hits > plan.settings.min_hits_fraction * hits[hits > 0].mean())
             known[layer] = pixels.regrade(hits / hits.max(), plan.work_nside)
         coverage.hits.append(known[layer] if layer else None)
 
 
-def find_coverage(plan: Plan, progress: Callable[[str], None]) -> Coverage:
-    """Read every input once, which also finds what is wrong with its pixels."""
+def stated_coverage(plan: Plan) -> tuple[Coverage, Array | None]:
+    """What the mask and the hit counts leave; and the mask, if it is tapered."""
     coverage = Coverage(np.ones(12, bool))
-    mask = None
+    tapered = None
     if plan.mask:
         mask = checked_mask(plan.mask.read(), plan.mask.name)
         mask = frames.rotate_pixels(mask, plan.mask.frame, plan.frame)
         coverage.restrict(mask >= 0.5)
+        tapered = mask if np.any((mask >= 0.5) & (mask < 0.999)) else None
     _read_hits(plan, coverage)
-    tapered = mask if mask is not None and np.any((mask >= 0.5) & (mask < 0.999)) else None
+    return coverage, tapered
+
+
+def find_coverage(plan: Plan, progress: Callable[[str], None]) -> Coverage:
+    """Read every input once, which also finds what is wrong with its pixels."""
+    coverage, tapered = stated_coverage(plan)
     chosen, zeroed = float(coverage.kept.mean()), []
     seen: dict[int, Source] = {}
     for source in plan.sources:
         progress(f"checking {source.name}")
-        splits = source.read(plan.stokes)
+        splits = [read(plan.stokes) for read in source.parts]
         for maps in splits:
             checksum = zlib.crc32(np.ascontiguousarray(maps).data)
             if checksum in seen:
                 _report_twins(seen[checksum], source, coverage)
             seen[checksum] = source
-        valid = frames.rotate_pixels(_observed(source, splits), source.frame, plan.frame)
-        coverage.restrict(valid)
+        valid = _observed(source, splits)
+        coverage.restrict(frames.rotate_pixels(valid, source.frame, plan.frame))
+        if frames.differ(source.frame, plan.frame):
+            grid = (source.nside, str(source.frame))
+            coverage.unturned[grid] = valid & coverage.unturned.get(grid, True)
         if tapered is not None:
             cut = pixels.regrade(tapered, source.nside) == 0
             zeroed.append(cut.any() and np.mean(splits[0][0][cut] == 0) > 0.9)
@@ -114,8 +124,8 @@ def find_coverage(plan: Plan, progress: Callable[[str], None]) -> Coverage:
 
 def _report_twins(first: Source, second: Source, coverage: Coverage) -> None:
     if first is second:
-        raise InputError(f"{first.name}: its two 'splits' are the same map. Give two halves.")
-    if first.detector.frequency_ghz == second.detector.frequency_ghz:
+        raise InputError(f"{first.name}: two of its 'splits' are the same map. Give each once.")
+    if first.response.detector.frequency_ghz == second.response.detector.frequency_ghz:
         raise InputError(f"{second.name}: the same map is given twice in 'channels'. Remove one.")
     # A simulation of the CMB alone is like this, so it is no error.
     coverage.notes.append(

@@ -7,35 +7,29 @@ import numpy as np
 
 from ..arrays import Array, PathLike
 from ..config.base import validate
-from ..config.experiment import MapFile
+from ..config.channel import MapLayout
 from ..config.observation import ChannelFile, ObservationFile
 from ..config.reading import read_yaml
 from ..emission import units
 from ..errors import InputError
-from ..formats.beams import read_beam
-from ..formats.columns import find_stokes, single_column
+from ..formats.columns import find_stokes
 from ..formats.healpix_file import HealpixFile
+from .layers import Layer, open_layer
 from .plan import Plan, make_plan
-from .sources import Layer, Source
+from .response import Response
+from .sources import Source
 
 
 def load_observation(path: PathLike) -> ObservationFile:
     return validate(ObservationFile, read_yaml(path), f"Invalid observation file {path}")
 
 
-def open_layer(settings: MapFile, *, hits: bool = False) -> Layer:
-    file = HealpixFile.open(settings.file, ordering=settings.ordering, frame=settings.frame)
-    column = single_column(file, settings.column, hits=hits)
-    premultiplied = getattr(settings, "premultiplied", None)
-    return Layer(
-        file.path, lambda: np.nan_to_num(file.read([column])[0]), file.frame, premultiplied
-    )
-
-
-class _ChannelReader:
+class StokesReader:
     """One file of a channel, with the factor that takes each Stokes map to µK_CMB and COSMO."""
 
-    def __init__(self, path: str, channel: ChannelFile, default_unit: str | None) -> None:
+    def __init__(
+        self, path: str, channel: MapLayout, frequency_ghz: float, default_unit: str | None = None
+    ) -> None:
         self.file = file = HealpixFile.open(path, ordering=channel.ordering, frame=channel.frame)
         self.columns = find_stokes(file, channel.columns)  # type: ignore[arg-type]
         self._named = channel.columns is not None
@@ -45,7 +39,7 @@ class _ChannelReader:
         self.factors = {}
         for stokes, column in self.columns.items():
             own = file.units[column] if units.is_stated(file.units[column]) else fallback
-            self.factors[stokes] = units.to_uk_cmb(channel.unit or own, channel.frequency_ghz, path)
+            self.factors[stokes] = units.to_uk_cmb(channel.unit or own, frequency_ghz, path)
         convention = channel.convention or file.convention or "cosmo"
         if "U" in self.columns:
             if convention not in ("cosmo", "iau"):
@@ -54,7 +48,12 @@ class _ChannelReader:
                 )
             self.factors["U"] *= -1 if convention == "iau" else 1
 
-    def read(self, stokes: str) -> Array:
+    @property
+    def layout(self) -> tuple[int, str | None, str]:
+        """The nside, the frame and the Stokes letters."""
+        return self.file.nside, self.file.frame, "".join(self.columns)
+
+    def __call__(self, stokes: str) -> Array:
         maps = self.file.read([self.columns[name] for name in stokes])
         if "U" in stokes and not self._named:
             # healpy names any pair of maps Q and U, a map with its hit counts too.
@@ -68,42 +67,50 @@ class _ChannelReader:
         return maps
 
 
-def _source(channel: ChannelFile, readers: list[_ChannelReader], hits: Layer | None) -> Source:
-    first = readers[0]
-    if len({(r.file.nside, r.file.frame, "".join(r.columns)) for r in readers}) > 1:
-        raise InputError(
-            f"{first.file.path}: its two 'splits' differ in nside, frame or Stokes columns. Give "
-            "two halves of the same map."
-        )
-    return Source(
-        name=first.file.path,
-        detector=channel,
-        nside=first.file.nside,
-        stokes="".join(first.columns),
-        beam=read_beam(channel.beam_file) if channel.beam_file else channel.fwhm_arcmin or 0.0,
-        read=lambda stokes: [reader.read(stokes) for reader in readers],
-        has_splits=len(readers) == 2,
-        frame=first.file.frame,
-        hits=hits,
+def _source(channel: ChannelFile, unit: str | None, hits: Layer | None) -> Source:
+    parts, simulations = (
+        [StokesReader(path, channel, channel.frequency_ghz, unit) for path in paths]
+        for paths in (channel.files, channel.noise_simulations or ())
     )
+    first = parts[0]
+    for reader in (*parts, *simulations):
+        if reader.layout != first.layout:
+            raise InputError(
+                f"{reader.file.path}: it differs from {first.file.path} in nside, frame or Stokes "
+                "columns. A channel's 'splits' and 'noise_simulations' must agree in those."
+            )
+    nside, frame, stokes = first.layout
+    return Source(
+        first.file.path, Response.of(channel), nside, stokes, parts, frame, hits, simulations
+    )
+
+
+def open_sources(observation: ObservationFile) -> list[Source]:
+    # Channels that name the same hit map share one layer, which is then read once.
+    open_hits = cache(partial(open_layer, hits=True))
+    sources = []
+    for channel in observation.channels:
+        hits = channel.hits or observation.hits
+        sources.append(_source(channel, observation.unit, open_hits(hits) if hits else None))
+    return sources
+
+
+def _refuse_repeats(sources: list[Source]) -> None:
+    seen = set()
+    for reader in (r for source in sources for r in (*source.parts, *source.noise_simulations)):
+        assert isinstance(reader, StokesReader)
+        status = Path(reader.file.path).stat()
+        identity = (status.st_dev, status.st_ino, *reader.columns.values())
+        if identity in seen:
+            raise InputError(
+                f"{reader.file.path}: the same map is given twice in 'channels'. Remove one."
+            )
+        seen.add(identity)
 
 
 def plan_observation(observation: ObservationFile, methods: list[str]) -> Plan:
     """Check all that the headers can tell, and fix the analysis."""
-    sources, seen = [], set()
-    # Channels that name the same hit map share one layer, which is then read once.
-    open_hits = cache(partial(open_layer, hits=True))
-    for channel in observation.channels:
-        readers = [_ChannelReader(path, channel, observation.unit) for path in channel.files]
-        for reader in readers:
-            status = Path(reader.file.path).stat()
-            identity = (status.st_dev, status.st_ino, *reader.columns.values())
-            if identity in seen:
-                raise InputError(
-                    f"{reader.file.path}: the same map is given twice in 'channels'. Remove one."
-                )
-            seen.add(identity)
-        hits = channel.hits or observation.hits
-        sources.append(_source(channel, readers, open_hits(hits) if hits else None))
+    sources = open_sources(observation)
+    _refuse_repeats(sources)
     mask = open_layer(observation.mask) if observation.mask else None
     return make_plan(sources, mask, observation, methods)

@@ -1,6 +1,6 @@
 """What a cleaning method sees. Simulated skies and users' maps both become this."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -8,20 +8,15 @@ import numpy as np
 
 from ..arrays import Array
 from ..config.cleaning import Cleaning
+from ..emission.bandpass import Bandpass
 from ..errors import InputError
 from ..sphere import harmonics, pixels
 from ..sphere.needlets import Needlets
 
-# A channel is not deconvolved by more than this, which would amplify its errors alike.
-_MAX_DECONVOLUTION = 100
 # A fit of k weights on N modes removes k/N of the CMB; this keeps that under 5%.
 _MODES_PER_WEIGHT = 20
-
-
-def beam_ratio(own: Array, common: Array) -> Array:
-    """The filter from a channel's beam to the common one: 0 from where its beam is too weak."""
-    usable = np.logical_and.accumulate((own > 0) & (own * _MAX_DECONVOLUTION >= common))
-    return np.divide(common, own, out=np.zeros(len(common)), where=usable)
+# With so many draws, the noise's covariance is known far better than the data's.
+_COVARIANCE_DRAWS = 20
 
 
 def fitting_needlets(lmax: int, fsky: float, channels: int, settings: Cleaning) -> Needlets:
@@ -46,20 +41,23 @@ def fitting_needlets(lmax: int, fsky: float, channels: int, settings: Cleaning) 
 class Survey:
     """The instrument and its sky coverage: all that realisations and fields have in common.
 
-    `beam` is the common B_ℓ and `reach` each channel's highest usable ℓ. `footprint` is where
-    there are data, and `mask` is that less the Galactic cut. `target` and the pairs in
-    `templates` index the channels.
+    `beams` is the common B_ℓ by field, filter included, and `reach` each channel's highest usable
+    ℓ. `footprint` is where there are data, and `mask` is that less the Galactic cut. `target` and
+    the pairs in `templates` index the channels. `variances` holds each channel's noise variance
+    over the sky, of mean 1 in the mask or None where it is even; channels that share hits share
+    the array.
     """
 
     frequencies_ghz: Sequence[float]
-    bandwidths_ghz: Sequence[float]
-    beam: Array
+    bandpasses: Sequence[Bandpass]
+    beams: Mapping[str, Array]
     reach: Array
     footprint: Array
     mask: Array
     needlets: Needlets
     target: int | None = None
     templates: Sequence[tuple[int, int]] = ()
+    variances: Sequence[Array | None] = ()
 
     @property
     def nside(self) -> int:
@@ -77,6 +75,14 @@ class Survey:
     @cached_property
     def band_footprints(self) -> list[Array]:
         return [pixels.regrade_mask(self.footprint, band.nside) for band in self.needlets.bands]
+
+    @cached_property
+    def band_noise_rms(self) -> list[Array | None]:
+        """How the channels' noise varies over each band's grid; None if it is even."""
+        uneven = [variance for variance in self.variances if variance is not None]
+        mean = np.mean(uneven, axis=0) if uneven else None
+        bands = self.needlets.bands
+        return [None if mean is None else np.sqrt(pixels.regrade(mean, b.nside)) for b in bands]
 
     @cached_property
     def band_modes(self) -> list[float]:
@@ -103,14 +109,17 @@ class Observation:
     """One scalar field (T, E or B) in every channel, at the survey's common beam, in µK_CMB.
 
     `alms` is (channels, coefficients). The noise is known through `noise_spectra`,
-    (channels, lmax + 1), or through `noise_alms` from split maps, or not at all. Transforms are
-    kept in `shared`, so that several methods pay for them once.
+    (channels, lmax + 1), or through `noise_alms`, or not at all. Those are (draws, channels,
+    coefficients): the splits' differences or, if `noise_simulated`, the user's simulations. Each
+    draw has the covariance of the noise in `alms`, and is independent of it. Transforms are kept in
+    `shared`, so that several methods pay for them once.
     """
 
     survey: Survey
     alms: Array
     noise_spectra: Array | None = None
     noise_alms: Array | None = None
+    noise_simulated: bool = False
     shared: dict = field(default_factory=dict, repr=False)
 
     def coefficients(self, index: int) -> Array:
@@ -132,9 +141,27 @@ class Observation:
                 self.shared[key] = masked_covariance(self.coefficients(index), mask)
         return self.shared[key]
 
+    def noise_modes(self, index: int, channels: Array) -> float:
+        """The modes over which a product of these channels' noise averages, in one band.
+
+        They are fewer than the band's where 1/f noise or a deconvolved beam favours one end of it.
+        """
+        if "noise_power" not in self.shared:
+            drawn = None if self.noise_alms is None else harmonics.power(self.noise_alms[0])
+            self.shared["noise_power"] = self.noise_spectra if drawn is None else drawn
+        band, share = self.survey.needlets.bands[index], 1.0
+        if (spectra := self.shared["noise_power"]) is not None:
+            counts = harmonics.mode_counts(band.lmax)
+            for row in spectra[channels, : band.lmax + 1] * band.window**2:
+                if row.any():
+                    share = min(share, (counts @ row) ** 2 / (counts @ row**2) / band.modes)
+        return share * self.survey.band_modes[index]
+
     def noise_covariance(self, index: int) -> Array | None:
         """The noise's share of `covariance`, if it is known."""
         band = self.survey.needlets.bands[index]
         if self.noise_alms is not None:
-            return masked_covariance(band.analyse(self.noise_alms), self.survey.band_masks[index])
+            mask = self.survey.band_masks[index]
+            draws = self.noise_alms[:_COVARIANCE_DRAWS]
+            return np.mean([masked_covariance(band.analyse(draw), mask) for draw in draws], axis=0)
         return None if self.noise_spectra is None else np.diag(band.variance(self.noise_spectra))

@@ -1,7 +1,7 @@
 """The choices that follow from the channels' descriptions: fields, resolution, beam and noise."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,8 +14,9 @@ from ..errors import InputError
 from ..sphere import harmonics, pixels
 from ..sphere.frames import common_frame
 from ..sphere.pixel_window import pixel_window
-from .observation import beam_ratio
-from .sources import Layer, Source
+from .layers import Layer
+from .resolution import Resolution, common_transfers, reach_of
+from .sources import FIELDS, Source
 
 # Where the output beam is weaker than this, there is nothing left to measure.
 _ERASED = 1e-3
@@ -23,9 +24,10 @@ _ERASED = 1e-3
 
 @dataclass(frozen=True)
 class Plan:
-    """`beam` is the output's B_ℓ, and `ratios` takes each channel to it, (channels, lmax + 1).
+    """`ratios` takes each channel to the output's `resolution`, (channels, fields, lmax + 1).
 
-    `noise` says, for T and for P, whether it is known from "splits", "depths" or is "unknown".
+    `noise` says, for T and for P, whether it is known from "simulations", "splits" or "depths",
+    or is "unknown".
     """
 
     sources: Sequence[Source]
@@ -34,7 +36,7 @@ class Plan:
     stokes: str
     frame: str | None
     nside: int
-    beam: Array
+    resolution: Resolution
     fwhm_arcmin: float | None
     ratios: Array
     target: int | None
@@ -44,11 +46,11 @@ class Plan:
 
     @property
     def lmax(self) -> int:
-        return len(self.beam) - 1
+        return self.resolution.lmax
 
     @property
     def fields(self) -> str:
-        return {"I": "T", "QU": "EB", "IQU": "TEB"}[self.stokes]
+        return self.resolution.fields
 
     @property
     def work_nside(self) -> int:
@@ -57,6 +59,10 @@ class Plan:
 
     def noise_of(self, field: str) -> str:
         return self.noise["T" if field == "T" else "P"]
+
+    def described(self) -> "Plan":
+        """Without the means to read pixels, so that it can be pickled."""
+        return replace(self, sources=[source.described() for source in self.sources], mask=None)
 
 
 def _stokes(sources: Sequence[Source], wanted: str | None) -> str:
@@ -82,17 +88,29 @@ def _all_or_none(sources: Sequence[Source], has: list[bool], key: str) -> bool:
     return all(has)
 
 
+def _same_count(sources: Sequence[Source], counts: list[int], key: str) -> bool:
+    if _all_or_none(sources, [count > 1 for count in counts], key) and len(set(counts)) > 1:
+        odd = next(i for i, count in enumerate(counts) if count != counts[0])
+        raise InputError(
+            f"{sources[odd].name}: it has {counts[odd]} '{key}', but {sources[0].name} has "
+            f"{counts[0]}. Give every channel the same number."
+        )
+    return counts[0] > 1
+
+
 def _noise(sources: Sequence[Source]) -> dict[str, str]:
-    if _all_or_none(sources, [source.has_splits for source in sources], "splits"):
+    if _same_count(sources, [len(s.noise_simulations) for s in sources], "noise_simulations"):
+        return {"T": "simulations", "P": "simulations"}
+    if _same_count(sources, [len(source.parts) for source in sources], "splits"):
         return {"T": "splits", "P": "splits"}
     kinds = {}
     for kind, key in (("T", "depth_t_uk_arcmin"), ("P", "depth_p_uk_arcmin")):
-        stated = [getattr(source.detector, key) is not None for source in sources]
+        stated = [source.response.detector.depth(kind) is not None for source in sources]
         kinds[kind] = "depths" if _all_or_none(sources, stated, key) else "unknown"
     return kinds
 
 
-def _output_beam(reference: Source, nside: int, settings: Analysis) -> Array:
+def _output_beams(reference: Source, fields: str, nside: int, settings: Analysis) -> Array:
     coarsest = min(nside, reference.nside)
     lmax = settings.lmax or 2 * coarsest
     if lmax >= 3 * coarsest:
@@ -100,29 +118,17 @@ def _output_beam(reference: Source, nside: int, settings: Analysis) -> Array:
             f"lmax = {lmax} is too high for nside = {coarsest}. Lower 'lmax' to {3 * coarsest - 1} "
             f"or less; {2 * coarsest} is the default."
         )
-    beam = reference.beam_window(lmax)
+    beams = reference.response.beams(fields, lmax)
     if settings.fwhm_arcmin is not None:
-        beam = harmonics.gaussian_beam(settings.fwhm_arcmin, lmax)
-    usable = int(np.logical_and.accumulate(beam >= _ERASED).sum())
+        beams[:] = harmonics.gaussian_beam(settings.fwhm_arcmin, lmax)
+    usable = int(np.logical_and.accumulate(beams.min(axis=0) >= _ERASED).sum())
     if usable <= (settings.lmax or 8):
         raise InputError(
             f"The output beam ends at ℓ = {usable - 1}. Lower 'lmax', or check 'fwhm_arcmin' and "
             f"the beam of {reference.name}."
         )
-    beam = beam[:usable]
-    return beam * pixel_window(nside, usable - 1) if settings.pixel_window else beam
-
-
-def _ratio(source: Source, beam: Array, settings: Analysis) -> Array:
-    lmax = len(beam) - 1
-    own = source.beam_window(lmax)
-    if settings.pixel_window:
-        own = own * pixel_window(source.nside, lmax)
-    # A coarser map is trusted as far as its transform is accurate.
-    limit = (
-        3 * source.nside - 1 if (settings.lmax or np.inf) < 3 * source.nside else 2 * source.nside
-    )
-    return beam_ratio(own * (np.arange(lmax + 1) <= limit), beam)
+    beams = beams[:, :usable]
+    return beams * pixel_window(nside, usable - 1) if settings.pixel_window else beams
 
 
 def make_plan(
@@ -131,30 +137,35 @@ def make_plan(
     """Raise an InputError for whatever is wrong that needs no pixel to see."""
     if not 2 <= len(sources) <= MAX_CHANNELS:
         raise InputError(f"channels: there are {len(sources)}. Give 2 to {MAX_CHANNELS}.")
-    frequencies = [source.detector.frequency_ghz for source in sources]
+    frequencies = [source.response.detector.frequency_ghz for source in sources]
     target, templates = template_indices(frequencies, settings.target_ghz, settings.templates)
     for method in methods:
         check_method(method, frequencies, target is not None and bool(templates), settings.cleaning)
-    sharpest = min(sources, key=lambda source: (source.half_power_fwhm_arcmin, -source.nside))
+    sharpest = min(sources, key=lambda s: (s.response.half_power_fwhm_arcmin, -s.nside))
     reference = sharpest if target is None else sources[target]
     nside = settings.nside or reference.nside
-    beam = _output_beam(reference, nside, settings)
-    if settings.bin_edges and settings.bin_edges[-1] > len(beam):
+    stokes, noise = _stokes(sources, settings.stokes), _noise(sources)
+    fields = FIELDS[stokes]
+    beams = _output_beams(reference, fields, nside, settings)
+    lmax = beams.shape[1] - 1
+    transfers = common_transfers([source.response for source in sources], fields, lmax)
+    resolution = Resolution(
+        fields, beams, transfers, bool(settings.pixel_window), settings.lmax is not None
+    )
+    if settings.bin_edges and settings.bin_edges[-1] > lmax + 1:
+        raise InputError(f"bin_edges: they pass lmax = {lmax}. End them at {lmax + 1} or less.")
+    ratios = np.array([resolution.ratios(source.response, source.nside) for source in sources])
+    whole = reach_of(ratios) == lmax
+    if not (whole.any() if target is None else whole[target]):
         raise InputError(
-            f"bin_edges: they pass lmax = {len(beam) - 1}. End them at {len(beam)} or less."
-        )
-    ratios = np.array([_ratio(source, beam, settings) for source in sources])
-    if not (ratios[:, -1].any() if target is None else ratios[target, -1]):
-        raise InputError(
-            f"{reference.name}: its beam has erased ℓ = {len(beam) - 1}, which the output needs. "
+            f"{reference.name}: its beam has erased ℓ = {lmax}, which the output needs. "
             "Lower 'lmax' or raise 'fwhm_arcmin'."
         )
     layers = [layer for layer in (mask, *(source.hits for source in sources)) if layer]
     frames = {item.name: item.frame for item in sources} | {x.name: x.frame for x in layers}
     fwhm = settings.fwhm_arcmin
-    if fwhm is None and not isinstance(reference.beam, np.ndarray):
-        fwhm = reference.beam
-    stokes, noise = _stokes(sources, settings.stokes), _noise(sources)
+    if fwhm is None and not isinstance(reference.response.beam, np.ndarray):
+        fwhm = reference.response.beam
     if settings.fit_r and (stokes == "I" or noise["P"] == "unknown"):
         raise InputError(
             "fit_r: this needs Q and U, and their noise. Give 'depth_p_uk_arcmin' or 'splits'."
@@ -166,7 +177,7 @@ def make_plan(
         stokes=stokes,
         frame=common_frame(frames),
         nside=nside,
-        beam=beam,
+        resolution=resolution,
         fwhm_arcmin=fwhm,
         ratios=ratios,
         target=target,

@@ -1,152 +1,142 @@
-"""From channel maps to observations: masked pixels filled, one frame, one beam."""
+"""From channel maps to observations. `Setup` is the part that all realisations share."""
 
-from collections.abc import Callable
+import math
+import tempfile
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..sphere import frames, harmonics, pixels
-from ..sphere.filling import Filler
-from ..sphere.harmonics import bins_within
+from ..sphere import harmonics
 from .coverage import Coverage, find_coverage
 from .observation import Observation, Survey, fitting_needlets
 from .plan import Plan
+from .reduction import Reduction
+from .resolution import reach_of
 from .sources import Source
 from .windows import Windows
+
+Progress = Callable[[str], None]
+_IN_MEMORY_BYTES = 2e9
+
+
+def quiet(text: str) -> None:
+    """The progress report that says nothing."""
+
+
+def _noise_storage(shape: tuple[int, ...]) -> Array:
+    """Many noise simulations go to a scratch file, which the system removes with the array."""
+    if 16 * math.prod(shape) < _IN_MEMORY_BYTES:
+        return np.empty(shape, complex)
+    with tempfile.TemporaryFile() as scratch:
+        return np.memmap(scratch, complex, "w+", shape=shape)
+
+
+def _contrasts(splits: int) -> Array:
+    """Helmert's orthogonal differences of the splits, each with the noise power of their mean.
+
+    The power of the mean less the mean power of these is the mean of all cross-spectra.
+    """
+    rows = np.tri(splits - 1, splits)
+    rows[np.arange(splits - 1), np.arange(1, splits)] = -np.arange(1, splits)
+    return rows / np.sqrt(splits * np.sum(rows**2, axis=1, keepdims=True))
+
+
+class Setup:
+    """All that follows from the instrument and its coverage, and from no pixel's value.
+
+    `reference_hits` is each channel's count, over its peak, at which its stated depth holds.
+    """
+
+    def __init__(self, plan: Plan, coverage: Coverage) -> None:
+        self.plan, self.coverage = plan.described(), coverage
+        self.windows = Windows(self.plan, coverage)
+        self.reduction = Reduction(plan.stokes, plan.frame, coverage)
+        mask, responses = self.windows.mask, [source.response for source in plan.sources]
+        self.reference_hits = np.ones(len(responses))
+        self._depth_factors = np.ones(len(responses))
+        variances: dict[int, Array] = {}
+        for channel, hits in enumerate(coverage.hits):
+            if hits is not None:
+                if plan.settings.depth_at == "mean":
+                    self.reference_hits[channel] = hits[mask].mean()
+                inverse = 1 / np.maximum(hits, hits[mask].min())
+                self._depth_factors[channel] = self.reference_hits[channel] * inverse[mask].mean()
+                variances.setdefault(id(hits), inverse / inverse[mask].mean())
+        self.survey = Survey(
+            frequencies_ghz=[response.detector.frequency_ghz for response in responses],
+            bandpasses=[response.bandpass for response in responses],
+            beams=plan.resolution.windows,
+            reach=reach_of(plan.ratios),
+            # No pixel under the mask is used, so for the thresholded methods it is the footprint.
+            footprint=mask,
+            mask=mask,
+            needlets=fitting_needlets(
+                plan.lmax, mask.mean(), len(responses), plan.settings.cleaning
+            ),
+            target=plan.target,
+            templates=plan.templates,
+            variances=[variances.get(id(hits)) for hits in coverage.hits],
+        )
+
+    def noise_spectra(self, field: str) -> Array | None:
+        """Each channel's N_ℓ at the common beam, averaged over the mask, if it comes from depths."""
+        plan = self.plan
+        if plan.noise_of(field) != "depths":
+            return None
+        own = [source.response.noise_spectra(field, plan.lmax)[0] for source in plan.sources]
+        return own * plan.ratios[:, plan.fields.index(field)] ** 2 * self._depth_factors[:, None]
+
+    def observe(self, sources: Sequence[Source], progress: Progress = quiet) -> "Prepared":
+        """Read the maps one at a time, so that memory holds little more than their alms."""
+        plan = self.plan
+        shape = (len(plan.fields), len(sources), harmonics.alm_size(plan.lmax))
+        alms = np.empty(shape, complex)
+        draws = len(sources[0].noise_simulations) or len(sources[0].parts) - 1
+        noise = _noise_storage((shape[0], draws, *shape[1:])) if draws else None
+        for channel, (source, ratios) in enumerate(zip(sources, plan.ratios, strict=True)):
+            progress(f"transforming channel {channel + 1} of {len(sources)}")
+            parts = np.array([self.reduction(source, read, ratios) for read in source.parts])
+            alms[:, channel] = parts.mean(axis=0)
+            if noise is None:
+                continue
+            for draw, read in enumerate(source.noise_simulations):
+                noise[:, draw, channel] = self.reduction(source, read, ratios)
+            if not source.noise_simulations:
+                noise[:, :, channel] = np.einsum("ds,sfc->fdc", _contrasts(len(parts)), parts)
+        return Prepared(self, alms, noise)
 
 
 @dataclass(frozen=True)
 class Prepared:
-    """`alms` is (fields, channels, coefficients); `noise_alms` likewise, from split maps.
+    """`alms` is (fields, channels, coefficients), and `noise_alms` (fields, draws, channels, …)."""
 
-    `variances` holds each channel's noise variance over the sky, of mean 1 in the mask, or None
-    where it is even.
-    """
-
-    plan: Plan
-    coverage: Coverage
-    windows: Windows
-    survey: Survey
+    setup: Setup
     alms: Array
     noise_alms: Array | None
-    variances: list[Array | None]
-    depth_factors: Array
-
-    def noise_spectra(self, field: str) -> Array | None:
-        """Each channel's N_ℓ at the common beam, if depths are stated."""
-        if self.plan.noise_of(field) != "depths":
-            return None
-        spectra = []
-        for source, ratio in zip(self.plan.sources, self.plan.ratios, strict=True):
-            detector = source.detector
-            depth = detector.depth_t_uk_arcmin if field == "T" else detector.depth_p_uk_arcmin
-            smoothing = harmonics.gaussian_beam(detector.noise_fwhm_arcmin, self.plan.lmax)
-            spectra.append(((depth or 0) * harmonics.ARCMIN * smoothing * ratio) ** 2)
-        return np.array(spectra) * self.depth_factors[:, None]
 
     def observation(self, field: str) -> Observation:
-        index = self.plan.fields.index(field)
-        noise_alms = None if self.noise_alms is None else self.noise_alms[index]
-        return Observation(self.survey, self.alms[index], self.noise_spectra(field), noise_alms)
-
-
-class _Transformer:
-    """Takes maps to alms without reading a masked pixel. Channels on one grid share its set-up."""
-
-    def __init__(self, plan: Plan, coverage: Coverage) -> None:
-        self.plan, self.coverage = plan, coverage
-        self._grid: tuple | None = None
-
-    def _use_grid(self, source: Source) -> None:
-        if self._grid == (source.nside, source.frame):
-            return
-        self._grid = (source.nside, source.frame)
-        kept = self.coverage.at(source.nside)
-        self._kept = frames.rotate_pixels(kept, self.plan.frame, source.frame)
-        self._filler = None if self._kept.all() else Filler(self._kept)
-        self._dipoles: Array | None = None
-
-    def _without_dipole(self, values: Array) -> Array:
-        if self._dipoles is None:
-            directions = pixels.grid(pixels.nside_of(values)).pix2vec(np.flatnonzero(self._kept))
-            self._dipoles = np.column_stack([np.ones(len(directions)), directions])
-        design, kept = self._dipoles, values[self._kept]
-        kept -= design @ np.linalg.lstsq(design.T @ design, kept @ design)[0]
-        values[self._kept] = kept
-        return values
-
-    def __call__(self, source: Source, maps: Array, ratio: Array) -> Array:
-        plan = self.plan
-        self._use_grid(source)
-        if self.coverage.divisor is not None:
-            divisor = frames.rotate_pixels(self.coverage.divisor, plan.frame, source.frame)
-            maps /= np.maximum(pixels.regrade(divisor, source.nside), 0.25)
-        if frames.differ(source.frame, plan.frame):
-            # Turning the mask there and back can let a stray blank pixel through.
-            blank = np.isnan(maps).any(axis=0) | ~maps.any(axis=0)
-            if np.any(blank & self._kept):
-                self._kept, self._dipoles = self._kept & ~blank, None
-                self._filler = Filler(self._kept)
-        if "I" in plan.stokes:
-            maps[0] = self._without_dipole(maps[0])
-        for row in maps if self._filler else ():
-            row[:] = self._filler(row)  # type: ignore[misc]
-        reach = int(np.count_nonzero(ratio)) - 1
-        # Far below the pixel scale the plain sum is already accurate.
-        iterations = 0 if 4 * reach <= source.nside else 1 if reach <= 2 * source.nside else 3
-        alms = []
-        if "I" in plan.stokes:
-            alms += [harmonics.analysis(maps[0], reach, iterations=iterations)]
-        if "QU" in plan.stokes:
-            alms += [*harmonics.analysis(maps[-2:], reach, spin=2, iterations=iterations)]
-        return harmonics.filtered(
-            frames.rotate_alms(np.array(alms), source.frame, plan.frame), ratio
+        """A new one each time, so that its transforms are freed with it."""
+        setup = self.setup
+        index = setup.plan.fields.index(field)
+        return Observation(
+            setup.survey,
+            self.alms[index],
+            setup.noise_spectra(field),
+            None if self.noise_alms is None else self.noise_alms[index],
+            setup.plan.noise_of(field) == "simulations",
         )
 
 
-def prepare(plan: Plan, progress: Callable[[str], None], *, for_spectra: bool = False) -> Prepared:
-    """Read the maps one channel at a time, so that memory holds little more than their alms.
-
-    With `for_spectra`, a mask or bins that cannot give the spectra are refused before that.
-    """
-    coverage = find_coverage(plan, progress)
-    windows = Windows(plan, coverage)
-    mask, sources = windows.mask, plan.sources
-    survey = Survey(
-        frequencies_ghz=[source.detector.frequency_ghz for source in sources],
-        bandwidths_ghz=[source.detector.bandwidth_ghz for source in sources],
-        beam=plan.beam,
-        reach=np.count_nonzero(plan.ratios, axis=1) - 1,
-        # No pixel under the mask is read, so for the thresholded methods it is the footprint.
-        footprint=mask,
-        mask=mask,
-        needlets=fitting_needlets(plan.lmax, mask.mean(), len(sources), plan.settings.cleaning),
-        target=plan.target,
-        templates=plan.templates,
-    )
-    if plan.settings.fit_r and not bins_within(windows.edges, *plan.settings.fit_r.ell).any():
+def prepare(plan: Plan, progress: Progress = quiet, *, for_spectra: bool = False) -> Prepared:
+    """With `for_spectra`, a mask or bins that cannot give spectra are refused before long work."""
+    setup = Setup(plan, find_coverage(plan, progress))
+    windows, fit_r = setup.windows, plan.settings.fit_r
+    if fit_r and not harmonics.bins_within(windows.edges, *fit_r.ell).any():
         raise InputError("fit_r.ell: no bin lies within it. Widen it, or set 'bin_edges'.")
     for group in windows.groups if for_spectra else ():
         progress("apodising the mask")
         windows[group]
-    alms = np.empty((len(plan.fields), len(sources), harmonics.alm_size(plan.lmax)), complex)
-    noise_alms = np.empty_like(alms) if sources[0].has_splits else None
-    transform = _Transformer(plan, coverage)
-    for channel, (source, ratio) in enumerate(zip(sources, plan.ratios, strict=True)):
-        progress(f"transforming channel {channel + 1} of {len(sources)}")
-        halves = [transform(source, maps, ratio) for maps in source.read(plan.stokes)]
-        alms[:, channel] = np.mean(halves, axis=0)
-        if noise_alms is not None:
-            noise_alms[:, channel] = (halves[0] - halves[1]) / 2
-
-    variances: list[Array | None] = [None] * len(sources)
-    factors = np.ones(len(sources))
-    for channel, hits in enumerate(coverage.hits):
-        if hits is not None:
-            # A stated depth is that of a pixel with the mean hit count of the kept sky.
-            variance = hits[mask].mean() / np.maximum(hits, hits[mask].min())
-            factors[channel] = variance[mask].mean()
-            variances[channel] = variance / factors[channel]
-    return Prepared(plan, coverage, windows, survey, alms, noise_alms, variances, factors)
+    return setup.observe(plan.sources, progress)

@@ -36,7 +36,9 @@ class Windows:
         pixel_deg = math.degrees(math.sqrt(4 * math.pi / mask.size))
         # A change of beam carries the filled pixels half a beam into the kept sky.
         changed = np.any(np.abs(plan.ratios[plan.ratios > 0] - 1) > 1e-6)
-        margin = max(s.half_power_fwhm_arcmin for s in plan.sources) / 120 if changed else 0
+        margin = (
+            max(s.response.half_power_fwhm_arcmin for s in plan.sources) / 120 if changed else 0
+        )
         # Purification differentiates the window twice, so the pixels' steps are smoothed away.
         smoothing = 2.2 * pixel_deg if group == "EB" and not mask.all() else 0
         window = masks.apodise(mask, width, margin_deg=margin + smoothing)

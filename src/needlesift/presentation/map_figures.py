@@ -13,7 +13,7 @@ from ..sphere.projection import mollweide
 from .style import COLOURS, DL_LABEL, ELL_LABEL, UK, as_text, method_style, panels, sky_image
 
 if TYPE_CHECKING:
-    from ..spectra.measure import Spectrum
+    from ..spectra.spectrum import Spectrum
 
 Scales = Sequence[tuple[int, int]]
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..config.sky import component_name, is_galactic
-from ..emission.bandpass import bandpass
+from ..emission.bandpass import Bandpass
 from ..errors import InputError
 from ..sphere import pixels
 
@@ -51,12 +51,15 @@ class Foregrounds:
         self, frequency_ghz: float, *, bandwidth_ghz: float = 0, component: str | None = None
     ) -> Array:
         """I, Q and U in µK_CMB, (3, npix), of one component or of all."""
+        return self.through(Bandpass.top_hat(frequency_ghz, bandwidth_ghz), component)
+
+    def through(self, band: Bandpass, component: str | None = None) -> Array:
+        """The same through any band."""
         total = np.zeros((3, 12 * self.nside**2))
         for model in [self.models[component]] if component else self.models.values():
             import pysm3.units as u
 
-            nodes = zip(*bandpass(frequency_ghz, bandwidth_ghz), strict=True)
-            for frequency, weight in nodes:
+            for frequency, weight in zip(band.frequencies_ghz, band.weights, strict=True):
                 # PySM's dust model leaves Q and U unscaled at exactly its intensity's reference
                 # frequency; one step in the last digit avoids that branch.
                 with files_from(self._resolve):

@@ -1,8 +1,8 @@
 """Templates of the built-in Galaxy: synthetic, seeded, and in need of no download.
 
 Each component is a disc with a thin bright plane, times log-normal clouds, plus compact sources.
-Polarisation is a Gaussian E and B field whose amplitude follows the smooth intensity. Amplitudes
-are set so that the polarised power at high latitude resembles PySM's d1 and s1.
+Polarisation is a Gaussian E and B field whose amplitude follows the smooth intensity, and is clumpy
+on small scales. Its power at high latitude and its sparsity resemble those of PySM's d1 and s1.
 """
 
 import math
@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays import Array
 from ..seeds import generator
 from ..sphere import harmonics, pixels
+from ..sphere.needlets import low_pass
 
 # Fields are normalised as if drawn to this ℓ, so that nside changes the smallest scales alone.
 _REFERENCE_LMAX = 1024
@@ -36,6 +37,21 @@ _FREE_FREE = _Shape(pole=3, disc_deg=3, plane=3000, plane_deg=0.6, contrast=0.9,
 # D_ℓ of EE and BB at ℓ = 80 before modulation, in µK_RJ², and the slopes of those D_ℓ.
 _DUST_POLARISATION = ((0.38, 0.19), (-0.45, -0.55))
 _SYNCHROTRON_POLARISATION = ((6.0, 1.1), (-0.55, -1.15))
+# Polarisation comes in layers: the ℓ at which each ends, and the σ of the logarithm of its clumps.
+# They give the Gini indices of PySM's dust B modes in SWIPE's patch, on average over seeds.
+_LAYERS = ((28, 0.0), (60, 1.7), (math.inf, 0.8))
+
+
+def unit_field(
+    nside: int, seed: int, name: str, slope: float, lmax: int = _REFERENCE_LMAX
+) -> Array:
+    """A Gaussian field of unit variance with C_ℓ ∝ (ℓ + 5)^slope from ℓ = 2."""
+    ell = np.arange(max(lmax, _REFERENCE_LMAX, 2 * nside) + 1)
+    spectrum = (ell + 5.0) ** slope * (ell >= 2)
+    spectrum *= 4 * math.pi / (harmonics.mode_counts(lmax) @ spectrum[: lmax + 1])
+    top = 2 * nside if lmax == _REFERENCE_LMAX else min(lmax, 2 * nside)
+    alm = harmonics.gaussian_alm(spectrum[: top + 1], rng=generator(seed, "galaxy", name))
+    return harmonics.synthesis(alm, nside)
 
 
 class _Builder:
@@ -46,13 +62,7 @@ class _Builder:
         self.inner = np.exp(-0.5 * (np.arctan2(y, x) / math.radians(45)) ** 2)
 
     def field(self, name: str, slope: float, lmax: int = _REFERENCE_LMAX) -> Array:
-        """A Gaussian field of unit variance with C_ℓ ∝ (ℓ + 5)^slope from ℓ = 2."""
-        ell = np.arange(max(lmax, _REFERENCE_LMAX, self.lmax) + 1)
-        spectrum = (ell + 5.0) ** slope * (ell >= 2)
-        spectrum *= 4 * math.pi / (harmonics.mode_counts(lmax) @ spectrum[: lmax + 1])
-        top = self.lmax if lmax == _REFERENCE_LMAX else min(lmax, self.lmax)
-        alm = harmonics.gaussian_alm(spectrum[: top + 1], rng=generator(self.seed, "galaxy", name))
-        return harmonics.synthesis(alm, self.nside)
+        return unit_field(self.nside, self.seed, name, slope, lmax)
 
     def disc(self, shape: _Shape) -> Array:
         """The smooth profile, 1 at the poles."""
@@ -95,7 +105,17 @@ class _Builder:
         # The stream of the intensity, so these are the same clouds. Crossed fields along the line
         # of sight depolarise the plane, hence the power below one.
         envelope = self.disc(shape) ** 0.8 * np.exp(shape.contrast * self.field(name, -2.6, 24) / 2)
-        return envelope * harmonics.synthesis(np.array(alms), self.nside, spin=2)
+        # As in the real sky, the field is ordered on large scales and clumpy on smaller ones.
+        clouds = self.field(f"{name}_clumps", -2, 8)
+        maps, below = np.zeros((2, len(clouds))), np.zeros(self.lmax + 1)
+        for top, contrast in _LAYERS:
+            window = low_pass(np.arange(self.lmax + 1) / top, 2.0) - below
+            below = below + window
+            clumps = np.exp(contrast * clouds)
+            clumps /= np.sqrt(np.mean(clumps[self.sin_b > 0.25] ** 2))
+            layer = harmonics.filtered(np.array(alms), window)
+            maps += clumps * harmonics.synthesis(layer, self.nside, spin=2)
+        return envelope * maps
 
 
 def galaxy_templates(nside: int, seed: int) -> dict[str, Array]:

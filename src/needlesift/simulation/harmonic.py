@@ -1,82 +1,30 @@
-"""Simulated observations of one experiment.
+"""The paper's shortcut: E and B come from the full sky, with even noise, and count as scalars."""
 
-A realisation is drawn from its seed when it is needed, which is faster than reading it from disk.
-As in the paper, E and B come from the full sky and are then treated as scalar fields.
-"""
-
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
-from ..config.cleaning import Cleaning, template_indices
-from ..config.experiment import Channel, Experiment
-from ..emission.cmb import cmb_alm
-from ..observations.observation import Observation, Survey, beam_ratio, fitting_needlets
+from ..config.cleaning import template_indices
+from ..observations.observation import Observation, Survey, fitting_needlets
+from ..observations.resolution import Resolution, common_transfers, reach_of
 from ..seeds import generator
+from ..spectra.measure import Spectrometer
 from ..sphere import harmonics
-from .foregrounds import Foregrounds
+from .model import Simulator
 
 
-def foreground_alms(foregrounds: Foregrounds, experiment: Experiment) -> dict[str, Array]:
-    """T, E and B of every channel before any beam, and the `amplitude` that masks are cut from.
+class HarmonicSimulator(Simulator):
+    @cached_property
+    def _resolution(self) -> Resolution:
+        lmax = self.experiment.lmax
+        beams = np.tile(harmonics.gaussian_beam(self.experiment.common_fwhm_arcmin, lmax), (3, 1))
+        return Resolution("TEB", beams, common_transfers(self.responses, "TEB", lmax))
 
-    That is the polarised intensity in the target channel, or in the middle one.
-    """
-    frequencies = sorted(experiment.frequencies_ghz)
-    reference = experiment.target_ghz or frequencies[len(frequencies) // 2]
-    result, alms = {}, []
-    for channel in experiment.channels:
-        maps = foregrounds.maps(channel.frequency_ghz, bandwidth_ghz=channel.bandwidth_ghz)
-        intensity = harmonics.analysis(maps[:1], experiment.lmax, iterations=2)
-        polarisation = harmonics.analysis(maps[1:], experiment.lmax, spin=2, iterations=2)
-        alms.append(np.vstack([intensity, polarisation]))
-        if channel.frequency_ghz == reference:
-            result["amplitude"] = np.hypot(maps[1], maps[2])
-    return result | dict(zip("TEB", np.swapaxes(alms, 0, 1), strict=True))
-
-
-def noise_spectrum(channel: Channel, field: str, lmax: int) -> Array:
-    """N_ℓ in µK², in the channel's own map."""
-    spectrum = np.zeros(lmax + 1)
-    spectrum[2:] = 1 + (channel.knee_ell / np.arange(2, lmax + 1)) ** -channel.knee_slope
-    return (channel.depth(field) * harmonics.ARCMIN) ** 2 * spectrum
-
-
-def own_beams(experiment: Experiment) -> Array:
-    lmax = experiment.lmax
-    return np.array([harmonics.gaussian_beam(c.fwhm_arcmin, lmax) for c in experiment.channels])
-
-
-def observed_model(
-    experiment: Experiment, theory: Mapping[str, Array], foregrounds: Mapping[str, Array]
-) -> dict[str, Array]:
-    """All that the realisations share: spectra, and foregrounds and noise at the common beam."""
-    lmax = experiment.lmax
-    beam = harmonics.gaussian_beam(experiment.common_fwhm_arcmin, lmax)
-    ratios = np.array([beam_ratio(own, beam) for own in own_beams(experiment)])
-    model = {name: spectrum[: lmax + 1] for name, spectrum in theory.items()}
-    model |= {"beam": beam, "ratios": ratios}
-    for field in "TEB":
-        noise = np.array([noise_spectrum(channel, field, lmax) for channel in experiment.channels])
-        model[f"noise_{field}"] = noise * (experiment.noise_factor * ratios) ** 2
-        # The monopole and dipole carry no cosmology, and an analyst removes them.
-        window = beam * (np.arange(lmax + 1) >= 2)
-        model[f"foregrounds_{field}"] = harmonics.filtered(foregrounds[field], window)
-    return model
-
-
-@dataclass(frozen=True, eq=False)
-class Simulator:
-    """Draws realisations from `observed_model`. `key` is the seed and the experiment's name."""
-
-    experiment: Experiment
-    cleaning: Cleaning
-    model: Mapping[str, Array]
-    masks: Mapping[str, Array]
-    key: tuple[int, str]
+    @cached_property
+    def _ratios(self) -> Array:
+        return np.array([self._resolution.ratios(r, self.experiment.nside) for r in self.responses])
 
     @cached_property
     def survey(self) -> Survey:
@@ -87,9 +35,9 @@ class Simulator:
         )
         return Survey(
             frequencies_ghz=frequencies,
-            bandwidths_ghz=[channel.bandwidth_ghz for channel in experiment.channels],
-            beam=self.model["beam"],
-            reach=np.count_nonzero(self.model["ratios"], axis=1) - 1,
+            bandpasses=[response.bandpass for response in self.responses],
+            beams=self._resolution.windows,
+            reach=reach_of(self._ratios),
             footprint=self.masks["footprint"],
             mask=mask,
             needlets=fitting_needlets(
@@ -99,14 +47,36 @@ class Simulator:
             templates=templates,
         )
 
-    def cmb(self, index: int, field: str) -> Array:
-        """The true CMB at the common beam. It serves diagnostics alone."""
-        alm = cmb_alm(self.model, field, self.experiment.lmax, *self.key, index)
-        return harmonics.filtered(alm, self.model["beam"])
+    @property
+    def groups(self) -> list[str]:
+        return list(self.experiment.fields)
+
+    def spectrometer(self, group: str) -> Spectrometer:
+        return Spectrometer(
+            self.survey,
+            group,
+            self.masks["window"],
+            self.experiment.edges,
+            self.engine,
+            coupling=self.masks["coupling"],
+            open_window=self.masks["footprint_window"],
+        )
+
+    @cached_property
+    def _own_noise(self) -> dict[str, Array]:
+        """By field, N_ℓ in each channel's own map."""
+        lmax = self.experiment.lmax
+        spectra = np.array([response.noise_spectra("TEB", lmax) for response in self.responses])
+        spectra[..., :2] = 0
+        return dict(zip("TEB", spectra.swapaxes(0, 1), strict=True))
+
+    @cached_property
+    def _foregrounds(self) -> dict[str, Array]:
+        beams = self.survey.beams
+        return {f: harmonics.filtered(self.model[f"foregrounds_{f}"], beams[f]) for f in "TEB"}
 
     def foregrounds(self, field: str) -> Array:
-        """The true foregrounds at the common beam. They serve diagnostics alone."""
-        return self.model[f"foregrounds_{field}"]
+        return self._foregrounds[field]
 
     def _add_noise(self, alms: Array, spectra: Iterable[Array], index: int, field: str) -> Array:
         for channel, spectrum in enumerate(spectra):
@@ -115,16 +85,15 @@ class Simulator:
         return alms
 
     def observe(self, index: int, field: str) -> Observation:
-        """What an analyst has of one realisation, once its channels are at the common beam."""
-        noise = self.model[f"noise_{field}"]
+        noise = self._own_noise[field] * self._ratios[:, "TEB".index(field)] ** 2
         signal = self.foregrounds(field) + self.cmb(index, field)
         return Observation(self.survey, self._add_noise(signal, noise, index, field), noise)
 
-    def channel_alms(self, index: int, field: str, foregrounds: Array) -> Array:
-        """The same realisation with each channel at its own beam, from `foreground_alms`."""
-        experiment, lmax = self.experiment, self.experiment.lmax
-        sky = foregrounds + cmb_alm(self.model, field, lmax, *self.key, index)
-        signal = harmonics.filtered(sky, own_beams(experiment) * (np.arange(lmax + 1) >= 2))
-        scale = experiment.noise_factor**2
-        noise = (scale * noise_spectrum(channel, field, lmax) for channel in experiment.channels)
-        return self._add_noise(signal, noise, index, field)
+    def channel_maps(self, index: int) -> Array:
+        """The same realisation as I, Q and U at each channel's own beam, (channels, 1, 3, npix)."""
+        alms = [
+            self._add_noise(self.channel_signal(index, field), noise, index, field)
+            for field, noise in self._own_noise.items()
+        ]
+        nside = self.experiment.nside
+        return np.array([[harmonics.stokes_maps(a, "TEB", nside)] for a in np.swapaxes(alms, 0, 1)])

@@ -10,91 +10,102 @@ from .. import methods
 from ..arrays import Array
 from ..formats.files import Row
 from ..methods.solution import Solution
-from ..observations.observation import Survey
-from ..spectra.estimators import Estimator, FixedWindow, ScaleWindows, total_bandpowers
+from ..spectra.estimators import Estimator, FixedWindow, total_bandpowers
 from ..spectra.fixed_sky import FixedSky
-from .harmonic import Simulator
+from ..spectra.measure import Measurement, Spectrometer
+from .cut_sky import MapSimulator
+from .harmonic import HarmonicSimulator
+from .model import Simulator
+
+SIMULATORS: dict[str, type[Simulator]] = {"harmonic": HarmonicSimulator, "maps": MapSimulator}
 
 
 def clean_batch(
     simulator: Simulator, names: Sequence[str], indices: range
 ) -> Iterator[tuple[str, Array]]:
     """Every method's solution for every realisation and field, as named arrays to store."""
-    for index, field in product(indices, simulator.experiment.fields):
+    for index, field in product(indices, "".join(simulator.groups)):
         observation = simulator.observe(index, field)
         for name in names:
             solution = methods.fit(name, observation, simulator.cleaning)
             yield from solution.to_arrays(f"{index}/{field}/{name}").items()
 
 
-class _Residuals:
-    """Bandpowers of what a solution leaves of the true foregrounds."""
+def _applied(solutions: Sequence[Solution], alms: Iterable[Array]) -> Array:
+    return np.array([solution.apply(own) for solution, own in zip(solutions, alms, strict=True)])
 
-    def __init__(self, foregrounds: Array, survey: Survey, fixed: FixedWindow) -> None:
-        self._foregrounds, self._fixed = foregrounds, fixed
-        self._present = bool(foregrounds.any())
+
+class _Truths:
+    """Diagnostics of one group of fields: the bandpowers of the true CMB and foregrounds."""
+
+    def __init__(self, simulator: Simulator, spectrometer: Spectrometer) -> None:
+        self._simulator, self._group = simulator, spectrometer.group
+        self._foregrounds = [simulator.foregrounds(field) for field in self._group]
+        self._present = any(alms.any() for alms in self._foregrounds)
+        self._fixed = fixed = spectrometer.fixed
+        self._open: Estimator = fixed
         self._shortcut = None
-        if self._present and FixedSky.fits_in_memory(foregrounds, survey.needlets):
-            self._shortcut = FixedSky(foregrounds, survey.needlets, fixed)
+        survey = simulator.survey
+        if isinstance(fixed, FixedWindow):
+            self._open = spectrometer.estimator([[np.ones_like(m) for m in survey.band_masks]])
+            if self._present and FixedSky.fits_in_memory(self._foregrounds[0], survey.needlets):
+                self._shortcut = FixedSky(self._foregrounds[0], survey.needlets, fixed)
 
-    def __call__(self, solution: Solution, estimator: Estimator) -> Array:
+    def cmb(self, index: int, per_scale: bool) -> Array:
+        """Through the method's estimator and fixed window, with no holes."""
+        alms = np.array([self._simulator.cmb(index, field) for field in self._group])
+        return total_bandpowers(self._open if per_scale else self._fixed, alms)
+
+    def residual(self, solutions: Sequence[Solution], estimator: Estimator) -> Array:
         if not self._present:
-            return estimator.master.decouple(np.zeros(solution.needlets.lmax + 1))
-        if self._shortcut and estimator is self._fixed and not solution.variations:
-            return self._shortcut.bandpowers(solution.weights)
-        return total_bandpowers(estimator, solution.apply(self._foregrounds)[None], None)
+            nothing = np.zeros((len(solutions), solutions[0].needlets.lmax + 1))
+            return estimator.master.decouple(nothing)
+        if self._shortcut and estimator is self._fixed and not solutions[0].variations:
+            return self._shortcut.bandpowers(solutions[0].weights)
+        return total_bandpowers(estimator, _applied(solutions, self._foregrounds))
+
+
+def _quantities(simulator: Simulator, field: str, measured: Measurement) -> dict[str, Array]:
+    spectrum = measured.spectra[2 * field]
+    found = {"recovered": spectrum.d_ell, "noise": spectrum.noise, "error": spectrum.error}
+    for name in ("lensing", "tensor") if field == "B" else ():
+        found[name] = spectrum.windows @ simulator.model[name][: spectrum.windows.shape[1]]
+    return found
 
 
 def measure_batch(
     simulator: Simulator,
-    solutions: Mapping[str, Array],
+    stored: Mapping[str, Array],
     names: Sequence[str],
     indices: range,
 ) -> dict[str, Array]:
     """Bandpowers by "field/method/quantity", each (realisations, bins), as D_ℓ in µK².
 
-    `input` is the true CMB through the method's estimator and fixed window, with no holes.
     `lensing` and `tensor` are the theory's BB through each realisation's bandpower windows.
     """
-    survey, edges = simulator.survey, simulator.experiment.edges
-    fixed = FixedWindow(simulator.masks["window"], simulator.masks["coupling"], survey.beam, edges)
-    by_scale = ScaleWindows(simulator.masks["footprint_window"], survey.needlets)
-    no_holes = [np.ones_like(mask) for mask in survey.band_masks]
-    whole = by_scale.masked(no_holes, survey.beam, edges)
-    fields = simulator.experiment.fields
-    residuals = {field: _Residuals(simulator.foregrounds(field), survey, fixed) for field in fields}
+    needlets, correct = simulator.survey.needlets, simulator.cleaning.correct_fit_bias
+    spectrometers = {group: simulator.spectrometer(group) for group in simulator.groups}
+    truths = {group: _Truths(simulator, each) for group, each in spectrometers.items()}
     results: dict[str, list[Array]] = {}
-    for index, field in product(indices, simulator.experiment.fields):
-        observation = simulator.observe(index, field)
-        cmb, truths = simulator.cmb(index, field)[None], {}
+    for index, group in product(indices, simulator.groups):
+        seen, inputs = [simulator.observe(index, field) for field in group], {}
         for name in names:
-            solution = Solution.from_arrays(survey.needlets, solutions, f"{index}/{field}/{name}")
-            estimator: Estimator = fixed
-            if solution.masks is not None:
-                estimator = by_scale.masked(solution.masks, survey.beam, edges)
-            per_scale = solution.masks is not None
-            if per_scale not in truths:
-                truths[per_scale] = total_bandpowers(whole if per_scale else fixed, cmb, None)
-            measured = _measure(simulator, field, observation.alms, solution, estimator)
-            residual = residuals[field](solution, estimator)
-            measured |= {"input": truths[per_scale], "foreground_residual": residual}
-            for quantity, values in measured.items():
-                results.setdefault(f"{field}/{name}/{quantity}", []).append(values[0])
+            solutions = [
+                Solution.from_arrays(needlets, stored, f"{index}/{f}/{name}") for f in group
+            ]
+            alms = _applied(solutions, (one.alms for one in seen))
+            measured = spectrometers[group].measure(seen, solutions, alms, correct_fit_bias=correct)
+            per_scale = solutions[0].masks is not None
+            if per_scale not in inputs:
+                inputs[per_scale] = truths[group].cmb(index, per_scale)
+            residual = truths[group].residual(solutions, measured.estimator)
+            for i, field in enumerate(group):
+                if field in simulator.experiment.fields:
+                    found = _quantities(simulator, field, measured)
+                    found |= {"input": inputs[per_scale][i], "foreground_residual": residual[i]}
+                    for quantity, values in found.items():
+                        results.setdefault(f"{field}/{name}/{quantity}", []).append(values)
     return {key: np.array(rows) for key, rows in results.items()}
-
-
-def _measure(
-    simulator: Simulator, field: str, alms: Array, solution: Solution, estimator: Estimator
-) -> dict[str, Array]:
-    master, model = estimator.master, simulator.model
-    leverage = solution.leverage if simulator.cleaning.correct_fit_bias else None
-    total = total_bandpowers(estimator, solution.apply(alms)[None], leverage)
-    spectrum = np.sum(solution.squared_filters(estimator.window) * model[f"noise_{field}"], axis=0)
-    noise = master.decouple(master.couple(spectrum))
-    measured = {"recovered": total - noise, "noise": noise}
-    for name in ("lensing", "tensor") if field == "B" else ():
-        measured[name] = master.decouple(master.couple(model[name] * model["beam"] ** 2))
-    return measured
 
 
 def join_batches(batches: Iterable[Mapping[str, Array]]) -> dict[str, Any]:
@@ -126,6 +137,7 @@ def summarise(
         columns["foreground_residual"] = residual.mean(axis=0)
         columns["noise"] = noise.mean(axis=0)
         columns["scatter"] = recovered.std(axis=0, ddof=1)
+        columns["error"] = bandpowers[f"{field}/{name}/error"].mean(axis=0)
         for i, (low, high) in enumerate(pairwise(edges)):
             row = {"method": name, "field": 2 * field, "ell_min": low, "ell_max": high - 1}
             rows.append(row | {column: values[i] for column, values in columns.items()})

@@ -1,7 +1,8 @@
 """One simulated realisation as FITS files, with the observation file that describes them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import yaml
@@ -11,60 +12,90 @@ from ..arrays import Array
 from ..formats import files
 from ..formats.healpix_file import stokes_columns, write_maps
 from ..sphere.harmonics import stokes_maps
-from .harmonic import Simulator
+from .cut_sky import MapSimulator
+from .harmonic import HarmonicSimulator
+
+
+class _Writer:
+    def __init__(
+        self, simulator: HarmonicSimulator | MapSimulator, index: int, sky: str, folder: Path
+    ) -> None:
+        self.simulator, self.index, self.folder = simulator, index, folder
+        self.cards = {"SKY": sky, "REALISAT": index}
+        # Rounding would move coefficients across thresholds, and `clean` is to repeat the run.
+        self.dtype = np.float64 if isinstance(simulator, MapSimulator) else np.float32
+
+    def write(self, name: str, columns: dict[str, Array], unit: str, fwhm: float | None) -> str:
+        cards = self.cards | {"FWHM": None if fwhm is None else (fwhm, "[arcmin] Gaussian beam")}
+        path = self.folder / f"{name}.fits"
+        write_maps(path, columns, unit=unit, frame="galactic", cards=cards, dtype=self.dtype)
+        return path.name
+
+    def channels(self) -> list[dict[str, Any]]:
+        """Write each channel's maps and hits, and return the entries that describe them."""
+        simulator, entries = self.simulator, []
+        frequencies = simulator.experiment.frequencies_ghz
+        for i, splits in enumerate(simulator.channel_maps(self.index)):
+            detector = simulator.responses[i].detector
+            entry = detector.model_dump(exclude_defaults=True, exclude={"hits"})
+            twins = frequencies.count(frequencies[i]) > 1
+            name = f"channel_{frequencies[i]:g}" + (f"_{i}" if twins else "")
+            paths = [
+                self.write(
+                    name + (f"_split{split}" if len(splits) > 1 else ""),
+                    stokes_columns("IQU", maps),
+                    "uK_CMB",
+                    entry.get("fwhm_arcmin"),
+                )
+                for split, maps in enumerate(splits, start=1)
+            ]
+            entry |= {"splits": paths} if len(paths) > 1 else {"file": paths[0]}
+            if isinstance(simulator, MapSimulator) and (hits := simulator.hits_name(i)):
+                entry["hits"] = self.write(hits, {"HITS": simulator.masks[hits]}, "", None)
+            entries.append(entry)
+        return entries
+
+    def common_maps(self, names: Sequence[str]) -> None:
+        """Templates, the true CMB and the cleaned maps, at the common beam."""
+        simulator, experiment = self.simulator, self.simulator.experiment
+        survey, fields = simulator.survey, "".join(simulator.survey.beams)
+        stokes = "I" * ("T" in fields) + "QU" * ("B" in fields)
+
+        def write(name: str, alms: list[Array], kept: Array | bool) -> None:
+            maps = np.where(kept, stokes_maps(np.array(alms), fields, experiment.nside), np.nan)
+            self.write(name, stokes_columns(stokes, maps), "uK_CMB", experiment.common_fwhm_arcmin)
+
+        observed: Array | bool = True
+        if isinstance(simulator, MapSimulator):
+            observed = simulator.setup.coverage.at(experiment.nside)
+        seen = [simulator.observe(self.index, field) for field in fields]
+        for (a, b), (first, second) in zip(survey.templates, experiment.templates, strict=True):
+            write(f"template_{first:g}-{second:g}", [o.alms[a] - o.alms[b] for o in seen], observed)
+        write("true_cmb", [simulator.cmb(self.index, field) for field in fields], True)
+        for name in names:
+            solutions = [methods.fit(name, one, simulator.cleaning) for one in seen]
+            alms = [solution.apply(o.alms) for solution, o in zip(solutions, seen, strict=True)]
+            kept = simulator.masks["mask" if solutions[0].masks is None else "footprint"]
+            write(f"cleaned_{name}", alms, kept & observed)
 
 
 def write_realisation(
-    simulator: Simulator,
-    foregrounds: Mapping[str, Array],
+    simulator: HarmonicSimulator | MapSimulator,
     index: int,
     names: Sequence[str],
     sky: str,
     folder: Path,
 ) -> None:
-    """Channels at their own beams; templates, true CMB and cleaned maps at the common one."""
-    experiment = simulator.experiment
-    common = experiment.common_fwhm_arcmin
-
-    def write(name: str, alms: Array, fwhm: float, kept: Array | None = None) -> None:
-        maps = stokes_maps(np.asarray(alms), "TEB", experiment.nside)
-        if kept is not None:
-            maps[:, ~kept] = np.nan
-        cards = {"FWHM": (fwhm, "[arcmin] Gaussian beam"), "SKY": sky, "REALISAT": index}
-        columns = stokes_columns("IQU", maps)
-        write_maps(folder / f"{name}.fits", columns, unit="uK_CMB", frame="galactic", cards=cards)
-
-    observations = [simulator.observe(index, field) for field in "TEB"]
-    own = np.array([simulator.channel_alms(index, field, foregrounds[field]) for field in "TEB"])
-    channels = []
-    for i, channel in enumerate(experiment.channels):
-        twins = experiment.frequencies_ghz.count(channel.frequency_ghz) > 1
-        name = f"channel_{channel.frequency_ghz:g}" + (f"_{i}" if twins else "")
-        write(name, own[:, i], channel.fwhm_arcmin)
-        entry = channel.model_dump(include={"frequency_ghz", "fwhm_arcmin", "bandwidth_ghz"})
-        if not channel.knee_ell:  # an observation file states white noise alone
-            entry["depth_t_uk_arcmin"] = channel.depth("T") * experiment.noise_factor
-            entry["depth_p_uk_arcmin"] = channel.depth("E") * experiment.noise_factor
-        channels.append({"file": f"{name}.fits", **entry})
-    for (a, b), (first, second) in zip(
-        simulator.survey.templates, experiment.templates, strict=True
-    ):
-        alms = np.array([seen.alms[a] - seen.alms[b] for seen in observations])
-        write(f"template_{first:g}-{second:g}", alms, common)
-    write("true_cmb", np.array([simulator.cmb(index, field) for field in "TEB"]), common)
-    for name in names:
-        solutions = [methods.fit(name, seen, simulator.cleaning) for seen in observations]
-        pairs = zip(solutions, observations, strict=True)
-        alms = np.array([solution.apply(seen.alms) for solution, seen in pairs])
-        kept = simulator.masks["mask" if solutions[0].masks is None else "footprint"]
-        write(f"cleaned_{name}", alms, common, kept)
-    write_maps(folder / "mask.fits", {"MASK": simulator.masks["mask"]}, unit="", frame="galactic")
+    writer, experiment = _Writer(simulator, index, sky, folder), simulator.experiment
+    writer.common_maps(names)
     observation = experiment.model_dump(mode="json", include={"target_ghz", "templates", "lmax"})
+    if isinstance(simulator, MapSimulator):
+        observation = simulator.analysis.model_dump(mode="json", exclude_defaults=True)
     observation |= {
         "label": sky,
-        "fwhm_arcmin": common,
+        "fwhm_arcmin": experiment.common_fwhm_arcmin,
         "pixel_window": False,
-        "mask": "mask.fits",
-        "channels": channels,
+        "mask": writer.write("mask", {"MASK": simulator.masks["mask"]}, "", None),
+        "channels": writer.channels(),
     }
     files.write_text(folder / "observation.yaml", yaml.safe_dump(observation, sort_keys=False))

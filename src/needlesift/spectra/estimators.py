@@ -28,7 +28,7 @@ class FixedWindow:
     def __init__(self, window: Array, coupling: Array, beam: Array, edges: Sequence[int]) -> None:
         self.window = window
         self.master = Master(coupling, beam, edges)
-        self._lmax = len(beam) - 1
+        self._lmax = beam.shape[-1] - 1
 
     def windowed(self, alms: Array) -> Array:
         """The pseudo-alms."""
@@ -38,6 +38,13 @@ class FixedWindow:
 
     def pseudo(self, alms: Array) -> Array:
         return harmonics.power(self.windowed(alms))
+
+    def local_weights(self) -> tuple[list[Array], Array]:
+        """Maps m_t and factors f_t(ℓ), (fields, t, lmax + 1).
+
+        White noise of variance v over the sky gives pseudo-spectra ∝ Σ_t f_t(ℓ)·⟨m_t·v⟩.
+        """
+        return [self.window**2], np.ones((1, 1, self._lmax + 1))
 
 
 class ScaleWindows:
@@ -90,10 +97,6 @@ class MaskPerScale:
         return pseudo_by_scale(alms, self.needlets, self.band_windows)
 
 
-def total_bandpowers(estimator: Estimator, alms: Array, leverage: Array | None) -> Array:
-    """Bandpowers of signal and noise together, with the power that fitting removed put back.
-
-    A fit that removes a share h of the amplitude removes 2h of the power.
-    """
-    pseudo = estimator.pseudo(alms)
-    return estimator.master.decouple(pseudo if leverage is None else pseudo * (1 + 2 * leverage))
+def total_bandpowers(estimator: Estimator, alms: Array) -> Array:
+    """Bandpowers of all that the alms hold, signal and noise alike."""
+    return estimator.master.decouple(estimator.pseudo(alms))

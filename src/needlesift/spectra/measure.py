@@ -1,148 +1,192 @@
-"""Spectra of a user's cleaned map, with the noise taken out as far as it is known."""
+"""Spectra of a cleaned map, simulated or observed, with the noise taken out as far as it is known."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
 from ..methods.solution import Solution
-from ..observations.prepare import Prepared
-from ..seeds import generator
-from ..sphere import harmonics, masks, pixels
+from ..observations.observation import Observation, Survey
+from ..observations.prepare import Setup
+from ..sphere import masks, pixels
 from .coupling import scalar_coupling
-from .estimators import Estimator, FixedWindow, ScaleWindows, total_bandpowers
+from .covariance import Term, contraction
+from .estimators import Estimator, FixedWindow, ScaleWindows
 from .polarisation import PurifiedPerScale, PurifiedWindow
+from .spectrum import Spectrum
+from .uneven import Unevenness
 
-# Errors of E and B below this ℓ come from so many simulations, on a grid of this nside.
-_SIMULATED_ELL, _SIMULATIONS, _SIMULATED_NSIDE = 60, 64, 64
+# The formula for the noise's covariance weighs as much as so many of the user's simulations.
+_FORMULA_SIMULATIONS = 10
 
 
 @dataclass(frozen=True)
-class Spectrum:
-    """Bandpowers of D_ℓ = ℓ(ℓ+1)C_ℓ/2π in µK², free of beam and mask, for ell_min ≤ ℓ ≤ ell_max.
+class Measurement:
+    """Spectra by name (TT, EE, BB), and the estimator that gave them."""
 
-    `noise` has been subtracted from `d_ell`, unless `includes_noise`. `error` is one σ.
-    `windows`, (bins, lmax + 1), turns a theory's C_ℓ into the expected bandpowers.
-    """
-
-    ell_min: Array
-    ell_max: Array
-    d_ell: Array
-    error: Array
-    noise: Array
-    includes_noise: bool
-    windows: Array
-
-
-def as_observed(bandpowers: Array, spectrum: Spectrum, beam: Array) -> Array:
-    """A C_ℓ, beam included, that has about these bandpowers. White noise comes out flat."""
-    levels = np.maximum(bandpowers / (spectrum.windows @ beam**-2), 0)
-    return np.interp(np.arange(len(beam)), (spectrum.ell_min + spectrum.ell_max) / 2, levels)
+    estimator: Estimator
+    spectra: dict[str, Spectrum]
 
 
 class Spectrometer:
-    """The estimator of one group of fields, T or EB, for given solutions."""
+    """Measures a `group` of fields: "EB" as a spin-2 field with B purified, or one as a scalar.
 
-    def __init__(self, prepared: Prepared, group: str, solutions: Mapping[str, Solution]) -> None:
-        self.prepared, self.group = prepared, group
-        self.window = window = prepared.windows[group]
-        self.solutions = [solutions[field] for field in group]
-        self.edges = edges = prepared.windows.edges
-        plan, needlets = prepared.plan, prepared.survey.needlets
-        holes = [solution.masks for solution in self.solutions if solution.masks is not None]
-        self.estimator: Estimator
+    It holds all that depends on the survey alone, for every realisation and method. Methods with a
+    mask per scale are measured on `open_window`, which has no Galactic cut, if there is one.
+    """
+
+    def __init__(
+        self,
+        survey: Survey,
+        group: str,
+        window: Array,
+        edges: Sequence[int],
+        engine: str,
+        *,
+        coupling: Array | None = None,
+        open_window: Array | None = None,
+    ) -> None:
+        self.survey, self.group, self.edges = survey, group, list(edges)
+        self.beams = np.array([survey.beams[field] for field in group])
+        self._open_window = window if open_window is None else open_window
+        self.fixed: FixedWindow | PurifiedWindow
         if group == "EB":
-            self.estimator = self._purified = PurifiedWindow(window, plan.beam, edges, plan.engine)
-            if holes:
-                self.estimator = PurifiedPerScale(self._purified, needlets, holes, plan.beam, edges)
-        elif holes:
-            self.estimator = ScaleWindows(window, needlets).masked(holes[0], plan.beam, edges)
+            self.fixed = PurifiedWindow(window, self.beams, edges, engine)
         else:
-            coupling = scalar_coupling(window, plan.lmax, plan.engine)
-            self.estimator = FixedWindow(window, coupling, plan.beam, edges)
+            if coupling is None:
+                coupling = scalar_coupling(window, survey.needlets.lmax, engine)
+            self.fixed = FixedWindow(window, coupling, self.beams, edges)
+        self.uneven = Unevenness(*self.fixed.local_weights(), survey.variances)
 
-    def _noise(self) -> Array:
-        prepared, master = self.prepared, self.estimator.master
-        pairs = list(zip(self.group, self.solutions, strict=True))
-        if prepared.noise_alms is not None:
-            # The power of the mean less that of the half difference is the splits' cross-spectrum.
-            fields = prepared.plan.fields
-            alms = [solution.apply(prepared.noise_alms[fields.index(f)]) for f, solution in pairs]
-            return total_bandpowers(self.estimator, np.array(alms), None)
-        pseudo = np.zeros((len(self.group), prepared.plan.lmax + 1))
-        if prepared.plan.noise_of(self.group[0]) == "depths":
-            spectra = np.array(
-                [s.squared_filters(self.window) * prepared.noise_spectra(f) for f, s in pairs]
-            )
-            for channel, variance in enumerate(prepared.variances):
-                pseudo += self._uneven(variance) * master.couple(spectra[:, channel])
-        return master.decouple(pseudo)
+    @classmethod
+    def of(cls, setup: Setup, group: str) -> "Spectrometer":
+        windows = setup.windows
+        return cls(setup.survey, group, windows[group], windows.edges, setup.plan.engine)
 
-    def _uneven(self, variance: Array | None) -> float | Array:
-        if variance is None:
-            return 1.0
-        if self.group == "EB":
-            return self._purified.noise_factors(variance)
-        return float(np.average(variance, weights=self.window**2))
+    @cached_property
+    def _by_scale(self) -> ScaleWindows:
+        return ScaleWindows(self._open_window, self.survey.needlets)
 
-    def measure(self, alms: Array) -> dict[str, Spectrum]:
-        """Spectra by name (TT, EE, BB) of the cleaned `alms`, (fields, coefficients)."""
-        plan = self.prepared.plan
-        leverage = np.array([solution.leverage for solution in self.solutions])
-        corrected = leverage if plan.settings.cleaning.correct_fit_bias else None
-        total, noise = total_bandpowers(self.estimator, alms, corrected), self._noise()
-        edges, windows = np.array(self.edges), self.estimator.master.windows
+    def estimator(self, holes: Sequence[Sequence[Array] | None]) -> Estimator:
+        """The estimator for each field's masks per scale, if it has any."""
+        present = [each for each in holes if each is not None]
+        if not present:
+            return self.fixed
+        if isinstance(self.fixed, PurifiedWindow):
+            needlets = self.survey.needlets
+            return PurifiedPerScale(self.fixed, needlets, present, self.beams, self.edges)
+        return self._by_scale.masked(present[0], self.beams, self.edges)
+
+    def _stated_noise(
+        self, estimator: Estimator, seen: Sequence[Observation], solutions: Sequence[Solution]
+    ) -> Array:
+        """The noise's pseudo-spectra from the channels' depths, (groups of channels, fields, ℓ)."""
+        pseudo = []
+        for index, (channels, variance) in enumerate(self.uneven.groups):
+            # Local weights favour a channel where it is deep, so they are averaged with its noise.
+            weight = estimator.window if variance is None else estimator.window * np.sqrt(variance)
+            spectra = [
+                np.sum((solution.squared_filters(weight) * one.noise_spectra)[channels], axis=0)
+                for one, solution in zip(seen, solutions, strict=True)
+            ]
+            pseudo.append(self.uneven.factors(index) * estimator.master.couple(np.array(spectra)))
+        return np.array(pseudo)
+
+    def _drawn_noise(
+        self, estimator: Estimator, seen: Sequence[Observation], solutions: Sequence[Solution]
+    ) -> Array:
+        """The pseudo-spectra of the cleaned draws of the noise, (draws, fields, ℓ)."""
+        draws = zip(*(one.noise_alms for one in seen if one.noise_alms is not None), strict=True)
+        cleaned = ([s.apply(a) for s, a in zip(solutions, draw, strict=True)] for draw in draws)
+        return np.array([estimator.pseudo(np.array(alms)) for alms in cleaned])
+
+    def measure(
+        self,
+        seen: Sequence[Observation],
+        solutions: Sequence[Solution],
+        alms: Array,
+        *,
+        correct_fit_bias: bool,
+    ) -> Measurement:
+        """Of the cleaned `alms`, which each field's solution has made of its observation."""
+        estimator = self.estimator([solution.masks for solution in solutions])
+        master, total = estimator.master, estimator.pseudo(alms)
+        if correct_fit_bias:  # removing a share h of the amplitude removes 2h of the power
+            total *= 1 + 2 * np.array([solution.leverage for solution in solutions])
+        draws, known = None, True
+        if seen[0].noise_alms is not None:
+            draws = self._drawn_noise(estimator, seen, solutions)
+            noise = draws.mean(axis=0)
+            parts = self.uneven.shares(seen, solutions) * master.smoothed(noise)
+        elif seen[0].noise_spectra is not None:
+            parts = self._stated_noise(estimator, seen, solutions)
+            noise = parts.sum(axis=0)
+        else:
+            noise, parts, known = np.zeros_like(total), np.zeros((0, *total.shape)), False
+        signal, edges = master.smoothed(total - noise), np.array(self.edges)
+
+        terms = [self.uneven.terms(i, signal[i], parts[:, i]) for i in range(len(self.group))]
         spectra = {}
         for i, field in enumerate(self.group):
-            modes = np.diff(edges**2) * self._fsky(self.solutions[i])
+            lost = self._modes_lost(solutions[i])
+            with_signal, of_noise = lost * _covariances(master.rows[i], terms)
+            if draws is not None and seen[0].noise_simulated:
+                of_noise = _with_simulations(of_noise, [master.decouple(d)[i] for d in draws])
+            if draws is not None:  # the noise that is subtracted scatters too
+                of_noise *= 1 + 1 / len(draws)
             spectra[2 * field] = Spectrum(
                 ell_min=edges[:-1],
                 ell_max=edges[1:] - 1,
-                d_ell=total[i] - noise[i],
-                error=np.sqrt(2 / modes) * np.maximum(np.abs(total[i]), noise[i]),
-                noise=noise[i],
-                includes_noise=plan.noise_of(field) == "unknown",
-                windows=windows[i, :, i],
+                d_ell=master.decouple(total)[i] - master.decouple(noise)[i],
+                covariance=with_signal + of_noise,
+                noise=master.decouple(noise)[i],
+                includes_noise=not known,
+                windows=master.windows[i, :, i],
             )
-        cut = not self.prepared.survey.mask.all()
-        return self._with_simulated_errors(spectra) if self.group == "EB" and cut else spectra
+        return Measurement(estimator, spectra)
 
-    def _with_simulated_errors(self, spectra: dict[str, Spectrum]) -> dict[str, Spectrum]:
-        """Purification adds variance at low ℓ, several times what Knox's formula expects."""
-        beam = self.prepared.plan.beam
-        nside = min(_SIMULATED_NSIDE, pixels.nside_of(self.window))
-        lmax = min(2 * nside, len(beam) - 1)
-        edges = [edge for edge in self.edges if edge <= min(_SIMULATED_ELL, lmax + 1)]
-        if len(edges) < 2:
-            return spectra
-        coarse = PurifiedWindow(
-            pixels.regrade(self.window, nside), beam[: lmax + 1], edges, "ducc0"
-        )
-        models = []
-        for spectrum in spectra.values():
-            signal = np.maximum(spectrum.d_ell, 0)
-            signal[0] = np.median(signal[:3])  # the lowest bin is the very one that scatters
-            models.append(as_observed(signal + spectrum.noise, spectrum, beam)[: lmax + 1])
-        rng = generator("errors")
-        draws = (
-            np.array([harmonics.gaussian_alm(model, rng=rng) for model in models])
-            for _ in range(_SIMULATIONS)
-        )
-        scatter = np.std([total_bandpowers(coarse, alms, None) for alms in draws], axis=0, ddof=1)
-        scatter = np.pad(scatter, ((0, 0), (0, len(self.edges) - len(edges))))
-        return {
-            name: replace(spectrum, error=np.maximum(spectrum.error, simulated))
-            for (name, spectrum), simulated in zip(spectra.items(), scatter, strict=True)
-        }
+    @cached_property
+    def _band_windows(self) -> list[tuple[Array, Array]]:
+        """The square and the fourth power of the open window, on each scale's grid."""
+        bands = self.survey.needlets.bands
+        squares = [pixels.regrade(self._open_window, band.nside) ** 2 for band in bands]
+        return [(square, square**2) for square in squares]
 
-    def _fsky(self, solution: Solution) -> float | Array:
-        """The effective sky fraction at the middle of each bin."""
+    @cached_property
+    def _fsky(self) -> float:
+        return masks.effective_fsky(self.fixed.window)
+
+    def _modes_lost(self, solution: Solution) -> float | Array:
+        """By how much the covariance exceeds the fixed window's, given the masks per scale."""
         if solution.masks is None:
-            return masks.effective_fsky(self.window)
-        by_band = [
-            masks.effective_fsky(pixels.regrade(self.window, pixels.nside_of(mask)) * mask)
-            for mask in solution.masks
+            return 1.0
+        fsky = [
+            (square @ mask) ** 2 / (fourth @ mask) / mask.size
+            for (square, fourth), mask in zip(self._band_windows, solution.masks, strict=True)
         ]
         middles = (np.array(self.edges[:-1]) + self.edges[1:]) // 2
-        return (np.array(by_band) @ solution.needlets.squared_windows)[middles]
+        root = np.sqrt(self._fsky / (np.array(fsky) @ solution.needlets.squared_windows)[middles])
+        return np.outer(root, root)
+
+
+def _covariances(rows: Array, terms: Sequence[tuple[list[Term], list[Term]]]) -> Array:
+    """One spectrum's covariance in two parts: all that involves the signal, and the noise's own.
+
+    `rows` is (bins, fields, ℓ), since EE also draws on the pseudo-spectrum of B.
+    """
+    parts = np.zeros((2, len(rows), len(rows)))
+    for block, (signal, noise) in zip(rows.swapaxes(0, 1), terms, strict=True):
+        if block.any():
+            mixed = contraction(block, signal, block, noise)
+            parts[0] += contraction(block, signal, block, signal) + mixed + mixed.T
+            parts[1] += contraction(block, noise, block, noise)
+    return 2 * parts
+
+
+def _with_simulations(formula: Array, bandpowers: Sequence[Array]) -> Array:
+    """The covariance of simulated noise. The formula steadies what few simulations give."""
+    deviations = np.array(bandpowers) - np.mean(bandpowers, axis=0)
+    freedom = len(bandpowers) - 1 + _FORMULA_SIMULATIONS
+    return (deviations.T @ deviations + _FORMULA_SIMULATIONS * formula) / freedom

@@ -36,7 +36,7 @@ class PurifiedWindow:
 
     def __init__(self, window: Array, beam: Array, edges: Sequence[int], engine: str) -> None:
         self.window, self.engine = window, engine
-        self.lmax, self.nside = len(beam) - 1, pixels.nside_of(window)
+        self.lmax, self.nside = beam.shape[-1] - 1, pixels.nside_of(window)
         # Derivatives amplify the aliases that a transform beyond 2·nside would have.
         self._mask_lmax = max(2 * self.nside, self.lmax)
         self.master = Master(self._coupling(), beam, edges)
@@ -100,13 +100,13 @@ class PurifiedWindow:
     def pseudo(self, alms: Array) -> Array:
         return harmonics.power(self.windowed(alms))
 
-    def noise_factors(self, variance: Array) -> Array:
-        """How uneven white noise, of relative `variance`, scales the E and B pseudo-spectra."""
-        terms = [self.window**2, *(np.sum(d**2, axis=0) for d in self._derivatives)]
-        weights = np.array([np.ones(self.lmax + 1), *_pure_weights(self.lmax)]) ** 2
-        uneven = np.array([np.mean(term * variance) for term in terms])
-        even = np.array([np.mean(term) for term in terms])
-        return np.array([weights[0] * uneven[0] / even[0], uneven @ weights / (even @ weights)])
+    def local_weights(self) -> tuple[list[Array], Array]:
+        """As for a `FixedWindow`. Pure B also takes noise where the window slopes and bends."""
+        maps = [self.window**2, *(np.sum(d**2, axis=0) for d in self._derivatives)]
+        factors = np.zeros((2, 3, self.lmax + 1))
+        factors[:, 0] = 1
+        factors[1, 1:] = np.square(_pure_weights(self.lmax))
+        return maps, factors
 
 
 class PurifiedPerScale:

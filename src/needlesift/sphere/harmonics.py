@@ -97,11 +97,14 @@ def analysis(maps: Array, lmax: int, *, spin: int = 0, iterations: int = 0) -> A
 
 def power(alm: Array) -> Array:
     """C_ℓ = Σ_m |a_ℓm|² / (2ℓ+1)."""
-    if alm.ndim > 1:
-        return np.array([power(one) for one in alm])
-    lmax = lmax_of(alm)
-    squares = alm.real**2 + alm.imag**2
-    total = 2 * np.bincount(multipoles(lmax), squares) - squares[: lmax + 1]
+    return np.array([power(one) for one in alm]) if alm.ndim > 1 else cross_power(alm, alm)
+
+
+def cross_power(first: Array, second: Array) -> Array:
+    """Σ_m Re(a_ℓm·b*_ℓm) / (2ℓ+1), of one pair of fields."""
+    lmax = lmax_of(first)
+    products = first.real * second.real + first.imag * second.imag
+    total = 2 * np.bincount(multipoles(lmax), products) - products[: lmax + 1]
     return total / mode_counts(lmax)
 
 
@@ -166,3 +169,10 @@ def stokes_maps(alms: Array, fields: str, nside: int) -> Array:
 def bins_within(edges: list[int], ell_min: int, ell_max: int) -> Array:
     """Which bins lie wholly in ell_min ≤ ℓ ≤ ell_max."""
     return (np.array(edges[:-1]) >= ell_min) & (np.array(edges[1:]) - 1 <= ell_max)
+
+
+def stokes_alms(maps: Array, lmax: int, *, iterations: int = 0) -> Array:
+    """T from I, and E and B from Q and U: as many rows as `maps` has."""
+    alms = [analysis(maps[:1], lmax, iterations=iterations)] if len(maps) != 2 else []
+    alms += [analysis(maps[-2:], lmax, spin=2, iterations=iterations)] if len(maps) > 1 else []
+    return np.concatenate(alms)

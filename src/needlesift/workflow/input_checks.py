@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from ..config.reading import named_files
 from ..config.run import Config
 from ..errors import InputError
 
@@ -11,14 +12,26 @@ def check_inputs(config: Config) -> None:
     if config.figures.style and not Path(config.figures.style).is_file():
         raise InputError(f"figures.style: {config.figures.style} is no file. Check the path.")
     sections = [*config.experiments.values(), config.sparsity, config.cmb_recovery]
-    masks = [s.mask for s in sections if s is not None and s.mask.file]
-    if masks or config.observations:
-        from ..observations.from_files import open_layer, plan_observation
+    if not named_files(config.model_dump(exclude={"figures"})):
+        return  # and spare the Snakefile the numerical libraries
 
-        for mask in masks:
-            open_layer(mask)
-        for name, observation in config.observations.items():
-            try:
-                plan_observation(observation, observation.methods)
-            except InputError as error:
-                raise InputError(f"observations.{name}: {error}") from None
+    from ..observations.from_files import plan_observation
+    from ..observations.layers import open_layer
+    from ..simulation.channel_skies import open_foreground
+    from ..simulation.model import responses_of
+
+    for section in sections:
+        if section is not None and section.mask.file:
+            open_layer(section.mask)
+    for experiment in config.experiments.values():
+        responses_of(experiment)
+        for hits in (experiment.hits, *(channel.hits for channel in experiment.channels)):
+            if hits and hits.file:
+                open_layer(hits, hits=True)
+        for channel in experiment.channels if config.sky.source == "files" else ():
+            open_foreground(config.sky.file_for(channel), experiment)
+    for name, observation in config.observations.items():
+        try:
+            plan_observation(observation, observation.methods)
+        except InputError as error:
+            raise InputError(f"observations.{name}: {error}") from None

@@ -20,7 +20,7 @@ from .run_plan import batch_indices
 
 if TYPE_CHECKING:
     from ..simulation.foregrounds import Foregrounds
-    from ..simulation.harmonic import Simulator
+    from ..simulation.model import Simulator
 
 
 def _keep_freed_memory() -> None:
@@ -80,14 +80,16 @@ class Job:
         return batch_indices(self.wildcards.batch)
 
     def simulator(self) -> "Simulator":
-        from ..simulation.harmonic import Simulator
+        from ..simulation.monte_carlo import SIMULATORS
 
         cleaning, (seed, name) = self.section(Cleaning, "cleaning"), self.settings["key"]
         model, masks = self.arrays("simulation"), self.arrays("masks")
-        return Simulator(self.experiment, cleaning, model, masks, (seed, name))
+        kind, engine = SIMULATORS[self.experiment.observing], self.settings.get("engine", "ducc0")
+        return kind(self.experiment, cleaning, model, masks, (seed, name), engine)
 
     def foregrounds(self, nside: int) -> "Foregrounds":
-        """The sky of the job's `sky` settings and input."""
+        """The models of the job's `sky` settings and input."""
+        from ..simulation.complexity import with_complexity
         from ..simulation.foregrounds import Foregrounds, skip_compilation
 
         sky = self.settings["sky"]
@@ -95,9 +97,11 @@ class Job:
             return Foregrounds(nside, {})
         if sky["source"] == "builtin":
             skip_compilation([])
-            return Foregrounds.from_galaxy(nside, self.arrays("sky"))
-        skip_compilation(sky["presets"])
-        return Foregrounds.from_manifest(nside, files.read_json(self.input.sky))
+            plain = Foregrounds.from_galaxy(nside, self.arrays("sky"))
+        else:
+            skip_compilation(sky["presets"])
+            plain = Foregrounds.from_manifest(nside, files.read_json(self.input.sky))
+        return with_complexity(plain, sky["complexity"], sky["seed"])
 
     def template_nside(self, components: Iterable[str]) -> dict[str, int]:
         """The resolution of the coarsest template behind each component."""

@@ -13,14 +13,15 @@ from ..config.sky import is_galactic
 from . import fingerprints
 from .run_plan import RunPlan
 
-_INSTRUMENT = {"nside", "lmax", "channels", "fwhm_arcmin", "target_ghz"}
+_INSTRUMENT = {"observing", "nside", "lmax", "channels", "fwhm_arcmin", "target_ghz"}
+_SCAN = {"noise_factor", "templates", "fields", "depth_at", "splits", "apodisation_deg"}
 # The keys of an experiment that each stage depends on. The number of realisations is in none.
 _STAGE_KEYS = {
-    "foregrounds": _INSTRUMENT,
-    "masks": _INSTRUMENT | {"footprint", "mask", "apodisation_deg"},
+    "foregrounds": _INSTRUMENT | {"fields"},
+    "masks": _INSTRUMENT | {"footprint", "mask", "hits", "depth_at", "apodisation_deg"},
     "simulate": _INSTRUMENT | {"noise_factor"},
-    "clean": _INSTRUMENT | {"noise_factor", "templates", "fields"},
-    "measure": _INSTRUMENT | {"noise_factor", "templates", "fields", "bin_edges"},
+    "clean": _INSTRUMENT | _SCAN,
+    "measure": _INSTRUMENT | _SCAN | {"bin_edges"},
 }
 
 
@@ -40,21 +41,26 @@ class JobSettings:
     def stage(self, stage: str, name: str, **more: Any) -> str:
         """The settings of one stage of an experiment."""
         variant = self.variants[name]
-        sections = {"experiment": variant.experiment.model_dump(include=_STAGE_KEYS[stage])}
+        # The fields matter to foregrounds only where a file may lack some.
+        unused = {"fields"} if stage == "foregrounds" and not self.config.sky.files else set()
+        keys = _STAGE_KEYS[stage] - unused
+        sections = {"experiment": variant.experiment.model_dump(include=keys)}
         if stage in ("clean", "measure"):
             more |= {"cleaning": self.config.cleaning, "methods": variant.methods}
             more |= {"key": (self.config.seed, variant.base)}
+        if stage == "measure":
+            more |= {"engine": self._plan.engine}
         return self.text(**sections, **more)
 
     @property
     def sky(self) -> dict[str, Any]:
         """The settings of the sky that its maps depend on."""
-        return self.config.sky.model_dump(include={"source", "presets", "nside", "seed"})
+        return self.config.sky.model_dump(exclude={"url", "cache", "download_attempts"})
 
     @property
     def theory_lmax(self) -> int:
         config = self.config
-        needed = [variant.experiment.lmax for variant in self.variants.values()]
+        needed = [variant.experiment.sky_lmax for variant in self.variants.values()]
         needed += [2 ** (config.sparsity.j_max + 1)] if config.sparsity else []
         needed += [2 * config.cmb_recovery.nside] if config.cmb_recovery else []
         return max([2000, *needed])

@@ -34,7 +34,11 @@ def for_batch(experiment: Experiment, methods: int, realisations: int) -> Need:
     """Memory does not grow with the realisations, as they are handled one at a time."""
     channels = len(experiment.channels)
     each = len(experiment.fields) * (4 * channels + 12 * methods)
-    need = for_maps(experiment.nside, maps=30 + 12 * channels, transforms=realisations * each)
+    maps = 30 + 12 * channels
+    if experiment.observing == "maps":
+        each = 3 * experiment.splits * (10 * channels + 16 * methods)
+        maps += 60 + 8 * channels * experiment.splits
+    need = for_maps(experiment.nside, maps=maps, transforms=realisations * each)
     return replace(need, mem_mb=need.mem_mb + 300)  # the foregrounds by scale
 
 

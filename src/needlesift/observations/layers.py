@@ -1,0 +1,48 @@
+"""Masks and hit maps."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..config.channel import MapFile
+from ..errors import InputError
+from ..formats.columns import single_column
+from ..formats.healpix_file import HealpixFile
+
+
+@dataclass(frozen=True)
+class Layer:
+    """A mask or a hit map, at any nside. `read` returns it in RING order, 0 where it is blank."""
+
+    name: str
+    read: Callable[[], Array]
+    frame: str | None = None
+    premultiplied: bool | None = None
+
+
+def checked_mask(values: Array, name: str) -> Array:
+    if values.min() < -0.01 or values.max() > 1.01:
+        raise InputError(
+            f"{name}: a mask lies between 0 and 1, but this runs from {values.min():g} to "
+            f"{values.max():g}. If it is a hit map, give it as 'hits'."
+        )
+    if values.max() < 0.5:
+        raise InputError(f"{name}: the mask is empty. It must be 1 where the sky is kept.")
+    return np.clip(values, 0, 1)
+
+
+def checked_hits(values: Array, name: str) -> Array:
+    if values.min() < 0 or not values.any():
+        raise InputError(f"{name}: hit counts are negative or all zero. Check 'hits'.")
+    return values
+
+
+def open_layer(settings: MapFile, *, hits: bool = False) -> Layer:
+    file = HealpixFile.open(settings.file, ordering=settings.ordering, frame=settings.frame)
+    column = single_column(file, settings.column, hits=hits)
+    premultiplied = getattr(settings, "premultiplied", None)
+    return Layer(
+        file.path, lambda: np.nan_to_num(file.read([column])[0]), file.frame, premultiplied
+    )

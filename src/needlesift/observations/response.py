@@ -1,0 +1,79 @@
+"""The one description of a channel, for simulations and observations alike."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..config.channel import ChannelSettings, Detector
+from ..emission.bandpass import Bandpass
+from ..formats.bandpasses import read_bandpass
+from ..formats.beams import read_beam, read_transfer
+from ..sphere import harmonics
+
+# A filter is not undone by more than this.
+_TRANSFER_FLOOR = 1e-3
+
+
+def _rows(fields: str) -> list[int]:
+    return ["TEB".index(field) for field in fields]
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """How a channel sees the sky, and its noise. Windows in ℓ are (fields, lmax + 1).
+
+    `beam` is a FWHM in arcminutes, or B_ℓ for T, E and B. `transfer` is a filter's factor on the
+    a_ℓm of sky and noise alike, also for T, E and B.
+    """
+
+    detector: Detector
+    bandpass: Bandpass
+    beam: float | Array
+    transfer: Array | None = None
+
+    @classmethod
+    def of(cls, settings: ChannelSettings) -> "Response":
+        """Read the files that a channel's settings name."""
+        frequency, transfer = settings.frequency_ghz, settings.transfer
+        bandpass = Bandpass.top_hat(frequency, settings.bandwidth_ghz)
+        return cls(
+            settings,
+            read_bandpass(settings.bandpass_file, frequency)
+            if settings.bandpass_file
+            else bandpass,
+            read_beam(settings.beam_file) if settings.beam_file else settings.fwhm_arcmin or 0.0,
+            read_transfer(transfer.file, transfer.of) if transfer else None,
+        )
+
+    def beams(self, fields: str, lmax: int) -> Array:
+        """B_ℓ; zero beyond the end of a tabulated beam."""
+        if isinstance(self.beam, np.ndarray):
+            known = self.beam[_rows(fields), : lmax + 1]
+            return np.pad(known, ((0, 0), (0, lmax + 1 - known.shape[1])))
+        return np.tile(harmonics.gaussian_beam(self.beam, lmax), (len(fields), 1))
+
+    def transfers(self, fields: str, lmax: int) -> Array:
+        """The filter; its last value holds beyond the end of its table."""
+        if self.transfer is None:
+            return np.ones((len(fields), lmax + 1))
+        known = np.maximum(self.transfer[_rows(fields), : lmax + 1], _TRANSFER_FLOOR)
+        return np.pad(known, ((0, 0), (0, lmax + 1 - known.shape[1])), "edge")
+
+    def noise_spectra(self, fields: str, lmax: int) -> Array:
+        """N_ℓ in µK², in the channel's own map, where it has its stated depth."""
+        detector = self.detector
+        shape = np.ones(lmax + 1)
+        shape[2:] += (detector.knee_ell / np.arange(2, lmax + 1)) ** -detector.knee_slope
+        white = [((detector.depth(field) or 0) * harmonics.ARCMIN) ** 2 for field in fields]
+        smoothing = harmonics.gaussian_beam(detector.noise_fwhm_arcmin, lmax)
+        return np.outer(white, shape) * (smoothing * self.transfers(fields, lmax)) ** 2
+
+    @property
+    def half_power_fwhm_arcmin(self) -> float:
+        """The FWHM, or that of the Gaussian which falls to ½ at the same ℓ."""
+        if not isinstance(self.beam, np.ndarray):
+            return self.beam
+        ell = max(2, int(np.count_nonzero(self.beam[0] >= 0.5)) - 1)
+        sigma = np.sqrt(-2 * np.log(min(self.beam[0, ell], 1)) / (ell * (ell + 1)))
+        return float(sigma * np.sqrt(8 * np.log(2)) / harmonics.ARCMIN)

@@ -1,0 +1,151 @@
+"""`observing: maps`: I, Q and U on the cut sky, which then take the path of users' maps."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from ..arrays import Array
+from ..config.observation import Analysis
+from ..observations.coverage import stated_coverage
+from ..observations.layers import Layer
+from ..observations.observation import Observation, Survey
+from ..observations.plan import make_plan
+from ..observations.prepare import Prepared, Setup
+from ..observations.sources import FIELDS, Source
+from ..seeds import generator
+from ..spectra.measure import Spectrometer
+from ..sphere import harmonics
+from .model import Simulator
+
+
+@dataclass(eq=False)
+class MapSimulator(Simulator):
+    _last: tuple[int, Prepared] | None = None
+
+    @cached_property
+    def analysis(self) -> Analysis:
+        """The settings that an observation file would give for these maps."""
+        experiment = self.experiment
+        shared = ("target_ghz", "templates", "lmax", "apodisation_deg", "depth_at")
+        wanted = set(experiment.fields)
+        return Analysis.model_validate(
+            {key: getattr(experiment, key) for key in shared}
+            | {
+                "stokes": "I" * ("T" in wanted) + "QU" * (wanted != {"T"}),
+                "fwhm_arcmin": experiment.common_fwhm_arcmin,
+                "pixel_window": False,
+                "bin_edges": experiment.edges,
+                "cleaning": self.cleaning,
+                "engine": self.engine,
+            }
+        )
+
+    def hits_name(self, channel: int) -> str | None:
+        """The entry of `masks` that holds a channel's hit counts."""
+        return next((name for name in (f"hits_{channel}", "hits") if name in self.masks), None)
+
+    def _layer(self, name: str) -> Layer:
+        return Layer(name, partial(np.asarray, self.masks[name], float))
+
+    @cached_property
+    def _sources(self) -> list[Source]:
+        """With readers that only say how many splits there are."""
+        experiment = self.experiment
+        names = [self.hits_name(channel) for channel in range(len(self.responses))]
+        layers = {name: self._layer(name) if name else None for name in names}
+        parts = [np.array] * experiment.splits
+        return [
+            Source(
+                response.detector.title, response, experiment.nside, "IQU", parts, None, layers[n]
+            )
+            for response, n in zip(self.responses, names, strict=True)
+        ]
+
+    @cached_property
+    def setup(self) -> Setup:
+        plan = make_plan(self._sources, self._layer("mask"), self.analysis, [])
+        return Setup(plan, stated_coverage(plan)[0])
+
+    @property
+    def survey(self) -> Survey:
+        return self.setup.survey
+
+    @property
+    def groups(self) -> list[str]:
+        return self.setup.windows.groups
+
+    def spectrometer(self, group: str) -> Spectrometer:
+        return Spectrometer.of(self.setup, group)
+
+    @cached_property
+    def _noise_rms(self) -> list[Array]:
+        """Each channel's noise in one split, over that of its stated depth; NaN where unobserved."""
+        result = []
+        for channel, reference in enumerate(self.setup.reference_hits):
+            name = self.hits_name(channel)
+            hits = self.masks[name] / self.masks[name].max() if name else 1.0
+            hits = np.where(self.masks["footprint"] & (hits > 0), hits, np.nan)
+            result.append(np.sqrt(self.experiment.splits * reference / hits))
+        return result
+
+    def _even_noise(self, stokes: str, index: int, channel: int, split: int) -> Array:
+        """Of I, or of Q and U. White noise is drawn by pixel, so it has no band limit."""
+        fields, nside, response = FIELDS[stokes], self.experiment.nside, self.responses[channel]
+        rng = generator(*self.key, index, "noise", stokes, channel, split)
+        spectra = response.noise_spectra(fields, self.experiment.sky_lmax)
+        maps = np.zeros((len(stokes), 12 * nside**2))
+        if response.transfer is None and not response.detector.noise_fwhm_arcmin:
+            white = spectra[0, 0]
+            maps = rng.standard_normal(maps.shape) * math.sqrt(
+                white * maps.shape[1] / (4 * math.pi)
+            )
+            spectra = np.maximum(spectra - white, 0)
+        if spectra.any():
+            spectra[:, :2] = 0
+            alms = np.array([harmonics.gaussian_alm(spectrum, rng=rng) for spectrum in spectra])
+            maps += harmonics.stokes_maps(alms, fields, nside)
+        return maps
+
+    def _stokes_maps(self, alms: Sequence[Array], stokes: str) -> list[Array]:
+        """By channel, from each field's alms, (channels, coefficients)."""
+        nside = self.experiment.nside
+        return [harmonics.stokes_maps(a, FIELDS[stokes], nside) for a in np.swapaxes(alms, 0, 1)]
+
+    def channel_maps(self, index: int, stokes: str = "IQU") -> Array:
+        """One realisation, (channels, splits, Stokes maps, npix), with NaN where unobserved."""
+        signal = self._stokes_maps([self.channel_signal(index, f) for f in FIELDS[stokes]], stokes)
+        maps = np.empty((len(signal), self.experiment.splits, *signal[0].shape))
+        for channel, split in np.ndindex(maps.shape[:2]):
+            parts = (part for part in ("I", "QU") if part in stokes)
+            noise = np.vstack([self._even_noise(part, index, channel, split) for part in parts])
+            maps[channel, split] = signal[channel] + noise * self._noise_rms[channel]
+        return maps
+
+    def _prepared(self, maps: Sequence[Array] | Array) -> Prepared:
+        sources = [
+            replace(source, parts=[partial(_given, part) for part in parts])
+            for source, parts in zip(self._sources, maps, strict=True)
+        ]
+        return self.setup.observe(sources)
+
+    def observe(self, index: int, field: str) -> Observation:
+        if self._last is None or self._last[0] != index:
+            self._last = index, self._prepared(self.channel_maps(index, self.setup.plan.stokes))
+        return self._last[1].observation(field)
+
+    @cached_property
+    def _foregrounds(self) -> dict[str, Array]:
+        plan = self.setup.plan
+        alms = [self._seen_by_channels(self.model[f"foregrounds_{f}"], f) for f in plan.fields]
+        prepared = self._prepared([maps[None] for maps in self._stokes_maps(alms, plan.stokes)])
+        return dict(zip(plan.fields, prepared.alms, strict=True))
+
+    def foregrounds(self, field: str) -> Array:
+        return self._foregrounds[field]
+
+
+def _given(maps: Array, stokes: str) -> Array:
+    return maps

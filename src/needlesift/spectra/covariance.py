@@ -1,0 +1,79 @@
+"""The Gaussian covariance of bandpowers, for signal and noise that are uneven over the sky.
+
+A pseudo-spectrum is a sum of terms, each a spectrum c(ℓ) times a map m of where that power lies.
+Two terms add Ξ_ℓℓ'[m, m']·c(ℓ)·c'(ℓ') to the covariance (Efstathiou 2004), where c is the coupled
+spectrum as in Nicola et al. (2021). Ξ is an integral over angle of the maps' correlation function,
+so the sums over each bin's multipoles come first, and no matrix of side lmax is needed.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import ducc0
+import numpy as np
+
+from ..arrays import Array
+from ..sphere import harmonics, pixels
+
+# The small scales of a window hardly change a bin's variance.
+_MAX_NSIDE = 256
+_NODES_AT_ONCE = 2048
+
+
+class Pattern:
+    """Where on the sky a term's power lies: a map, scaled to a mean of 1."""
+
+    def __init__(self, values: Array, lmax: int) -> None:
+        self.mean = float(values.mean())
+        nside = min(pixels.nside_of(values), _MAX_NSIDE)
+        scaled = pixels.regrade(values, nside) / (self.mean or 1)
+        self.alm = harmonics.analysis(scaled, min(2 * nside, lmax))
+
+
+@dataclass(frozen=True)
+class Term:
+    pattern: Pattern
+    pseudo: Array
+
+
+@lru_cache(maxsize=4)
+def _legendre(lmax: int, first: int) -> tuple[Array, Array]:
+    """Gauss's weights for products of three P_ℓ, and P_ℓ at some of its nodes, (ℓ, nodes)."""
+    count, part = 3 * lmax // 2 + 1, slice(first, first + _NODES_AT_ONCE)
+    cosines = np.cos(ducc0.misc.GL_thetas(count))[part]
+    weights = ducc0.misc.GL_weights(count, 1)[part] / (2 * math.pi)
+    return weights, np.polynomial.legendre.legvander(cosines, lmax).T
+
+
+def _quadrature(lmax: int) -> Iterator[tuple[Array, Array]]:
+    return (_legendre(lmax, first) for first in range(0, 3 * lmax // 2 + 1, _NODES_AT_ONCE))
+
+
+@lru_cache(maxsize=256)
+def _correlation(first: Pattern, second: Pattern) -> Array:
+    """The Legendre coefficients of two patterns' correlation function."""
+    spectrum = harmonics.cross_power(first.alm, second.alm)
+    return spectrum * harmonics.mode_counts(len(spectrum) - 1) / (4 * math.pi)
+
+
+def contraction(
+    rows: Array, first: Sequence[Term], columns: Array, second: Sequence[Term]
+) -> Array:
+    """One Wick contraction, (bins, bins), of the bandpowers that `rows` and `columns` form.
+
+    A spectrum's own covariance is twice that of its terms with themselves.
+    """
+    total = np.zeros((len(rows), len(columns)))
+    if not first or not second:
+        return total
+    pairs = np.array([[_correlation(a.pattern, b.pattern) for b in second] for a in first])
+    for weights, legendre in _quadrature(rows.shape[1] - 1):
+        left, right = (
+            np.array([binning * term.pseudo for term in terms]) @ legendre
+            for binning, terms in ((rows, first), (columns, second))
+        )
+        angular = pairs @ legendre[: pairs.shape[-1]] * (weights / 2)
+        total += np.tensordot(left, np.einsum("stn,tbn->sbn", angular, right), ((0, 2), (0, 2)))
+    return total

@@ -1,0 +1,81 @@
+"""How a window and the channels' hit counts spread signal and noise over the sky."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..methods.solution import Solution
+from ..observations.observation import Observation
+from ..sphere import harmonics
+from .covariance import Pattern, Term
+
+
+class Unevenness:
+    """From an estimator's `local_weights`, and the `variances` of a survey.
+
+    `groups` lists the channels that share a variance map, with that map or None.
+    """
+
+    def __init__(
+        self, maps: Sequence[Array], factors: Array, variances: Sequence[Array | None]
+    ) -> None:
+        self._maps, self._factors = maps, factors
+        distinct = {id(variance): variance for variance in variances}
+        self.groups: list[tuple[list[int] | slice, Array | None]] = [
+            ([c for c, own in enumerate(variances) if own is variance], variance)
+            for variance in distinct.values()
+        ] or [(slice(None), None)]
+
+    def _patterns(self, variance: Array | None) -> list[Pattern]:
+        lmax = self._factors.shape[-1] - 1
+        return [Pattern(m if variance is None else m * variance, lmax) for m in self._maps]
+
+    @cached_property
+    def _even(self) -> list[Pattern]:
+        return self._patterns(None)
+
+    @cached_property
+    def _by_group(self) -> list[list[Pattern]]:
+        return [self._even if v is None else self._patterns(v) for _, v in self.groups]
+
+    def _levels(self, patterns: Sequence[Pattern]) -> Array:
+        return self._factors * np.array([pattern.mean for pattern in patterns])[:, None]
+
+    def factors(self, group: int) -> Array:
+        """A group's noise in the pseudo-spectra, over that of even noise, (fields, lmax + 1)."""
+        return self._levels(self._by_group[group]).sum(axis=1) / self._levels(self._even).sum(
+            axis=1
+        )
+
+    def shares(self, seen: Sequence[Observation], solutions: Sequence[Solution]) -> Array:
+        """Each group's share of the cleaned noise, from a draw of it, (groups, fields, lmax + 1)."""
+        if len(self.groups) == 1:
+            return np.ones((1, 1, 1))
+        power = np.array(
+            [
+                solution.filters**2 * harmonics.power(one.noise_alms[0])
+                for one, solution in zip(seen, solutions, strict=True)
+                if one.noise_alms is not None
+            ]
+        )
+        parts = np.array(
+            [power[:, c].sum(axis=1) * self.factors(i) for i, (c, _) in enumerate(self.groups)]
+        )
+        return parts / np.maximum(parts.sum(axis=0), np.finfo(float).tiny)
+
+    def _split(self, field: int, pseudo: Array, patterns: Sequence[Pattern]) -> list[Term]:
+        levels = self._levels(patterns)[field]
+        shares = levels / levels.sum(axis=0)
+        return [
+            Term(p, pseudo * s) for p, s in zip(patterns, shares, strict=True) if s.max() > 1e-6
+        ]
+
+    def terms(self, field: int, signal: Array, noise: Array) -> tuple[list[Term], list[Term]]:
+        """Those of one field's signal, and of its noise, which has a row for each group."""
+        by_group = zip(noise, self._by_group, strict=False)  # unknown noise has no rows
+        of_noise = [
+            term for row, patterns in by_group for term in self._split(field, row, patterns)
+        ]
+        return self._split(field, signal, self._even), of_noise
