@@ -20,6 +20,10 @@ methods:
   - ilc_thresholded
   - template_debiased
 
+fit_r: # r from all channels' BB spectra, with the foregrounds marginalised
+  ell: [2, 200]
+  lensing_amplitude: 1 # or fit
+
 engine: auto # NaMaster if it is installed, else ducc0
 
 experiments:

@@ -28,6 +28,24 @@ experiments:
     fields: [B]
     noise_sweep: [0.1, 0.3, 3]
 
+  # SWIPE cannot tell synchrotron from the CMB by itself. Here Planck's outer channels join it.
+  swipe_planck:
+    label: SWIPE + Planck 30, 353 GHz
+    realisations: 50
+    nside: 128
+    lmax: 192
+    fields: [B]
+    channels:
+      - {frequency_ghz: 30, fwhm_arcmin: 32.29, depth_p_uk_arcmin: 210}
+      - {frequency_ghz: 140, fwhm_arcmin: 110, depth_p_uk_arcmin: 30}
+      - {frequency_ghz: 220, fwhm_arcmin: 110, depth_p_uk_arcmin: 40}
+      - {frequency_ghz: 240, fwhm_arcmin: 110, depth_p_uk_arcmin: 80}
+      - {frequency_ghz: 353, fwhm_arcmin: 4.92, depth_p_uk_arcmin: 438.6}
+    target_ghz: 140
+    templates: [[353, 220], [30, 220]]
+    footprint: {dec_deg: [23, 67]}
+    bin_edges: [2, 10, 20, 40, 60, 80, 100, 130, 160]
+
   # LiteBIRD Collaboration 2023 (PTEP 2023, 042F01; arXiv:2202.02773), as tabulated in BROOM
   # (cmbroom 0.2.1). Where two arrays share a frequency, their depths are combined and the sharper
   # beam is taken. The target and the templates are our choice.

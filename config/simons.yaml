@@ -20,6 +20,8 @@ methods:
 sparsity: null
 denoising: null
 cmb_recovery: null
+fit_r:
+  ell: [30, 230]
 scoreboard:
   likelihood_ell: [30, 230]
   ell_ranges: [[30, 69], [70, 129], [130, 229]]

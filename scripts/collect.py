@@ -2,6 +2,7 @@ from needlesift.config.run import Scoreboard
 from needlesift.formats import files
 from needlesift.simulation.monte_carlo import join_batches, summarise
 from needlesift.simulation.scoreboard import score_methods
+from needlesift.simulation.tensor_ratio import summarise_fits
 from needlesift.workflow.job import Job
 
 with Job(globals()["snakemake"]) as job:
@@ -13,8 +14,14 @@ with Job(globals()["snakemake"]) as job:
     rules = job.section(Scoreboard, "scoreboard")
     scored = methods if "B" in fields else []
     scores, posteriors = score_methods(bandpowers, scored, edges, job.settings["r"], rules)
-    rows = [
-        {"experiment": job.wildcards.experiment, **row, **job.settings["columns"]} for row in scores
-    ]
-    files.write_json(job.output.scores, job.labelled(rows))
+    joint = [summarise_fits(bandpowers, job.settings["r"])] if "joint/r" in bandpowers else []
+    first, last = {"experiment": job.wildcards.experiment}, job.settings["columns"]
+    tables = {"scoreboard": scores, "tensor_ratio": joint}
+    files.write_json(
+        job.output.scores,
+        {
+            name: job.labelled({**first, **row, **last} for row in rows)
+            for name, rows in tables.items()
+        },
+    )
     files.write_arrays(job.output.posteriors, posteriors)

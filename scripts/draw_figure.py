@@ -4,4 +4,4 @@ from needlesift.workflow.job import Job
 
 with Job(globals()["snakemake"]) as job:
     settings = job.section(Figures, "figures")
-    draw_figure(job.settings["item"], job.input[0], job.settings["sky"], job.output, settings)
+    draw_figure(job.settings["item"], job.input, job.settings["sky"], job.output, settings)

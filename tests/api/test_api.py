@@ -153,7 +153,12 @@ def test_r_from_a_users_maps(theory):
         )
         for frequency, scale in DUST.items()
     ]
-    r = needlesift.clean(channels, mask=cap(64, 0.5), fit_r={"simulations": 60}, engine="ducc0").r
+    r = needlesift.clean(
+        channels,
+        mask=cap(64, 0.5),
+        fit_r={"simulations": 60, "foregrounds": "none"},
+        engine="ducc0",
+    ).r
     sigma = (r.high - r.low) / 2
     assert 0.001 < sigma < 0.005 and abs(r.best - 0.1) < 3 * sigma
 

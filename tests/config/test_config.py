@@ -119,7 +119,10 @@ def test_a_target_may_follow_a_config(tmp_path, monkeypatch):
 def test_schemas_and_docs_cover_every_key(name):
     schema = MODELS[name].model_json_schema()
     assert json.loads((ROOT / f"workflow/schemas/{name}.schema.json").read_text()) == schema
-    text = "".join((ROOT / f"docs/{page}.md").read_text() for page in ("configuration", "own-maps"))
+    text = "".join(
+        (ROOT / f"docs/{page}.md").read_text()
+        for page in ("configuration", "own-maps", "tensor-ratio")
+    )
     documented = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", text))))
     keys = {key for part in [schema, *schema["$defs"].values()] for key in part["properties"]}
     assert not keys - documented

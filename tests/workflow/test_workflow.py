@@ -42,6 +42,7 @@ def test_quick_makes_every_figure_and_table(quick):
         "tables/table2_denoising": "ell_match sigma_noise_mk method rms_over_sigma paper resolved",
         "tables/table3_swipe": "frequency_ghz fwhm_arcmin depth_p_uk_arcmin",
         "tables/scoreboard": "experiment method r_input r_mean r_scatter r_sigma coverage68",
+        "tables/tensor_ratio": "experiment r_input r_mean r_scatter r_sigma r_rms coverage68",
         "spectra/swipe": "method field ell_min ell_max input input_sem recovered recovered_sem bias "
         "bias_sem foreground_residual noise",
     }
@@ -53,7 +54,7 @@ def test_quick_makes_every_figure_and_table(quick):
     assert r"\textit{0.599}" in (root / "tables/table1_gini.tex").read_text()
     report = (root / "report.html").read_text()
     assert report.count('src="data:image/png') == len(list(root.glob("figures/*.png")))
-    assert report.count("<table>") == 4
+    assert report.count("<table>") == 5
     record = files.read_json(root / "provenance.json")
     assert (record["format_version"], record["sky"]["source"]) == (1, "builtin")
     assert record["master_engine"] in ("namaster", "ducc0") and record["versions"]["ducc0"]

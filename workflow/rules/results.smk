@@ -11,7 +11,7 @@ rule stamp:
 rule draw_figure:
     """One figure, as PNG and PDF."""
     input:
-        lambda wildcards: f"{ROOT}/{plan.figures[wildcards.figure].source}",
+        lambda wildcards: [f"{ROOT}/{path}" for path in plan.figures[wildcards.figure].sources],
     output:
         report(
             f"{ROOT}/figures/{{figure}}.png", caption="../report/caption.rst", category="Figures"
@@ -76,13 +76,15 @@ rule latex_table:
 
 
 rule join_scores:
-    """The scoreboard of all experiments."""
+    """All experiments' rows of the scoreboard, or of the joint fit of r."""
     input:
         expand(f"{WORK}/{{experiment}}/scores.json", experiment=plan.scored),
     output:
-        f"{ROOT}/tables/scoreboard.csv",
+        f"{ROOT}/tables/{{scores}}.csv",
     log:
-        f"{ROOT}/logs/join_scores.log",
+        f"{ROOT}/logs/join_scores/{{scores}}.log",
+    wildcard_constraints:
+        scores="scoreboard|tensor_ratio",
     localrule: True
     conda:
         ENVIRONMENT

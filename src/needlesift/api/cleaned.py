@@ -1,17 +1,26 @@
 """The result of cleaning a user's maps. Each product is computed when it is first asked for."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from .. import methods
 from ..arrays import Array, PathLike
+from ..config.base import edges_within
+from ..config.observation import TensorFit
+from ..emission.cmb import theory_spectra
 from ..errors import InputError
-from ..inference.likelihood import Posterior
+from ..inference.joint import JointFit, fit_jointly
+from ..inference.posterior import Posterior
+from ..inference.priors import Theory
+from ..inference.residual import Residual, ResidualEstimator
 from ..inference.tensor_fit import fit_tensors
+from ..inference.verdict import joint_posterior
 from ..observations.prepare import Prepared, Progress, quiet
+from ..spectra.channels import MARGIN_ELL, ChannelSpectrometer
 from ..spectra.measure import Measurement, Spectrometer
 from ..spectra.spectrum import Spectrum
 from ..sphere.pixel_window import pixel_window
@@ -112,13 +121,42 @@ class Cleaned:
         return {n: s for each in self._measurements.values() for n, s in each.spectra.items()}
 
     @cached_property
+    def _joint(self) -> JointFit | None:
+        """None without Q and U, their noise, or a bin at low ℓ."""
+        setup = self._setup
+        plan, settings = setup.plan, setup.plan.settings.fit_r or TensorFit()
+        edges = edges_within(setup.windows.edges, settings.ell)
+        if "B" not in plan.fields or plan.noise_of("B") == "unknown" or not edges:
+            return None
+        self._progress("fitting the foregrounds to all channels' BB spectra")
+        spectra = theory_spectra(settings.cosmology, edges[-1] + MARGIN_ELL)
+        theory = Theory(spectra["lensing"], spectra["tensor"])
+        window_at = partial(setup.windows.at, "EB")
+        spectrometer = ChannelSpectrometer(setup.survey, "EB", window_at, edges, theory.lensing)
+        data = spectrometer.measure([self._prepared.observation(field) for field in "EB"])
+        return fit_jointly(data, theory, settings.fixed_lensing)
+
+    @cached_property
+    def residual(self) -> Residual | None:
+        """The foreground that the data say is left in BB; None without Q, U and their noise."""
+        if self._joint is None:
+            return None
+        estimate = ResidualEstimator(self._joint, self._prepared.observation("B"))
+        return estimate(self._solutions["B"], self._measurements["EB"])
+
+    @cached_property
     def r(self) -> Posterior:
         """The posterior on the tensor-to-scalar ratio."""
         settings = self._setup.plan.settings.fit_r
         if settings is None:
             raise InputError("No likelihood was set up. Pass fit_r={} to use its defaults.")
+        if settings.foregrounds == "marginalise":
+            assert self._joint is not None
+            return joint_posterior(self._joint)
         beams = np.array([self.beams[field] for field in "EB"])
-        return fit_tensors(self._measurements["EB"], beams, settings, self._progress)
+        posterior = fit_tensors(self._measurements["EB"], beams, settings, self._progress)
+        note = "WARNING: with 'foregrounds: none', what the cleaning leaves of them counts as r."
+        return replace(posterior, notes=[note])
 
     @property
     def notes(self) -> list[str]:
@@ -153,4 +191,4 @@ class Cleaned:
                 "The weights and spectra leave out the outlying coefficients. The map keeps them, "
                 "so trust it inside the masks by scale."
             )
-        return notes
+        return notes + list(self.r.notes if plan.settings.fit_r else ())

@@ -10,6 +10,8 @@ from ..config.observation import ObservationFile
 from ..config.run import Figures
 from ..formats import files
 from ..formats.healpix_file import stokes_columns, write_maps
+from ..inference.posterior import Posterior
+from ..inference.verdict import CHECKS
 from ..observations.prepare import Prepared
 from ..presentation import map_figures, style
 from ..sphere.harmonics import stokes_maps
@@ -28,6 +30,7 @@ FILE_NAMES = (
     "weights.png",
     "masks.png",
     "spectra.png",
+    "r_fit.csv",
     "r_posterior.csv",
     "r_posterior.png",
 )
@@ -38,6 +41,7 @@ def _labels(prepared: Prepared) -> list[str]:
 
 
 def _spectra_rows(result: Cleaned, pixel_window: bool) -> list[files.Row]:
+    residual = result.residual
     return [
         {
             "method": result.method,
@@ -49,6 +53,8 @@ def _spectra_rows(result: Cleaned, pixel_window: bool) -> list[files.Row]:
             "noise": None if spectrum.includes_noise else spectrum.noise[i],
             "includes_noise": spectrum.includes_noise,
             "pixel_window_removed": pixel_window,
+            "residual_estimate": residual.d_ell[i] if residual and name == "BB" else None,
+            "residual_estimate_error": residual.error[i] if residual and name == "BB" else None,
         }
         for name, spectrum in result.spectra.items()
         for i in range(len(spectrum.d_ell))
@@ -74,6 +80,29 @@ def _weight_rows(result: Cleaned, prepared: Prepared) -> list[files.Row]:
     ]
 
 
+def _fit_rows(fit: Posterior) -> list[files.Row]:
+    rows: list[tuple[str, float | None, float | None]] = [("r", fit.best, fit.sigma)]
+    rows += [("r_low", fit.low, None), ("r_high", fit.high, None)]
+    rows += [("r_upper95", fit.upper95, None), ("pte", fit.pte, None)]
+    rows += [(name, found.value, found.error) for name, found in fit.parameters.items()]
+    rows += [(f"r_{name}", found.value, found.error) for name, found in fit.checks.items()]
+    return [dict(zip(("quantity", "value", "error"), row, strict=True)) for row in rows]
+
+
+def _fit_lines(fit: Posterior) -> list[str]:
+    how = "residuals included" if fit.pte is None else "foregrounds marginalised"
+    lines = [
+        f"r = {fit.best:.3g}, from {fit.low:.3g} to {fit.high:.3g} (68%), {how}. "
+        f"For r ≥ 0, r < {fit.upper95:.3g} (95%)."
+    ]
+    if fit.pte is not None:
+        found = ", ".join(f"{n} = {p.value:.3g} ± {p.error:.2g}" for n, p in fit.parameters.items())
+        lines.append(f"The fit's probability to exceed is {fit.pte:.2g}. It finds {found}.")
+    return lines + [
+        f"r = {c.value:.3g} ± {c.error:.2g} if {CHECKS[n]}." for n, c in fit.checks.items()
+    ]
+
+
 def _summary(result: Cleaned, prepared: Prepared) -> str:
     plan = prepared.setup.plan
     beam = "a tabulated beam" if plan.fwhm_arcmin is None else f"a {plan.fwhm_arcmin:g}′ beam"
@@ -85,10 +114,7 @@ def _summary(result: Cleaned, prepared: Prepared) -> str:
         "rms in µK_CMB: " + ", ".join(f"{name} {value:.3g}" for name, value in rms) + ".",
     ]
     if plan.settings.fit_r:
-        r = result.r
-        lines.append(
-            f"r = {r.best:.3g}, from {r.low:.3g} to {r.high:.3g} (68%), residuals included."
-        )
+        lines += _fit_lines(result.r)
     return "\n".join([*lines, *result.notes]) + "\n"
 
 
@@ -147,6 +173,7 @@ def write_result(
     }
     files.write_arrays(folder / "scale_masks.npz", masks)
     if plan.settings.fit_r:
+        files.write_csv(folder / "r_fit.csv", _fit_rows(result.r))
         pairs = zip(result.r.r, result.r.density, strict=True)
         files.write_csv(folder / "r_posterior.csv", [{"r": r, "density": p} for r, p in pairs])
     record = {"method": method, "observation": observation.model_dump(mode="json")}

@@ -117,3 +117,9 @@ def channel_index(frequencies_ghz: Sequence[float], wanted: float, key: str) -> 
         known = ", ".join(f"{frequency:g}" for frequency in frequencies_ghz)
         raise InputError(f"{key}: there is no channel at {wanted:g} GHz. Choose from: {known}.")
     return found[0]
+
+
+def edges_within(edges: Sequence[int], ell: tuple[int, int]) -> list[int]:
+    """The edges of the bins that lie wholly in a range of ℓ; none if there is no such bin."""
+    inside = [edge for edge in edges if ell[0] <= edge <= ell[1] + 1]
+    return inside if len(inside) > 1 else []

@@ -1,8 +1,8 @@
 """Settings for users' own maps: the keys of an observation file."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
 
 from .base import (
     MAX_CHANNELS,
@@ -43,10 +43,29 @@ class ChannelFile(ChannelSettings, MapLayout):
         return self
 
 
-class TensorFit(Settings):
-    """The likelihood on r. `cosmology.r` is the fiducial value of the simulations."""
+class Likelihood(Settings):
+    """The likelihood on r, for simulations and observations alike."""
 
     ell: tuple[int, int] = (2, 200)
+    foregrounds: Literal["marginalise", "none"] = "marginalise"
+    lensing_amplitude: NonNegative | Literal["fit"] = 1.0
+
+    @field_validator("lensing_amplitude", mode="wrap")
+    @classmethod
+    def _number_or_fit(cls, value: Any, handler: Any) -> Any:
+        try:
+            return handler(value)
+        except ValidationError:
+            raise ValueError(f"got {value!r}. Give a number, 0 or more, or 'fit'.") from None
+
+    @property
+    def fixed_lensing(self) -> float | None:
+        return None if isinstance(self.lensing_amplitude, str) else self.lensing_amplitude
+
+
+class TensorFit(Likelihood):
+    """`simulations`, `seed` and `cosmology.r` serve the covariance of `foregrounds: none` alone."""
+
     simulations: int = Field(default=200, ge=10, le=100_000)
     seed: int = Field(default=0, ge=0)
     cosmology: Cosmology = Cosmology(r=0)

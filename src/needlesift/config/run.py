@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from importlib.util import find_spec
-from itertools import pairwise
 from pathlib import Path
 from typing import Any, Self
 
@@ -10,10 +9,10 @@ from pydantic import Field, field_validator, model_validator
 
 from ..arrays import PathLike
 from ..errors import InputError
-from .base import Frequency, Name, Nside, Positive, Settings, validate
+from .base import Frequency, Name, Nside, Positive, Settings, edges_within, validate
 from .cleaning import Cleaning, Methods, check_method
 from .experiment import Experiment, GalacticMask, Mask
-from .observation import Engine, ObservationFile
+from .observation import Engine, Likelihood, ObservationFile
 from .reading import read_yaml, resolve_paths
 from .sky import Cosmology, Sky, component_name
 
@@ -76,6 +75,7 @@ class Config(Settings):
     sparsity: Sparsity | None = None
     denoising: Denoising | None = None
     cmb_recovery: CmbRecovery | None = None
+    fit_r: Likelihood | None = Likelihood()
     scoreboard: Scoreboard = Scoreboard()
     observations: dict[Name, ObservationFile] = {}
     figures: Figures = Figures()
@@ -89,11 +89,16 @@ class Config(Settings):
 
     def fits_r(self, experiment: Experiment) -> bool:
         """Whether the experiment has BB bins for the likelihood, and realisations enough."""
-        low, high = self.scoreboard.likelihood_ell
-        has_bin = any(low <= a and b - 1 <= high for a, b in pairwise(experiment.edges))
+        has_bin = bool(edges_within(experiment.edges, self.scoreboard.likelihood_ell))
         return (
             has_bin and "B" in experiment.fields and experiment.realisations >= MIN_FOR_LIKELIHOOD
         )
+
+    def fits_jointly(self, experiment: Experiment) -> bool:
+        """Whether the experiment gets the joint fit of r and the foregrounds."""
+        if self.fit_r is None or self.fit_r.foregrounds == "none" or "B" not in experiment.fields:
+            return False
+        return bool(edges_within(experiment.edges, self.fit_r.ell))
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

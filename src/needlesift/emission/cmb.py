@@ -1,6 +1,7 @@
 """CMB spectra from CAMB, and Gaussian realisations of them."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ..sphere import harmonics
 _TENSOR_LMAX = 600
 
 
+@lru_cache(maxsize=4)
 def theory_spectra(cosmology: Cosmology, lmax: int) -> dict[str, Array]:
     """C_ℓ in µK²: TT, EE, BB and TE at the given r, and BB = `lensing` + r·`tensor`.
 

@@ -1,4 +1,4 @@
-"""The likelihood of the tensor-to-scalar ratio r, given BB bandpowers.
+"""The likelihood of the tensor-to-scalar ratio r, given one cleaned map's BB bandpowers.
 
 It is that of Hamimeche & Lewis (2008), which holds with few modes. Foreground residuals are not
 modelled, so they show as a bias on r.
@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from .posterior import Posterior, posterior_of
 
 
 def precision_matrix(covariance: Array, simulations: int) -> Array:
@@ -22,17 +23,6 @@ def precision_matrix(covariance: Array, simulations: int) -> Array:
         return np.diag((n - 3) / (n - 1) / np.diag(covariance))
     extra_scatter = (n - p - 2) * (p - 1) / ((n - p - 1) * (n - p - 4))
     return np.linalg.inv(covariance) * (n - p - 2) / (n - 1) / (1 + extra_scatter)
-
-
-@dataclass(frozen=True)
-class Posterior:
-    """The density for a flat prior on a grid of r, its peak, and where −2 ln L has risen by 1."""
-
-    r: Array
-    density: Array
-    best: float
-    low: float
-    high: float
 
 
 @dataclass(frozen=True)
@@ -65,23 +55,4 @@ class TensorLikelihood:
     def posterior(self) -> Posterior:
         """r is free to go negative, so that its estimate is unbiased."""
         sigma = (self.tensor @ self.precision @ self.tensor) ** -0.5
-        # With few modes the posterior has a long tail, so the grid is even in asinh(r/σ).
-        u = np.linspace(-10, 16, 521)
-        for rise in (40, 25):  # zoom in twice
-            chi2 = self.chi2(sigma * np.sinh(u))
-            near = np.flatnonzero(chi2 <= chi2.min() + rise)
-            u = np.linspace(u[max(near[0] - 1, 0)], u[min(near[-1] + 1, len(u) - 1)], 601)
-        r = sigma * np.sinh(u)
-        chi2 = self.chi2(r)
-        peak = int(np.argmin(chi2))
-        chi2 = np.minimum(chi2 - chi2[peak], 1e3)
-        low = np.interp(1, chi2[: peak + 1][::-1], r[: peak + 1][::-1])
-        high = np.interp(1, chi2[peak:], r[peak:])
-        best = r[peak]
-        if 0 < peak < len(r) - 1:  # the vertex of the parabola through three points
-            left, right = chi2[peak - 1], chi2[peak + 1]
-            best = sigma * np.sinh(u[peak] + (u[1] - u[0]) * (left - right) / (2 * (left + right)))
-        density = np.exp(-chi2 / 2)
-        return Posterior(
-            r, density / np.trapezoid(density, r), float(best), float(low), float(high)
-        )
+        return posterior_of(self.chi2, sigma)

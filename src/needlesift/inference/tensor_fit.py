@@ -1,4 +1,4 @@
-"""The posterior on r for a user's cleaned map, with a covariance from Gaussian simulations."""
+"""`foregrounds: none`: r from a cleaned map alone, with a covariance from Gaussian simulations."""
 
 from collections.abc import Callable
 
@@ -12,7 +12,8 @@ from ..spectra.estimators import total_bandpowers
 from ..spectra.measure import Measurement
 from ..spectra.spectrum import Spectrum
 from ..sphere import harmonics
-from .likelihood import Posterior, TensorLikelihood, precision_matrix
+from .likelihood import TensorLikelihood, precision_matrix
+from .posterior import Posterior
 
 
 def _as_observed(bandpowers: Array, spectrum: Spectrum, beam: Array) -> Array:
@@ -32,6 +33,8 @@ def fit_tensors(
     bb = spectra["BB"]
     used = (bb.ell_min >= settings.ell[0]) & (bb.ell_max <= settings.ell[1])
     theory = theory_spectra(settings.cosmology, beams.shape[1] - 1)
+    if settings.fixed_lensing is not None:
+        theory = theory | {"BB": theory["BB"] + (settings.fixed_lensing - 1) * theory["lensing"]}
     models = [
         theory[name] * beam**2 + _as_observed(spectra[name].noise, spectra[name], beam)
         for name, beam in zip(("EE", "BB"), beams, strict=True)
@@ -44,11 +47,17 @@ def fit_tensors(
         alms = np.array([harmonics.gaussian_alm(model, rng=rng) for model in models])
         simulated.append(total_bandpowers(estimator, alms)[1, used])
     covariance = np.atleast_2d(np.cov(simulated, rowvar=False))
-    return TensorLikelihood(
-        total=(bb.d_ell + bb.noise)[used],
-        noise=bb.noise[used],
-        lensing=bb.windows[used] @ theory["lensing"],
-        tensor=bb.windows[used] @ theory["tensor"],
-        fiducial=np.mean(simulated, axis=0),
-        precision=precision_matrix(covariance, settings.simulations),
-    ).posterior()
+    precision = precision_matrix(covariance, settings.simulations)
+    lensing, tensor = (bb.windows[used] @ theory[name] for name in ("lensing", "tensor"))
+    amplitude = settings.fixed_lensing
+    if amplitude is None:
+        # The best amplitude goes into the model, and its direction out of the precision.
+        design = np.array([lensing, tensor])
+        amplitude = np.linalg.solve(
+            design @ precision @ design.T, design @ precision @ bb.d_ell[used]
+        )[0]
+        pull = precision @ lensing
+        precision = precision - np.outer(pull, pull) / (pull @ lensing)
+    total, fiducial = (bb.d_ell + bb.noise)[used], np.mean(simulated, axis=0)
+    fit = TensorLikelihood(total, bb.noise[used], amplitude * lensing, tensor, fiducial, precision)
+    return fit.posterior()

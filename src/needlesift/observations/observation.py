@@ -141,16 +141,20 @@ class Observation:
                 self.shared[key] = masked_covariance(self.coefficients(index), mask)
         return self.shared[key]
 
+    @cached_property
+    def noise_power(self) -> Array | None:
+        """Each channel's N_ℓ: as stated, or that of one draw."""
+        return (
+            self.noise_spectra if self.noise_alms is None else harmonics.power(self.noise_alms[0])
+        )
+
     def noise_modes(self, index: int, channels: Array) -> float:
         """The modes over which a product of these channels' noise averages, in one band.
 
         They are fewer than the band's where 1/f noise or a deconvolved beam favours one end of it.
         """
-        if "noise_power" not in self.shared:
-            drawn = None if self.noise_alms is None else harmonics.power(self.noise_alms[0])
-            self.shared["noise_power"] = self.noise_spectra if drawn is None else drawn
         band, share = self.survey.needlets.bands[index], 1.0
-        if (spectra := self.shared["noise_power"]) is not None:
+        if (spectra := self.noise_power) is not None:
             counts = harmonics.mode_counts(band.lmax)
             for row in spectra[channels, : band.lmax + 1] * band.window**2:
                 if row.any():

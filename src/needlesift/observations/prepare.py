@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..config.base import edges_within
 from ..errors import InputError
 from ..sphere import harmonics
 from .coverage import Coverage, find_coverage
@@ -134,8 +135,10 @@ def prepare(plan: Plan, progress: Progress = quiet, *, for_spectra: bool = False
     """With `for_spectra`, a mask or bins that cannot give spectra are refused before long work."""
     setup = Setup(plan, find_coverage(plan, progress))
     windows, fit_r = setup.windows, plan.settings.fit_r
-    if fit_r and not harmonics.bins_within(windows.edges, *fit_r.ell).any():
+    if fit_r and not edges_within(windows.edges, fit_r.ell):
         raise InputError("fit_r.ell: no bin lies within it. Widen it, or set 'bin_edges'.")
+    if fit_r and fit_r.fixed_lensing is None and len(edges_within(windows.edges, fit_r.ell)) < 3:
+        raise InputError("fit_r.ell: fitting r and the lensing takes two bins or more. Widen it.")
     for group in windows.groups if for_spectra else ():
         progress("apodising the mask")
         windows[group]

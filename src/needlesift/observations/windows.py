@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..sphere import harmonics, masks
+from ..sphere import harmonics, masks, pixels
 from .coverage import Coverage
 from .plan import Plan
 
@@ -26,12 +26,18 @@ class Windows:
 
     def __getitem__(self, group: str) -> Array:
         if group not in self._made:
-            self._made[group] = self._make(group)
+            self._made[group] = self._make(group, self.mask)
         return self._made[group]
 
-    def _make(self, group: str) -> Array:
+    def at(self, group: str, nside: int) -> Array:
+        """The window made for a coarser grid, where a narrow taper would not be smooth."""
+        if nside == pixels.nside_of(self.mask):
+            return self[group]
+        return self._make(group, pixels.regrade_mask(self.mask, nside, share=1.0))
+
+    def _make(self, group: str, mask: Array) -> Array:
         """The apodised mask, times the smoothed hit counts if there are any."""
-        plan, mask = self._plan, self.mask
+        plan = self._plan
         width = plan.settings.apodisation_deg or _APODISATION_DEG[group]
         pixel_deg = math.degrees(math.sqrt(4 * math.pi / mask.size))
         # A change of beam carries the filled pixels half a beam into the kept sky.
@@ -48,7 +54,8 @@ class Windows:
                 "'apodisation_deg', or use a 'mask' with fewer small holes."
             )
         if self._hits:
-            hits = harmonics.smooth(np.mean(self._hits, axis=0), 60 * max(2, 3 * pixel_deg))
+            hits = pixels.regrade(np.mean(self._hits, axis=0), pixels.nside_of(mask))
+            hits = harmonics.smooth(hits, 60 * max(2, 3 * pixel_deg))
             window *= np.maximum(hits, 0)
         if smoothing:
             window = np.maximum(harmonics.smooth(window, 60 * smoothing), 0)

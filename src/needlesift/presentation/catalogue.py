@@ -1,5 +1,6 @@
 """The figures and tables of a run: their names, inputs and captions. No plotting library loads."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -34,12 +35,12 @@ _PAPER_SPECTRA = (
 
 @dataclass(frozen=True)
 class Item:
-    """`target` is its short name. `draw` is module:function, called with `source` and `options`."""
+    """`target` is its short name. `draw` is module:function, called with `sources` and `options`."""
 
     target: str
     title: str
     caption: str
-    source: str = ""
+    sources: Sequence[str] = ()
     draw: str = ""
     options: dict[str, Any] = field(default_factory=dict)
     subject: str = ""
@@ -57,7 +58,7 @@ def _study_figures(config: Config) -> dict[str, Item]:
                 f"fig{number}",
                 f"Figure {number}",
                 f"Needlet coefficients of {text} at four scales, with B = 2.",
-                f"work/studies/scales_{name}.npz",
+                [f"work/studies/scales_{name}.npz"],
                 "study_figures:needlet_scales",
                 subject=text[0].upper() + text[1:],
             )
@@ -67,7 +68,7 @@ def _study_figures(config: Config) -> dict[str, Item]:
             "Figure 3",
             "A dust map recovered from white noise by soft thresholding with SURE, at the middle "
             "noise level of Table 2. Left: spectra. Right: a 30° patch.",
-            "work/studies/denoising.npz",
+            ["work/studies/denoising.npz"],
             "study_figures:denoising",
         )
     if config.cmb_recovery:
@@ -76,7 +77,7 @@ def _study_figures(config: Config) -> dict[str, Item]:
             "Figure 4",
             "The CMB spectrum of one noiseless channel, from what hard thresholding leaves. Each "
             "threshold brings the Gini index of the remaining coefficients to 2/π.",
-            "work/studies/cmb_recovery.npz",
+            ["work/studies/cmb_recovery.npz"],
             "study_figures:cmb_recovery",
         )
     return items
@@ -90,7 +91,7 @@ def _experiment_figures(config: Config, name: str) -> dict[str, Item]:
     def item(target: str, title: str, caption: str, draw: str, shown: Any, fields: Any) -> Item:
         options = {"methods": list(shown), "fields": [2 * field for field in fields]}
         source = f"spectra/{name}.csv"
-        return Item(target, title, caption, source, f"spectra_figures:{draw}", options, subject)
+        return Item(target, title, caption, [source], f"spectra_figures:{draw}", options, subject)
 
     items = {}
     for stem, owner, first, wanted, text in _PAPER_SPECTRA:
@@ -112,10 +113,10 @@ def _experiment_figures(config: Config, name: str) -> dict[str, Item]:
     if config.fits_r(experiment):
         items[f"posterior_{name}"] = Item(
             f"posterior_{name}",
-            f"The tensor-to-scalar ratio for {label}",
+            f"What ignoring foregrounds does to r for {label}",
             "The posterior that the mean BB spectrum gives, with the errors of one realisation and "
             "a flat prior. Foreground residuals are not modelled, and so shift it.",
-            f"work/{name}/posteriors.npz",
+            [f"work/{name}/posteriors.npz"],
             "spectra_figures:posteriors",
             {"r_input": config.cosmology.r},
             subject,
@@ -128,6 +129,18 @@ def figures(config: Config) -> dict[str, Item]:
     items = _study_figures(config)
     for name in config.experiments:
         items |= _experiment_figures(config, name)
+    fitted = {n: e.label or n for n, e in config.experiments.items() if config.fits_jointly(e)}
+    if fitted:
+        items["tensor_ratio"] = Item(
+            "tensor_ratio",
+            "The tensor-to-scalar ratio",
+            "The mean r over the realisations, with the mean stated 68% error of one. The joint fit "
+            "marginalises the foregrounds. Beneath it is what ignoring them costs: r from each "
+            "method's cleaned map alone. An arrow marks a value beyond the axis.",
+            ["tables/tensor_ratio.csv", "tables/scoreboard.csv"],
+            "tensor_figures:tensor_ratio",
+            {"labels": fitted},
+        )
     swept = {name: e.label or name for name, e in config.experiments.items() if e.noise_sweep}
     if swept:
         items["noise_sweep"] = Item(
@@ -135,7 +148,7 @@ def figures(config: Config) -> dict[str, Item]:
             "Which method wins at which noise level",
             "Rms errors, bias and scatter together, as every channel's noise is scaled. Each is "
             "divided by the least, which stands in brackets, so the method at 1 wins.",
-            "tables/scoreboard.csv",
+            ["tables/scoreboard.csv"],
             "spectra_figures:noise_sweep",
             {"labels": swept},
         )
@@ -162,6 +175,11 @@ def tables(config: Config) -> dict[str, Item]:
     return items
 
 
+TENSOR_RATIO = Item(
+    "tensor_ratio_table",
+    "The joint fit of r",
+    "r from all channels' BB cross-spectra with the foregrounds marginalised, over the realisations.",
+)
 SCOREBOARD = Item(
     "scoreboard",
     "Scoreboard",

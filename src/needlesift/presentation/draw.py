@@ -10,10 +10,14 @@ from .style import render
 
 
 def draw_figure(
-    item: Mapping[str, Any], source: str, sky: str, paths: Iterable[str], settings: Figures
+    item: Mapping[str, Any],
+    sources: Iterable[str],
+    sky: str,
+    paths: Iterable[str],
+    settings: Figures,
 ) -> None:
     module, name = item["draw"].split(":")
     function = getattr(import_module(f"{__package__}.{module}"), name)
-    data = files.read_csv(source) if source.endswith(".csv") else files.read_arrays(source)
+    data = [(files.read_csv if s.endswith(".csv") else files.read_arrays)(s) for s in sources]
     heading = ". ".join(filter(None, [item["subject"], f"Sky: {sky}"]))
-    render(lambda: function(data, **item["options"]), heading, paths, settings)
+    render(lambda: function(*data, **item["options"]), heading, paths, settings)

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..arrays import Array
-from ..inference.likelihood import Posterior
+from ..inference.posterior import Posterior
 from ..sphere.projection import mollweide
 from .style import COLOURS, DL_LABEL, ELL_LABEL, UK, as_text, method_style, panels, sky_image
 

@@ -24,7 +24,7 @@ Rows = Sequence[Mapping[str, str]]
 def _columns(rows: Rows, method: str, field: str) -> dict[str, Array]:
     chosen = [row for row in rows if (row["method"], row["field"]) == (method, field)]
     names = [name for name in chosen[0] if name not in ("method", "field", "sky")]
-    columns = {name: np.array([float(row[name]) for row in chosen]) for name in names}
+    columns = {name: np.array([float(row[name] or "nan") for row in chosen]) for name in names}
     return columns | {"ell": (columns["ell_min"] + columns["ell_max"]) / 2}
 
 

@@ -80,6 +80,9 @@ class MapSimulator(Simulator):
     def spectrometer(self, group: str) -> Spectrometer:
         return Spectrometer.of(self.setup, group)
 
+    def window_at(self, nside: int) -> Array:
+        return self.setup.windows.at("EB", nside)
+
     @cached_property
     def _noise_rms(self) -> list[Array]:
         """Each channel's noise in one split, over that of its stated depth; NaN where unobserved."""

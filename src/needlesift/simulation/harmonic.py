@@ -11,7 +11,7 @@ from ..observations.observation import Observation, Survey, fitting_needlets
 from ..observations.resolution import Resolution, common_transfers, reach_of
 from ..seeds import generator
 from ..spectra.measure import Spectrometer
-from ..sphere import harmonics
+from ..sphere import harmonics, pixels
 from .model import Simulator
 
 
@@ -61,6 +61,9 @@ class HarmonicSimulator(Simulator):
             coupling=self.masks["coupling"],
             open_window=self.masks["footprint_window"],
         )
+
+    def window_at(self, nside: int) -> Array:
+        return pixels.regrade(self.masks["window"], nside)
 
     @cached_property
     def _own_noise(self) -> dict[str, Array]:

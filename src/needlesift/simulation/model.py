@@ -76,6 +76,10 @@ class Simulator(ABC):
     def spectrometer(self, group: str) -> Spectrometer: ...
 
     @abstractmethod
+    def window_at(self, nside: int) -> Array:
+        """The window of B, on a grid that may be coarser."""
+
+    @abstractmethod
     def observe(self, index: int, field: str) -> Observation:
         """What an analyst has of one realisation, once its channels are at the common beam."""
 

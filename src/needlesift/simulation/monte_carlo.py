@@ -8,7 +8,9 @@ import numpy as np
 
 from .. import methods
 from ..arrays import Array
+from ..config.observation import Likelihood
 from ..formats.files import Row
+from ..inference.residual import ResidualEstimator
 from ..methods.solution import Solution
 from ..spectra.estimators import Estimator, FixedWindow, total_bandpowers
 from ..spectra.fixed_sky import FixedSky
@@ -16,6 +18,7 @@ from ..spectra.measure import Measurement, Spectrometer
 from .cut_sky import MapSimulator
 from .harmonic import HarmonicSimulator
 from .model import Simulator
+from .tensor_ratio import JointFitter, fitted_numbers
 
 SIMULATORS: dict[str, type[Simulator]] = {"harmonic": HarmonicSimulator, "maps": MapSimulator}
 
@@ -78,17 +81,26 @@ def measure_batch(
     stored: Mapping[str, Array],
     names: Sequence[str],
     indices: range,
+    fit_r: Likelihood | None = None,
 ) -> dict[str, Array]:
     """Bandpowers by "field/method/quantity", each (realisations, bins), as D_ℓ in µK².
 
-    `lensing` and `tensor` are the theory's BB through each realisation's bandpower windows.
+    `lensing` and `tensor` are the theory's BB through each realisation's bandpower windows. With
+    `fit_r`, the joint fit's numbers are added as "joint/name".
     """
     needlets, correct = simulator.survey.needlets, simulator.cleaning.correct_fit_bias
     spectrometers = {group: simulator.spectrometer(group) for group in simulator.groups}
     truths = {group: _Truths(simulator, each) for group, each in spectrometers.items()}
+    fitter = JointFitter(simulator, fit_r) if fit_r else None
     results: dict[str, list[Array]] = {}
     for index, group in product(indices, simulator.groups):
         seen, inputs = [simulator.observe(index, field) for field in group], {}
+        estimate = None
+        if fitter and group == fitter.group:
+            joint = fitter(seen)
+            estimate = ResidualEstimator(joint, seen[-1])
+            for key, values in fitted_numbers(joint).items():
+                results.setdefault(key, []).append(values)
         for name in names:
             solutions = [
                 Solution.from_arrays(needlets, stored, f"{index}/{f}/{name}") for f in group
@@ -103,6 +115,12 @@ def measure_batch(
                 if field in simulator.experiment.fields:
                     found = _quantities(simulator, field, measured)
                     found |= {"input": inputs[per_scale][i], "foreground_residual": residual[i]}
+                    if estimate and field == "B":
+                        left = estimate(solutions[i], measured)
+                        found |= {
+                            "residual_estimate": left.d_ell,
+                            "residual_estimate_error": left.error,
+                        }
                     for quantity, values in found.items():
                         results.setdefault(f"{field}/{name}/{quantity}", []).append(values)
     return {key: np.array(rows) for key, rows in results.items()}
@@ -137,7 +155,9 @@ def summarise(
         columns["foreground_residual"] = residual.mean(axis=0)
         columns["noise"] = noise.mean(axis=0)
         columns["scatter"] = recovered.std(axis=0, ddof=1)
-        columns["error"] = bandpowers[f"{field}/{name}/error"].mean(axis=0)
+        for column in ("error", "residual_estimate", "residual_estimate_error"):
+            values = bandpowers.get(f"{field}/{name}/{column}", np.nan * truth)
+            columns[column] = values.mean(axis=0)
         for i, (low, high) in enumerate(pairwise(edges)):
             row = {"method": name, "field": 2 * field, "ell_min": low, "ell_max": high - 1}
             rows.append(row | {column: values[i] for column, values in columns.items()})

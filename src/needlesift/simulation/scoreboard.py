@@ -7,7 +7,8 @@ import numpy as np
 from ..arrays import Array
 from ..config.run import MIN_FOR_LIKELIHOOD, Scoreboard
 from ..formats.files import Row
-from ..inference.likelihood import Posterior, TensorLikelihood, precision_matrix
+from ..inference.likelihood import TensorLikelihood, precision_matrix
+from ..inference.posterior import Posterior
 from ..sphere.harmonics import bins_within
 
 _PARTS = ("recovered", "noise", "lensing", "tensor")
@@ -34,6 +35,19 @@ def fit_realisations(bb: Mapping[str, Array], used: Array) -> tuple[Array, Poste
     return np.array(each), fit.posterior()
 
 
+def r_statistics(fits: Array, r_input: float) -> dict[str, float | None]:
+    """From each realisation's best r and the ends of its interval, (realisations, 3)."""
+    best, low, high = fits.T
+    return {
+        "r_mean": best.mean(),
+        "r_scatter": best.std(ddof=1),
+        "r_sigma": np.mean(high - low) / 2,
+        "coverage68": np.mean((low <= r_input) & (r_input <= high)),
+        "r_mean_sem": best.std(ddof=1) / np.sqrt(len(best)),
+        "r_rms": np.sqrt(np.mean((best - r_input) ** 2)),
+    }
+
+
 def score(
     bandpowers: Mapping[str, Array],
     method: str,
@@ -53,15 +67,7 @@ def score(
     used, of_mean = bins_within(edges, *rules.likelihood_ell), None
     if n >= MIN_FOR_LIKELIHOOD and used.any():
         each, of_mean = fit_realisations(bb, used)
-        best, low, high = each.T
-        row |= {
-            "r_mean": best.mean(),
-            "r_scatter": best.std(ddof=1),
-            "r_sigma": np.mean(high - low) / 2,
-            "coverage68": np.mean((low <= r_input) & (r_input <= high)),
-            "r_mean_sem": best.std(ddof=1) / np.sqrt(n),
-            "r_rms": np.sqrt(np.mean((best - r_input) ** 2)),
-        }
+        row |= r_statistics(each, r_input)
     row["realisations"] = n
     for first, last in rules.ell_ranges:
         widths = np.diff(edges) * bins_within(edges, first, last)

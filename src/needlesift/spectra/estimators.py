@@ -32,9 +32,10 @@ class FixedWindow:
 
     def windowed(self, alms: Array) -> Array:
         """The pseudo-alms."""
-        maps = harmonics.synthesis(alms, pixels.nside_of(self.window))
-        maps *= self.window
-        return harmonics.analysis(maps, self._lmax)
+        return self.from_maps(harmonics.synthesis(alms, pixels.nside_of(self.window)))
+
+    def from_maps(self, maps: Array) -> Array:
+        return harmonics.analysis(maps * self.window, self._lmax)
 
     def pseudo(self, alms: Array) -> Array:
         return harmonics.power(self.windowed(alms))

@@ -15,19 +15,12 @@ class FixedSky:
 
     def __init__(self, alms: Array, needlets: Needlets, estimator: FixedWindow) -> None:
         self._master = estimator.master
-        ell = harmonics.multipoles(needlets.lmax)
-        by_ell = np.argsort(ell, kind="stable")
-        parts = np.empty((len(needlets.bands), len(alms), len(ell)), complex)
-        for rows, band in zip(parts, needlets.bands, strict=True):
-            for row, alm in zip(rows, alms, strict=True):
-                row[:] = estimator.windowed(harmonics.filtered(alm, band.window**2))[by_ell]
-        products = []
-        for block in np.split(
-            parts.reshape(-1, len(ell)), np.cumsum(np.bincount(ell))[:-1], axis=1
-        ):
-            zonal = block[:, 0].real  # m = 0 comes first, and counts once
-            products.append(2 * (block @ block.conj().T).real - np.outer(zonal, zonal))
-        self._products = np.array(products) / harmonics.mode_counts(needlets.lmax)[:, None, None]
+        parts = [
+            estimator.windowed(harmonics.filtered(alm, band.window**2))
+            for band in needlets.bands
+            for alm in alms
+        ]
+        self._products = harmonics.cross_powers(np.array(parts))
 
     @staticmethod
     def fits_in_memory(alms: Array, needlets: Needlets) -> bool:

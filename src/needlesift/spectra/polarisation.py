@@ -83,7 +83,9 @@ class PurifiedWindow:
 
     def windowed(self, alms: Array) -> Array:
         """The pseudo-alms of E and of pure B."""
-        maps = harmonics.synthesis(alms, self.nside, spin=2)
+        return self.from_maps(harmonics.synthesis(alms, self.nside, spin=2))
+
+    def from_maps(self, maps: Array) -> Array:
         if self.engine == "namaster":
             # NaMaster purifies only where the field's lmax is the mask's.
             alms = np.array(self._namaster_field(maps, self._mask_lmax).get_alms())

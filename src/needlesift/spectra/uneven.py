@@ -8,7 +8,6 @@ import numpy as np
 from ..arrays import Array
 from ..methods.solution import Solution
 from ..observations.observation import Observation
-from ..sphere import harmonics
 from .covariance import Pattern, Term
 
 
@@ -55,9 +54,8 @@ class Unevenness:
             return np.ones((1, 1, 1))
         power = np.array(
             [
-                solution.filters**2 * harmonics.power(one.noise_alms[0])
+                solution.filters**2 * one.noise_power
                 for one, solution in zip(seen, solutions, strict=True)
-                if one.noise_alms is not None
             ]
         )
         parts = np.array(

@@ -6,6 +6,7 @@ Leading axes are kept. With spin > 0 the last but one axis is (Q, U) or (E, B).
 
 import math
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 import ducc0
@@ -106,6 +107,21 @@ def cross_power(first: Array, second: Array) -> Array:
     products = first.real * second.real + first.imag * second.imag
     total = 2 * np.bincount(multipoles(lmax), products) - products[: lmax + 1]
     return total / mode_counts(lmax)
+
+
+@lru_cache(maxsize=8)
+def _by_multipole(lmax: int) -> Array:
+    return np.argsort(multipoles(lmax), kind="stable")
+
+
+def cross_powers(alms: Array) -> Array:
+    """All cross-spectra of n fields, (lmax + 1, n, n)."""
+    lmax = lmax_of(alms)
+    ordered = np.take(alms, _by_multipole(lmax), axis=1).view(np.float64)
+    starts = np.arange(lmax + 2) * np.arange(1, lmax + 3)
+    ordered[:, starts[:-1]] /= math.sqrt(2)  # m = 0 comes first, and counts once
+    blocks = (ordered[:, first:last] for first, last in pairwise(starts))
+    return np.array([block @ block.T for block in blocks]) * (2 / mode_counts(lmax))[:, None, None]
 
 
 def sky_covariance(alms: Array) -> Array:

@@ -49,7 +49,8 @@ class JobSettings:
             more |= {"cleaning": self.config.cleaning, "methods": variant.methods}
             more |= {"key": (self.config.seed, variant.base)}
         if stage == "measure":
-            more |= {"engine": self._plan.engine}
+            fit_r = self.config.fit_r if name in self._plan.fitted else None
+            more |= {"engine": self._plan.engine, "fit_r": fit_r}
         return self.text(**sections, **more)
 
     @property

@@ -14,6 +14,8 @@ def report_sections(plan: RunPlan) -> list[dict[str, Any]]:
     root = plan.root
     items = {f"{root}/figures/{stem}.png": item for stem, item in plan.figures.items()}
     items |= {f"{root}/tables/{stem}.csv": item for stem, item in plan.tables.items()}
+    if plan.fitted:
+        items[f"{root}/tables/tensor_ratio.csv"] = catalogue.TENSOR_RATIO
     if plan.scored:
         items[f"{root}/tables/scoreboard.csv"] = catalogue.SCOREBOARD
     sections = [

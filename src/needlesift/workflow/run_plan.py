@@ -52,6 +52,7 @@ class RunPlan:
         self.variants = _variants(config)
         self.figures = catalogue.figures(config)
         self.tables = catalogue.tables(config)
+        self.fitted = [n for n, v in self.variants.items() if config.fits_jointly(v.experiment)]
         self.scored = [name for name, v in self.variants.items() if "B" in v.experiment.fields]
 
     def batches(self, name: str) -> list[str]:

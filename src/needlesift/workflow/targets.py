@@ -16,6 +16,8 @@ def targets(plan: RunPlan) -> dict[str, list[str]]:
     }
     if plan.scored:
         tables["scoreboard"] = [f"{root}/tables/scoreboard.csv"]
+    if plan.fitted:
+        tables["tensor_ratio_table"] = [f"{root}/tables/tensor_ratio.csv"]
     stages = {
         "sky": [f"{root}/work/sky/cmb_spectra.npz"]
         + [f"{root}/work/{name}/foregrounds.npz" for name in bases],

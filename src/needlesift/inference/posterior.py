@@ -1,0 +1,77 @@
+"""The posterior on r, and what a reader needs to judge it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..arrays import Array
+
+Chi2 = Callable[[Array], Array]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    error: float
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """The `density` for a flat prior on a grid of `r`, which may be negative.
+
+    `best` is its peak, and −2 ln L has risen by 1 at `low` and `high`. `upper95` is the 95% upper
+    limit for r ≥ 0. The joint fit also gives the probability `pte` of a worse fit, its other
+    `parameters` with their `correlation` (r first), r under each of its `checks`, and `notes`.
+    """
+
+    r: Array
+    density: Array
+    best: float
+    low: float
+    high: float
+    upper95: float
+    pte: float | None = None
+    parameters: Mapping[str, Estimate] = field(default_factory=dict)
+    correlation: Array = field(default_factory=lambda: np.ones((1, 1)))
+    checks: Mapping[str, Estimate] = field(default_factory=dict)
+    notes: Sequence[str] = ()
+
+    @property
+    def sigma(self) -> float:
+        """Half the width of the 68% interval."""
+        return (self.high - self.low) / 2
+
+
+def _upper_limit(chi2_of: Chi2, sigma: float) -> float:
+    u = np.linspace(0, 16, 801)
+    chi2 = chi2_of(sigma * np.sinh(u))
+    near = np.flatnonzero(chi2 <= chi2.min() + 25)
+    r = sigma * np.sinh(np.linspace(u[max(near[0] - 1, 0)], u[min(near[-1] + 1, 800)], 801))
+    chi2 = chi2_of(r)
+    density = np.exp((chi2.min() - chi2) / 2)
+    below = np.cumsum(np.append(0, np.diff(r) * (density[1:] + density[:-1])))
+    return float(np.interp(0.95, below / below[-1], r))
+
+
+def posterior_of(chi2_of: Chi2, sigma: float) -> Posterior:
+    """From −2 ln L as a function of r, whose width is roughly `sigma`."""
+    # With few modes the posterior has a long tail, so the grid is even in asinh(r/σ).
+    u = np.linspace(-10, 16, 521)
+    for rise in (40, 25):  # zoom in twice
+        chi2 = chi2_of(sigma * np.sinh(u))
+        near = np.flatnonzero(chi2 <= chi2.min() + rise)
+        u = np.linspace(u[max(near[0] - 1, 0)], u[min(near[-1] + 1, len(u) - 1)], 601)
+    r = sigma * np.sinh(u)
+    chi2 = chi2_of(r)
+    peak = int(np.argmin(chi2))
+    chi2 = np.minimum(chi2 - chi2[peak], 1e3)
+    low = np.interp(1, chi2[: peak + 1][::-1], r[: peak + 1][::-1])
+    high = np.interp(1, chi2[peak:], r[peak:])
+    best = r[peak]
+    if 0 < peak < len(r) - 1:  # the vertex of the parabola through three points
+        left, right = chi2[peak - 1], chi2[peak + 1]
+        best = sigma * np.sinh(u[peak] + (u[1] - u[0]) * (left - right) / (2 * (left + right)))
+    density = np.exp(-chi2 / 2)
+    density /= np.trapezoid(density, r)
+    return Posterior(r, density, float(best), float(low), float(high), _upper_limit(chi2_of, sigma))

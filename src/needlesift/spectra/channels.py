@@ -1,0 +1,170 @@
+"""The BB cross-spectra of all channels, before any cleaning: the data of the likelihood on r."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..emission.bandpass import Bandpass
+from ..observations.observation import Observation, Survey
+from ..sphere import harmonics, pixels
+from .coupling import scalar_coupling
+from .covariance import Term, contraction
+from .estimators import FixedWindow
+from .polarisation import PurifiedWindow
+from .uneven import Unevenness
+from .zones import zone_windows
+
+# A window carries power this far in ℓ, so the maps are kept so far beyond the last bin.
+MARGIN_ELL = 50
+# Cleaning raises the noise above the channels' plain weighted mean by about this, in power.
+_CLEANING_COST = 2.0
+_Estimator = FixedWindow | PurifiedWindow
+
+
+@dataclass(frozen=True)
+class ChannelSpectra:
+    """Binned pseudo-spectra, scaled so that a sky of D_ℓ = 1 µK² gives 1. A row is a zone's bin.
+
+    They are not decoupled, which keeps each `total`, (rows, channels, channels), a sample
+    covariance. Rows overlap a little, so `modes` counts only a row's fair share of its own modes,
+    which are `overlap` times as many. `noise` is exact, or else the mean of so many `draws`.
+    `windows`, (rows, lmax + 1), turns a sky's C_ℓ into rows. `usable`, (rows, channels), is false
+    where a beam has erased a channel. `shares` is the zone's part of the whole window's spectrum.
+    """
+
+    total: Array
+    noise: Array
+    modes: Array
+    overlap: Array
+    windows: Array
+    usable: Array
+    zone: Array
+    ell_min: Array
+    ell_max: Array
+    shares: Array
+    draws: int
+    bandpasses: Sequence[Bandpass]
+
+
+def _smoothed(spectrum: Array) -> Array:
+    """A polynomial in ln ℓ through the logarithm of a spectrum."""
+    ell = np.arange(2, len(spectrum))
+    logarithm = np.log(np.maximum(spectrum[2:], 1e-100))
+    fitted = np.polynomial.Polynomial.fit(np.log(ell), logarithm, 4, w=np.sqrt(ell))
+    return np.exp(fitted(np.log(np.maximum(np.arange(len(spectrum)), 2))))
+
+
+class ChannelSpectrometer:
+    """Measures B in two zones of foreground brightness: purified for the `group` EB, else a scalar.
+
+    `window_at` gives the window at an nside, since these low multipoles need no fine one.
+    """
+
+    def __init__(
+        self,
+        survey: Survey,
+        group: str,
+        window_at: Callable[[int], Array],
+        edges: Sequence[int],
+        lensing: Array,
+    ) -> None:
+        self._survey, self._spin, self._edges = survey, 2 * (group == "EB"), np.array(edges)
+        self._lmax = lmax = min(survey.needlets.lmax, edges[-1] + MARGIN_ELL)
+        self._nside = nside = min(survey.nside, max(128, pixels.nside_for(lmax)))
+        self._window = window_at(nside)
+        coarse = {id(v): None if v is None else pixels.regrade(v, nside) for v in survey.variances}
+        self._variances = [coarse[id(variance)] for variance in survey.variances]
+        self._beams = np.array([survey.beams[field][: lmax + 1] for field in group])
+        self._lensing = lensing[: lmax + 1]
+
+    def _estimator(self, window: Array) -> _Estimator:
+        edges = self._edges.tolist()
+        if self._spin:
+            return PurifiedWindow(window, self._beams, edges, "ducc0")
+        return FixedWindow(window, scalar_coupling(window, self._lmax, "ducc0"), self._beams, edges)
+
+    def _pseudo(self, estimators: Sequence[_Estimator], alms: Sequence[Array]) -> Array:
+        """From each field's (channels, coefficients) to (zones, lmax + 1, channels, channels)."""
+        windowed = []
+        for channel in zip(*alms, strict=True):
+            low = np.array([harmonics.resize(alm, self._lmax) for alm in channel])
+            maps = harmonics.synthesis(low, self._nside, spin=self._spin)
+            windowed.append([estimator.from_maps(maps)[-1] for estimator in estimators])
+        return np.array([harmonics.cross_powers(zone) for zone in np.swapaxes(windowed, 0, 1)])
+
+    def _stated_noise(self, estimator: _Estimator, uneven: Unevenness, spectra: Array) -> Array:
+        size = self._lmax + 1
+        coupled = spectra[:, :size] @ estimator.master.coupling[-size:, -size:].T
+        for index, (channels, _) in enumerate(uneven.groups):
+            coupled[channels] *= uneven.factors(index)[-1]
+        return coupled.T[:, :, None] * np.eye(len(spectra))
+
+    def _binning(
+        self, estimator: _Estimator, uneven: Unevenness, own_noise: Array
+    ) -> tuple[Array, Array, tuple[Array, list[Term]]]:
+        """The bins' weights in ℓ, their windows, and what their relative covariance is made of.
+
+        Each ℓ weighs by the inverse of the power that a cleaned map would have there.
+        """
+        ell = np.arange(self._lmax + 1)
+        response = estimator.master.coupling[-len(ell) :, -len(ell) :] * self._beams[-1] ** 2
+        precision = (ell <= self._survey.reach[:, None]) / np.maximum(own_noise, 1e-100)
+        noise, lensing = _CLEANING_COST / precision.sum(axis=0), response @ self._lensing
+        member = (ell >= self._edges[:-1, None]) & (ell < self._edges[1:, None])
+        binning = member * harmonics.mode_counts(self._lmax) / np.maximum(lensing + noise, 1e-100)
+        flat = np.append([0, 0], 1 / harmonics.dl_factor(self._lmax)[2:])
+        binning /= (binning @ response @ flat)[:, None]
+        shares = np.array([precision[c].sum(axis=0) for c, _ in uneven.groups]) / precision.sum(0)
+        of_signal, of_noise = uneven.terms(-1, lensing, shares * noise)
+        relative = binning / (binning @ (lensing + noise))[:, None]
+        return binning, binning @ response, (relative, of_signal + of_noise)
+
+    def measure(self, seen: Sequence[Observation]) -> ChannelSpectra:
+        """`seen` holds each field of the group."""
+        b, edges = seen[-1], self._edges
+        assert b.noise_power is not None
+        windows = zone_windows(b.alms, b.noise_power, self._window)
+        estimators = [self._estimator(window) for window in windows]
+        unevens = [Unevenness(*each.local_weights(), self._variances) for each in estimators]
+        totals = self._pseudo(estimators, [one.alms for one in seen])
+        drawn = [one.noise_alms for one in seen if one.noise_alms is not None]
+        if drawn:
+            draws = zip(*drawn, strict=True)
+            noises = np.zeros_like(totals)
+            for draw in draws:
+                noises += self._pseudo(estimators, draw) / len(drawn[0])
+            # Smoothed, or the bins' weights would follow the noise's scatter.
+            own = np.apply_along_axis(_smoothed, -1, np.einsum("zlcc->zcl", noises))
+        else:
+            pairs = zip(estimators, unevens, strict=True)
+            noises = np.array([self._stated_noise(*pair, b.noise_power) for pair in pairs])
+            own = np.einsum("zlcc->zcl", noises)
+        binnings, bin_windows, terms = zip(
+            *map(self._binning, estimators, unevens, own), strict=True
+        )
+        # This is half the rows' relative covariance. Its sum over a row counts shared modes once.
+        shared = np.block([[contraction(*one, *other) for other in terms] for one in terms])
+        total, noise = (
+            np.concatenate(
+                [np.tensordot(rows, zone, 1) for rows, zone in zip(binnings, each, strict=True)]
+            )
+            for each in (totals, noises)
+        )
+        zone, index = np.divmod(np.arange(len(total)), len(edges) - 1)
+        shares = np.sum(np.square(windows), axis=1) / np.sum(self._window**2)
+        return ChannelSpectra(
+            total=total,
+            noise=noise,
+            modes=1 / shared.sum(axis=1),
+            overlap=shared.sum(axis=1) / np.diag(shared),
+            windows=np.concatenate(bin_windows),
+            usable=self._survey.reach >= edges[index + 1, None] - 1,
+            zone=zone,
+            ell_min=edges[index],
+            ell_max=edges[index + 1] - 1,
+            shares=shares[zone],
+            draws=len(drawn[0]) if drawn else 0,
+            bandpasses=self._survey.bandpasses,
+        )
