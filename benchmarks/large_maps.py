@@ -10,7 +10,7 @@ import numpy as np
 from common import run_needlesift
 
 from needlesift.config.run import load_config
-from needlesift.formats.healpix_file import stokes_columns, write_maps
+from needlesift.formats.healpix_output import stokes_columns, write_maps
 from needlesift.sphere import harmonics, pixels
 from needlesift.sphere.harmonics import stokes_maps
 

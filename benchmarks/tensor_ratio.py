@@ -19,6 +19,7 @@ from needlesift.config.run import Config, load_config
 from needlesift.emission.cmb import theory_spectra
 from needlesift.inference.joint import fit_jointly
 from needlesift.inference.priors import Theory
+from needlesift.observations.gains import stated_gains
 from needlesift.simulation.channel_skies import foreground_alms
 from needlesift.simulation.complexity import with_complexity
 from needlesift.simulation.cuts import experiment_masks
@@ -58,13 +59,17 @@ def validate(name: str, sky: tuple[str, str], count: int) -> str:
     alms = foreground_alms(foregrounds(config, *sky), experiment)
     model = sky_model(experiment, theory_spectra(config.cosmology, LMAX), alms)
     masks = experiment_masks(experiment, alms, "ducc0")
-    simulator = HarmonicSimulator(experiment, config.cleaning, model, masks, (config.seed, name))
+    simulator = HarmonicSimulator(
+        experiment, experiment.cleaning_from(config.cleaning), model, masks, (config.seed, name)
+    )
     measure = JointFitter(simulator, Likelihood()).spectrometer.measure
     fits: list[dict[str, Array]] = []
-    seconds = []
+    seconds, gains = [], stated_gains(simulator.survey, simulator.cleaning)
     for index in range(count):
         spectra, start = measure([simulator.observe(index, "B")]), time.perf_counter()
-        numbers = fitted_numbers(fit_jointly(spectra, Theory(model["lensing"], model["tensor"]), 1))
+        numbers = fitted_numbers(
+            fit_jointly(spectra, Theory(model["lensing"], model["tensor"]), 1, gains)
+        )
         seconds.append(time.perf_counter() - start)
         fits.append({key: value[None] for key, value in numbers.items()})
     row = summarise_fits(join_batches(fits), config.cosmology.r)

@@ -29,6 +29,7 @@ engine: auto # NaMaster if it is installed, else ducc0
 experiments:
   swipe: # Table 3 of the paper
     label: SWIPE
+    plain_ilc: true # as in the paper, unless gain_rms or beam_rms is set
     realisations: 100
     nside: 128
     lmax: 192
@@ -44,6 +45,7 @@ experiments:
 
   planck: # Planck 2018 results I, as tabulated in dpole/cmbdb
     label: Planck
+    plain_ilc: true
     realisations: 50
     nside: 256
     lmax: 500

@@ -16,6 +16,8 @@ methods:
   - ilc_local
   - ilc_local_thresholded
   - ilc_constrained
+cleaning:
+  robust: true # also for the paper's experiments
 sparsity: null
 denoising: null
 cmb_recovery: null
@@ -78,9 +80,8 @@ experiments:
     bin_edges: [2, 10, 20, 40, 60, 80, 100, 130, 160]
     noise_sweep: [0.3, 3, 10]
 
-  # Simons Observatory Collaboration 2019 (JCAP 02, 056; arXiv:1808.07445): the small telescopes'
-  # baseline depths with the optimistic 1/f noise, as tabulated in BROOM (cmbroom 0.2.1). The
-  # footprint, a tenth of the sky, the target and the templates are our choice.
+  # The small telescopes' baseline depths and optimistic 1/f noise, from Wolz et al. 2024
+  # (arXiv:2302.04276). The footprint, a tenth of the sky, the target and the templates are our choice.
   simons:
     label: Simons Observatory-like
     realisations: 50

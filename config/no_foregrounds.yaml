@@ -15,6 +15,8 @@ methods:
   - ilc_constrained
 experiments:
   planck: {realisations: 100}
+cleaning:
+  robust: true # also for the paper's experiments
 sparsity: null
 denoising: null
 cmb_recovery: null

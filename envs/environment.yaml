@@ -6,13 +6,13 @@ channels:
 dependencies:
   - python >=3.11,<3.14
   - astropy >=6.1
-  - camb >=1.5
-  - ducc0 >=0.39
-  - healpy >=1.17
+  - camb >=1.5.5
+  - ducc0 >=0.41
+  - healpy >=1.18.1
   - matplotlib-base >=3.9
   - namaster >=2.5
   - numpy >=2
-  - pydantic >=2.9
+  - pydantic >=2.11
   - pyyaml >=6
   - scipy >=1.13
   - snakemake-minimal >=9.27

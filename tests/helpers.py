@@ -62,7 +62,7 @@ def simulator(settings, theory, sky=None, **cleaning):
     masks = experiment_masks(settings, foregrounds, "ducc0")
     model = sky_model(settings, theory, foregrounds)
     return monte_carlo.SIMULATORS[settings.observing](
-        settings, Cleaning(**cleaning), model, masks, (1, "test")
+        settings, settings.cleaning_from(Cleaning(**cleaning)), model, masks, (1, "test")
     )
 
 

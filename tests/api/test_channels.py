@@ -9,6 +9,7 @@ from skies import cap, draw, noise, observe, pulls
 
 import needlesift
 from needlesift import Channel, InputError
+from needlesift.config.channel import Transfer
 from needlesift.formats.beams import read_beam, read_transfer
 from needlesift.sphere import harmonics
 
@@ -43,8 +44,10 @@ def test_beam_files_tell_fields_from_errors(tmp_path):
     np.savetxt(tmp_path / "teb.txt", np.c_[ELL, beams.T])
     np.savetxt(tmp_path / "errors.txt", np.c_[ELL, beams[0], ELL / 64])
     for name, expected in (("teb.fits", beams), ("teb.txt", beams), ("errors.txt", beams[[0] * 3])):
-        np.testing.assert_allclose(read_beam(str(tmp_path / name)), expected)
-    np.testing.assert_allclose(read_transfer(str(tmp_path / "teb.txt"), "power"), np.sqrt(beams))
+        np.testing.assert_allclose(read_beam(str(tmp_path / name))[0], expected)
+    np.testing.assert_allclose(
+        read_transfer(Transfer(file=str(tmp_path / "teb.txt"), of="power")), np.sqrt(beams)
+    )
 
 
 def test_many_splits_give_the_mean_of_their_cross_spectra(theory):

@@ -37,7 +37,7 @@ def wmap(data):
     return prepare(plan, str)
 
 
-@pytest.mark.parametrize(("method", "limit"), [("ilc_masked", 9), ("ilc_local", 7)])
+@pytest.mark.parametrize(("method", "limit"), [("ilc_masked", 9), ("ilc_local", 6.5)])
 def test_the_command_comes_close_to_smica(data, tmp_path, method, limit):
     observation = str(data / "wmap/observation.yaml")
     assert main(["clean", observation, "--method", method, "--out", str(tmp_path)]) == 0

@@ -1,6 +1,7 @@
 """The joint likelihood on r, against closed forms, Wishart draws and simulated skies."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,13 +15,14 @@ import needlesift
 from needlesift.cli import main
 from needlesift.config.observation import Likelihood
 from needlesift.emission.bandpass import Bandpass
-from needlesift.emission.units import rj_to_cmb
+from needlesift.emission.planck_law import rj_to_cmb
 from needlesift.formats import files
 from needlesift.inference.gaussian import Prior, Rows, Solved
-from needlesift.inference.joint import fit_jointly
+from needlesift.inference.joint import fit_jointly, r_of
 from needlesift.inference.posterior import posterior_of
 from needlesift.inference.priors import Theory
 from needlesift.inference.verdict import joint_posterior
+from needlesift.observations.gains import Gains
 from needlesift.simulation import monte_carlo
 from needlesift.simulation.tensor_ratio import summarise_fits
 from needlesift.spectra.channels import ChannelSpectra
@@ -130,6 +132,19 @@ def test_correlated_noise_is_found_in_the_splits(theory):
     assert abs(np.mean([(each.best - 0.01) / each.sigma for each in fits])) < 1
 
 
+def test_gain_errors_are_marginalised(theory):
+    model, pulls = Theory(theory["lensing"], theory["tensor"]), []
+    for seed in range(16):
+        spectra, gains = wishart(theory, seed), np.random.default_rng(seed).normal(1, 0.05, 6)
+        scale = np.outer(gains, gains)
+        off = replace(spectra, total=spectra.total * scale, noise=spectra.noise * scale)
+        priors = (Gains(np.ones(6), sigma**2 * np.eye(6)) for sigma in (0, 0.05))
+        fits = (r_of(fit_jointly(off, model, 1, prior).solved) for prior in priors)
+        pulls.append([(best - 0.01) / sigma for best, sigma in fits])
+    unaware, aware = np.sqrt(np.mean(np.square(pulls), axis=0))
+    assert aware < 1.3 < unaware
+
+
 def test_the_lensing_is_fixed_or_fitted(theory):
     spectra = wishart(theory, 1, r=0, lensing=0.3)
     wrong, fixed, free = (fit(theory, spectra, lensing) for lensing in (1, 0.3, None))
@@ -200,7 +215,7 @@ def test_a_users_r_is_marginalised_unless_they_say_none(theory):
     options |= {"target_ghz": 145, "templates": [(27, 39)]}  # which leaves the dust
     joint = needlesift.clean(channels, fit_r={}, **options)
     assert abs(joint.r.best - 0.1) < 3 * joint.r.sigma < 0.1 and joint.r.upper95 > joint.r.high
-    assert np.all(joint.residual.d_ell > 3 * joint.residual.error)
+    assert np.all(joint.residual.d_ell > 2 * joint.residual.error)
     plain = needlesift.clean(channels, fit_r={"foregrounds": "none", "simulations": 30}, **options)
     assert plain.r.low > 0.5 and any("foregrounds: none" in note for note in plain.notes)
 

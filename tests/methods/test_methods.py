@@ -74,8 +74,9 @@ def test_no_method_depends_on_the_scale_of_the_numbers(planck, method, scale):
 
 
 @pytest.mark.parametrize("name", ["swipe", "planck"])
-def test_without_foregrounds_every_method_returns_the_input(theory, name):
-    simulation = simulator(experiment(name, **SMALL), theory)
+@pytest.mark.parametrize("robust", [False, True])
+def test_without_foregrounds_every_method_returns_the_input(theory, name, robust):
+    simulation = simulator(experiment(name, **SMALL), theory, robust=robust)
     results = bandpowers(simulation, list(METHODS), 40)
     rows = monte_carlo.summarise(results, list(METHODS), "EB", SMALL["bin_edges"])
     for row in (row for row in rows if row["ell_min"] >= 20):

@@ -13,6 +13,7 @@ from astropy.io import fits
 from needlesift import InputError
 from needlesift.api.cleaned import Cleaned
 from needlesift.cli import main
+from needlesift.emission.bandpass import Bandpass
 from needlesift.emission.units import to_uk_cmb
 from needlesift.formats import files
 from needlesift.observations.from_files import load_observation, plan_observation
@@ -290,7 +291,7 @@ def test_refused_with_cause_and_remedy(case, form):
     ],
 )
 def test_unit_spellings(spellings, uk_cmb):
-    assert [to_uk_cmb(s, 100, "") for s in spellings] == pytest.approx(
+    assert [to_uk_cmb(s, Bandpass.top_hat(100), "") for s in spellings] == pytest.approx(
         [uk_cmb] * len(spellings), rel=1e-4
     )
 
@@ -306,7 +307,7 @@ def test_clean_writes_complete_files_and_replaces_none_unasked(case, reference, 
     maps, header = hp.read_map(out / "cmb.fits", field=None, h=True)
     np.testing.assert_allclose(maps, np.nan_to_num(reference.maps, nan=hp.UNSEEN), rtol=1e-6)
     expected = {"TUNIT3": "uK_CMB", "ORDERING": "RING", "COORDSYS": "G", "POLCCONV": "COSMO"}
-    assert expected.items() <= dict(header).items() and dict(header)["FWHM"] == FWHM
+    assert expected.items() <= dict(header).items() and dict(header)["FWHM"] == FWHM / 60
     assert {row["includes_noise"] for row in files.read_csv(out / "spectra.csv")} == {"true"}
     assert files.read_csv(out / "weights.csv")[2]["channel"] == "'=cmd|$x^ é"
     assert {path.stem for path in out.glob("*.png")} == {"maps", "weights", "masks", "spectra"}

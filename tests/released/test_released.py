@@ -53,7 +53,8 @@ def assert_same_numbers(path, stored, columns, rtol):
 def test_functions_take_the_released_arguments():
     for name, ours in interface.signatures().items():
         released = RELEASED["signatures"][name]
-        assert_holds(ours, released, name)
+        for key, (kind, default) in released.items():  # a required argument may become optional
+            assert ours[key][0] == kind and (ours[key][1] == default or "_empty" in default)
         added = [ours[key] for key in ours.keys() - released.keys()]
         assert all(kind == "KEYWORD_ONLY" and "_empty" not in default for kind, default in added)
     assert issubclass(needlesift.InputError, ValueError)

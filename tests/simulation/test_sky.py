@@ -7,7 +7,7 @@ from needlesift import InputError
 from needlesift.config.experiment import Channel, GalacticMask
 from needlesift.config.run import CmbRecovery, Denoising
 from needlesift.config.sky import Sky
-from needlesift.emission import units
+from needlesift.emission import planck_law
 from needlesift.emission.cmb import cmb_alm
 from needlesift.formats.bandpasses import read_bandpass
 from needlesift.observations.response import Response
@@ -188,8 +188,8 @@ def test_units_and_bandpasses_agree_with_pysm():
     import pysm3.units as u
 
     at = u.cmb_equivalencies(353 * u.GHz)
-    assert units.rj_to_cmb(353) == pytest.approx((1 * u.K_RJ).to_value(u.K_CMB, at))
-    assert units.mjysr_to_cmb(353) == pytest.approx((1 * u.MJy / u.sr).to_value(u.K_CMB, at))
+    assert planck_law.rj_to_cmb(353) == pytest.approx((1 * u.K_RJ).to_value(u.K_CMB, at))
+    assert planck_law.mjysr_to_cmb(353) == pytest.approx((1 * u.MJy / u.sr).to_value(u.K_CMB, at))
     band = np.linspace(240, 320, 200) * u.GHz
     expected = galaxy(8).models["dust"].get_emission(band)
     expected = expected * pysm3.bandpass_unit_conversion(band, None, u.uK_CMB)

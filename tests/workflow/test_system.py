@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -56,3 +57,20 @@ def test_an_install_without_namaster_does_the_main_job(quick, tmp_path, source, 
     )
     for key, values in theirs.items():
         np.testing.assert_allclose(ours[key], values, rtol=1e-6, atol=1e-10)
+
+
+def test_the_oldest_allowed_libraries_work(tmp_path):
+    uv, python = (sys.executable, "-m", "uv"), tmp_path / "env/bin/python"
+    call(*uv, "venv", "--python", sys.executable, tmp_path / "env")
+    floors = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    call(*uv, "pip", "install", "--python", python, "--resolution", "lowest-direct", *floors, ROOT)
+    smaller = (
+        "experiments={planck: null, swipe: {realisations: 2, observing: maps, apodisation_deg: 8}}"
+    )
+    command = ("-m", "needlesift", "run", "--configfile", ROOT / "config/quick.yaml")
+    call(python, *command, "--config", smaller, "batch_size=2", cwd=tmp_path)
+    call(python, *command, "results/quick/maps/swipe/0", "--config", smaller, cwd=tmp_path)
+    observation = "results/quick/maps/swipe/0/observation.yaml"
+    assert "Cleaned QU" in call(
+        python, "-m", "needlesift", "clean", observation, "--out", "out", cwd=tmp_path
+    )

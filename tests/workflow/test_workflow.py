@@ -27,7 +27,7 @@ def copy(quick, tmp_path):
 
 def planned(folder, text="", *targets, **options):
     """The jobs by rule that a change of the quick config would run."""
-    (folder / "change.yaml").write_text(text)
+    (folder / "change.yaml").write_text(text or "{}")
     output = workflow(folder, *QUICK, "change.yaml", *targets, "--dry-run", **options)
     return {rule: int(count) for rule, count in re.findall(r"(?m)^(\w+) +(\d+)$", output)}
 

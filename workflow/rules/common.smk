@@ -6,7 +6,7 @@ import sys
 from snakemake.utils import min_version
 
 from needlesift import InputError
-from needlesift.config.run import load_config
+from needlesift.config.run import load_config, module_config
 from needlesift.workflow.input_checks import check_inputs
 from needlesift.workflow.job_settings import JobSettings
 from needlesift.workflow.report_contents import caption, report_sections
@@ -17,8 +17,11 @@ from needlesift.workflow.targets import targets
 min_version("9.27")
 
 try:
-    given = workflow.config_settings
-    plan = RunPlan(load_config(given.configfiles, given.config))
+    if workflow.modifier.is_main_snakefile():
+        given = workflow.config_settings
+        plan = RunPlan(load_config(given.configfiles, given.config))
+    else:
+        plan = RunPlan(module_config(config))
     if workflow.is_main_process:
         check_inputs(plan.config)
 except InputError as error:

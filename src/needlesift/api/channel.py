@@ -1,9 +1,9 @@
 """A user's arrays, checked and described as the pipeline's sources."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
-from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from ..formats.beams import checked_beam, checked_transfer
 from ..formats.healpix_file import blank_bad
 from ..observations.layers import Layer
 from ..observations.response import Response
-from ..observations.sources import Source
+from ..observations.sources import Reader, Source
 from ..sphere import pixels
 
 
@@ -34,7 +34,8 @@ class Channel:
     frequency_ghz
         The band's centre. `target_ghz` and `templates` name a channel by it.
     unit
-        That of the maps, such as "uK_CMB", "K_RJ" or "MJy/sr".
+        That of the maps, such as "uK_CMB", "K_RJ" or "MJy/sr", as text or an Astropy unit. Maps
+        that are quantities need none. Frequencies, widths and depths may be quantities too.
     fwhm_arcmin, beam
         Give one: the width of a Gaussian beam, or B_ℓ from ℓ = 0. `beam` is one row, or three for
         T, E and B.
@@ -54,6 +55,9 @@ class Channel:
         1/f noise: the white level is multiplied by 1 + (ℓ/knee_ell)^knee_slope.
     noise_fwhm_arcmin
         The smoothing that the noise has been through, if the maps were smoothed.
+    gain, gain_uncertainty
+        What the maps are known to be multiplied by, and the σ within which that is fitted. The
+        default σ is `cleaning.gain_uncertainty`; 0 fixes the gain.
     hits
         Hit counts, (npix,) at any nside. The noise's variance goes as their inverse.
     label
@@ -67,7 +71,7 @@ class Channel:
     maps: Array | None = None
     _: KW_ONLY
     frequency_ghz: float
-    unit: str
+    unit: Any = None
     fwhm_arcmin: float | None = None
     beam: Array | None = None
     transfer: Array | None = None
@@ -80,15 +84,33 @@ class Channel:
     knee_ell: float = 0
     knee_slope: float = -2.0
     noise_fwhm_arcmin: float = 0
+    gain: float = 1
+    gain_uncertainty: float | None = None
     hits: Array | None = None
     label: str | None = None
     nest: bool = False
     iau: bool = False
 
 
+def _as_array(values: Any) -> Array:
+    """Without a quantity's unit, and with the masks of masked rows."""
+    if isinstance(values, list | tuple) and len(values) <= 3:
+        rows = [_as_array(row) for row in values]
+        return np.ma.stack(rows) if any(map(np.ma.isMaskedArray, rows)) else np.array(rows)
+    return values if np.ma.isMaskedArray(values) else np.asarray(values)
+
+
 def checked_shape(values: Array, name: str, rows: tuple[int, ...]) -> tuple[int, int]:
     """The number of maps, and their nside."""
-    shape = np.shape(values)
+    try:
+        array = _as_array(values)
+    except (ValueError, TypeError):
+        array = np.array(None)
+    if array.dtype.kind not in "biuf":
+        raise InputError(
+            f"{name}: this is no array of real numbers. Give HEALPix maps of one nside."
+        )
+    shape = array.shape
     nside = math.isqrt(shape[-1] // 12) if shape else 0
     count = math.prod(shape[:-1])
     if nside < 1 or 12 * nside**2 != shape[-1] or nside & (nside - 1) or count not in rows:
@@ -102,7 +124,8 @@ def checked_shape(values: Array, name: str, rows: tuple[int, ...]) -> tuple[int,
 
 
 def ring_maps(values: Array, nest: bool) -> Array:
-    maps = blank_bad(values).reshape(-1, np.shape(values)[-1])
+    maps = blank_bad(_as_array(values))
+    maps = maps.reshape(-1, maps.shape[-1])
     return pixels.to_ring(maps) if nest else maps
 
 
@@ -113,31 +136,76 @@ def layer_of(values: Array | None, name: str, nest: bool = False) -> Layer | Non
     return Layer(name, lambda: np.nan_to_num(ring_maps(values, nest)[0]))
 
 
+def _plain(channel: Channel, key: str, name: str) -> Any:
+    """A field's value, with a quantity converted to the unit in the field's name."""
+    value = getattr(channel, key)
+    if not hasattr(value, "unit"):
+        return value.item() if isinstance(value, np.generic) else value
+    import astropy.units as u
+
+    try:
+        if key.endswith("uk_arcmin"):
+            (kelvin,) = (base for base in value.unit.bases if not base.is_equivalent(u.arcmin))
+            factor = units.to_uk_cmb(
+                str(kelvin), Bandpass.top_hat(_plain(channel, "frequency_ghz", name)), name
+            )
+            return float(value.to_value(kelvin * u.arcmin)) * factor
+        return float(value.to_value({"ghz": u.GHz, "arcmin": u.arcmin}.get(key.split("_")[-1], "")))
+    except (ValueError, TypeError):
+        raise InputError(f"{name}: '{key}' cannot be in {value.unit}. Check its unit.") from None
+
+
+def _to_uk_cmb(channel: Channel, maps: Any, band: Bandpass, name: str) -> float:
+    """From the stated unit or the maps' own, which must agree if there are both."""
+    rows = maps if isinstance(maps, list | tuple) else [maps]
+    given = {
+        str(unit)
+        for unit in (channel.unit, *(getattr(r, "unit", None) for r in rows[:3]))
+        if unit is not None
+    }
+    factors = [units.to_uk_cmb(unit, band, name) for unit in given or [""]]
+    if not np.allclose(factors, factors[0], rtol=1e-6, atol=0):
+        raise InputError(
+            f"{name}: it is given in both {' and '.join(sorted(given))}. State one unit."
+        )
+    return factors[0]
+
+
 def _response(channel: Channel, name: str) -> Response:
     if (channel.fwhm_arcmin is None) == (channel.beam is None):
         raise InputError(f"{name}: give either 'fwhm_arcmin' or 'beam'.")
-    if channel.fwhm_arcmin is not None and not 0 <= channel.fwhm_arcmin < math.inf:
-        raise InputError(f"{name}: 'fwhm_arcmin' is {channel.fwhm_arcmin}. Give 0 or more.")
+    fwhm = _plain(channel, "fwhm_arcmin", name)
+    if fwhm is not None and not (isinstance(fwhm, int | float) and 0 <= fwhm < math.inf):
+        raise InputError(f"{name}: 'fwhm_arcmin' is {fwhm!r}. Give a number, 0 or more.")
     detector = validate(
-        Detector, {key: getattr(channel, key) for key in Detector.model_fields}, name
+        Detector, {k: _plain(channel, k, name) for k in Detector.model_fields}, name
     )
     bandpass = Bandpass.top_hat(detector.frequency_ghz, detector.bandwidth_ghz)
     if channel.bandpass is not None:
         if detector.bandwidth_ghz:
             raise InputError(f"{name}: give either 'bandwidth_ghz' or 'bandpass'.")
-        bandpass = checked_bandpass(channel.bandpass, detector.frequency_ghz, name)
-    return Response(
-        detector,
-        bandpass,
-        channel.fwhm_arcmin or 0.0 if channel.beam is None else checked_beam(channel.beam, name),
-        None if channel.transfer is None else checked_transfer(channel.transfer, name),
+        table = list(channel.bandpass)
+        table[:1] = [row.to_value("GHz") if hasattr(row, "unit") else row for row in table[:1]]
+        bandpass = checked_bandpass(table, detector.frequency_ghz, name)
+    beam = (
+        (fwhm or 0.0, None) if channel.beam is None else checked_beam(_by_ell(channel.beam), name)
     )
+    transfer = (
+        None if channel.transfer is None else checked_transfer(_by_ell(channel.transfer), name)
+    )
+    return Response.with_filters(detector, bandpass, *beam, transfer)
+
+
+def _by_ell(window: Array) -> Array:
+    """Rows for the fields, also from healpy's columns of T, E, B and TE."""
+    window = np.asarray(window, float)
+    return window.T[:3] if window.ndim == 2 and window.shape[1] <= 4 < len(window) else window
 
 
 def _source(channel: Channel, name: str, hits: Layer | None) -> Source:
     if (channel.maps is None) == (channel.splits is None):
         raise InputError(f"{name}: give either 'maps' or 'splits'.")
-    parts = list(channel.splits) if channel.splits is not None else [np.asanyarray(channel.maps)]
+    parts: list[Any] = [channel.maps] if channel.splits is None else list(channel.splits)
     simulations = [] if channel.noise_simulations is None else list(channel.noise_simulations)
     if channel.splits is not None and not 2 <= len(parts) <= MAX_SPLITS:
         raise InputError(f"{name}: 'splits' holds {len(parts)} maps. Give 2 to {MAX_SPLITS}.")
@@ -148,25 +216,33 @@ def _source(channel: Channel, name: str, hits: Layer | None) -> Source:
         raise InputError(f"{name}: its 'splits' and 'noise_simulations' must all have one shape.")
     count, nside = shapes.pop()
     held, response = ("I", "QU", "IQU")[count - 1], _response(channel, name)
-    frequency = response.detector.frequency_ghz
-    factors = np.full((count, 1), units.to_uk_cmb(channel.unit, frequency, name))
-    if channel.iau and count > 1:
-        factors[-1] *= -1
+    signs = np.ones((count, 1))
+    signs[-1] = -1 if channel.iau and count > 1 else 1
 
-    def read(maps: Array, stokes: str) -> Array:
-        rows = slice(held.index(stokes), held.index(stokes) + len(stokes))
-        return ring_maps(maps, channel.nest)[rows] * factors[rows]
+    def reader(maps: Array) -> Reader:
+        factors = signs * _to_uk_cmb(channel, maps, response.bandpass, name)
 
-    readers, noise = ([partial(read, maps) for maps in each] for each in (parts, simulations))
+        def read(stokes: str) -> Array:
+            rows = slice(held.index(stokes), held.index(stokes) + len(stokes))
+            values = ring_maps(maps, channel.nest)[rows]
+            values *= factors[rows]
+            return values
+
+        return read
+
+    readers, noise = ([reader(maps) for maps in each] for each in (parts, simulations))
     return Source(name, response, nside, held, readers, hits=hits, noise_simulations=noise)
 
 
 def sources_of(channels: Sequence[Channel]) -> list[Source]:
+    channels = list(channels) if isinstance(channels, Iterable) else [channels]
+    if not all(isinstance(channel, Channel) for channel in channels):
+        raise InputError("channels: give a list of needlesift.Channel, one for each frequency.")
     sources = []
     # Channels that are given one array of hits share one layer, as they would share one file.
     layers: dict[tuple[int, bool], Layer | None] = {}
     for index, channel in enumerate(channels):
-        name = f"channels[{index}]" + (f" ({channel.label})" if channel.label else "")
+        name = f"channels[{index}]"
         key = (id(channel.hits), channel.nest)
         if key not in layers:
             layers[key] = layer_of(channel.hits, f"{name}.hits", channel.nest)

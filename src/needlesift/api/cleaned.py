@@ -19,6 +19,8 @@ from ..inference.priors import Theory
 from ..inference.residual import Residual, ResidualEstimator
 from ..inference.tensor_fit import fit_tensors
 from ..inference.verdict import joint_posterior
+from ..observations.channel_checks import check_channels, once_each
+from ..observations.gains import Calibrator, Gains
 from ..observations.prepare import Prepared, Progress, quiet
 from ..spectra.channels import MARGIN_ELL, ChannelSpectrometer
 from ..spectra.measure import Measurement, Spectrometer
@@ -36,11 +38,17 @@ class Cleaned:
         plan, survey = self._setup.plan, self._setup.survey
         self.method, self.stokes, self.beams = method, plan.stokes, dict(survey.beams)
         self.beam = survey.beams[plan.fields[0]]
-        self._solutions, self._alms = {}, {}
+        self._solutions, self._alms, self._gains = {}, {}, {}
+        cleaning, self._findings = plan.settings.cleaning, list(self._setup.coverage.notes)
+        calibrate = Calibrator(survey, cleaning)
         for field in plan.fields:
             progress(f"cleaning {field} with {method}")
             observation = prepared.observation(field)
-            self._solutions[field] = methods.fit(method, observation, plan.settings.cleaning)
+            self._gains[field] = gains = calibrate(field, observation)
+            self._findings += check_channels(observation, field, gains, plan)
+            (self._solutions[field],) = methods.fit_with_gains(
+                [method], observation, gains.values, cleaning
+            )
             self._alms[field] = self._solutions[field].apply(observation.alms)
         self.solution = FittedSolution(
             method,
@@ -88,6 +96,13 @@ class Cleaned:
         """By field (T, E, B), (scales, channels). Local weights vary around these."""
         return {field: solution.weights for field, solution in self._solutions.items()}
 
+    @property
+    def gains(self) -> dict[str, Gains]:
+        """By field, each channel's gain as `values` and `errors`, with its stated gain in them."""
+        stated = np.array([source.response.detector.gain for source in self._setup.plan.sources])
+        scale = np.outer(stated, stated)
+        return {f: Gains(g.values * stated, g.covariance * scale) for f, g in self._gains.items()}
+
     @cached_property
     def scale_masks(self) -> dict[str, list[Array]]:
         """By field, the coefficients that were used at each scale, as RING maps."""
@@ -134,7 +149,7 @@ class Cleaned:
         window_at = partial(setup.windows.at, "EB")
         spectrometer = ChannelSpectrometer(setup.survey, "EB", window_at, edges, theory.lensing)
         data = spectrometer.measure([self._prepared.observation(field) for field in "EB"])
-        return fit_jointly(data, theory, settings.fixed_lensing)
+        return fit_jointly(data, theory, settings.fixed_lensing, self._gains["B"])
 
     @cached_property
     def residual(self) -> Residual | None:
@@ -162,7 +177,7 @@ class Cleaned:
     def notes(self) -> list[str]:
         """What a reader of the result should know."""
         plan, survey = self._setup.plan, self._setup.survey
-        notes = list(self._setup.coverage.notes)
+        notes = once_each(self._findings)
         for source, usable in zip(plan.sources, survey.usable.T, strict=True):
             if not usable.all():
                 first = self.scales[int(usable.sum())][0]
@@ -181,8 +196,8 @@ class Cleaned:
                 notes.append(f"{name} INCLUDES NOISE: neither depths nor splits were given.")
             elif np.any(spectrum.d_ell < -5 * spectrum.error):
                 notes.append(
-                    f"WARNING: the noise exceeds the map's {name} power. Check the depths; for maps "
-                    "that were smoothed, set 'noise_fwhm_arcmin'."
+                    f"WARNING: the noise exceeds the cleaned map's {name} power. Check the depths; for "
+                    "maps that were smoothed, set 'noise_fwhm_arcmin'."
                 )
         if self.method == "template_debiased" and "unknown" in map(plan.noise_of, plan.fields):
             notes.append("The templates' noise is estimated from the finest scale, as white.")

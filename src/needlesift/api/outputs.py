@@ -9,7 +9,7 @@ from .. import provenance
 from ..config.observation import ObservationFile
 from ..config.run import Figures
 from ..formats import files
-from ..formats.healpix_file import stokes_columns, write_maps
+from ..formats.healpix_output import beam_card, stokes_columns, write_maps
 from ..inference.posterior import Posterior
 from ..inference.verdict import CHECKS
 from ..observations.prepare import Prepared
@@ -22,6 +22,7 @@ FILE_NAMES = (
     "solution.npz",
     "spectra.csv",
     "weights.csv",
+    "gains.csv",
     "windows.npz",
     "scale_masks.npz",
     "summary.txt",
@@ -80,6 +81,17 @@ def _weight_rows(result: Cleaned, prepared: Prepared) -> list[files.Row]:
     ]
 
 
+def _gain_rows(result: Cleaned, prepared: Prepared) -> list[files.Row]:
+    channels = list(zip(_labels(prepared), prepared.setup.survey.frequencies_ghz, strict=True))
+    return [
+        {"field": field, "channel": label, "frequency_ghz": frequency, "gain": gain, "error": error}
+        for field, gains in result.gains.items()
+        for (label, frequency), gain, error in zip(
+            channels, gains.values, gains.errors, strict=True
+        )
+    ]
+
+
 def _fit_rows(fit: Posterior) -> list[files.Row]:
     rows: list[tuple[str, float | None, float | None]] = [("r", fit.best, fit.sigma)]
     rows += [("r_low", fit.low, None), ("r_high", fit.high, None)]
@@ -113,6 +125,10 @@ def _summary(result: Cleaned, prepared: Prepared) -> str:
         f"{result.mask.mean():.1%} of the sky, {plan.engine} engine.",
         "rms in µK_CMB: " + ", ".join(f"{name} {value:.3g}" for name, value in rms) + ".",
     ]
+    for field, gains in result.gains.items():
+        if field != "B" and gains.errors.any():
+            pairs = zip(_labels(prepared), gains.values, strict=True)
+            lines.append(f"Gains in {field}: " + ", ".join(f"{n} {g:.4f}" for n, g in pairs) + ".")
     if plan.settings.fit_r:
         lines += _fit_lines(result.r)
     return "\n".join([*lines, *result.notes]) + "\n"
@@ -152,7 +168,7 @@ def write_result(
     cards = {
         "METHOD": method,
         "LMAX": plan.lmax,
-        "FWHM": None if plan.fwhm_arcmin is None else (plan.fwhm_arcmin, "[arcmin] Gaussian beam"),
+        **beam_card(plan.fwhm_arcmin),
         "PIXWIN": (bool(plan.settings.pixel_window), "the pixel window is applied"),
         "LABEL": observation.label,
     }
@@ -160,6 +176,7 @@ def write_result(
     write_maps(folder / "cmb.fits", maps, unit="uK_CMB", frame=plan.frame, cards=cards)
     files.write_csv(folder / "spectra.csv", _spectra_rows(result, bool(plan.settings.pixel_window)))
     files.write_csv(folder / "weights.csv", _weight_rows(result, prepared))
+    files.write_csv(folder / "gains.csv", _gain_rows(result, prepared))
     windows = {name: spectrum.windows for name, spectrum in result.spectra.items()}
     windows |= {f"covariance_{name}": s.covariance for name, s in result.spectra.items()}
     windows |= {f"beam_{field}": beam for field, beam in result.beams.items()}

@@ -6,8 +6,12 @@ import warnings
 import numpy as np
 
 from ..arrays import Array
+from ..config import memory
+from ..config.base import validate
+from ..config.cleaning import Cleaning
 from ..errors import InputError, suggest
 from ..observations.layers import checked_mask
+from ..observations.map_checks import looks_reordered, order_warning
 from ..sphere import harmonics, pixels
 from ..sphere.filling import Filler
 from ..sphere.masks import zeros_are_a_mask
@@ -17,13 +21,20 @@ from ..thresholding.gini import gini_by_scale
 from ..thresholding.thresholds import RULES
 from .channel import checked_shape, layer_of, ring_maps
 
+# The peak memory, in copies of the map.
+_COPIES = 12
 
-def _map_and_mask(values: Array, mask: Array | None) -> tuple[Array, Array]:
+
+def _map_and_mask(values: Array, mask: Array | None, needlet_b: float) -> tuple[Array, Array]:
     """One RING map, and where it has data that the mask keeps."""
+    validate(Cleaning, {"needlet_b": needlet_b}, "Invalid needlet width")
     _, nside = checked_shape(values, "map", (1,))
+    memory.require(_COPIES * 8 * 12 * nside**2, f"map: nside {nside}", "Degrade it")
     if nside < 4:
         raise InputError(f"map: nside {nside} holds too few modes. Give nside 4 or more.")
     values = ring_maps(values, False)[0]
+    if looks_reordered(values):
+        warnings.warn(order_warning("the map", "its order; it must be RING"), stacklevel=3)
     kept = ~np.isnan(values)
     if layer := layer_of(mask, "mask"):
         kept &= pixels.regrade_mask(checked_mask(layer.read(), "mask") >= 0.5, nside, share=1.0)
@@ -63,7 +74,7 @@ def denoise(
         raise InputError("selector: SURE holds for soft thresholds alone. Choose universal.")
     if sigma is not None and not 0 <= sigma < math.inf:
         raise InputError(f"sigma: {sigma} is no noise level. Give the rms per pixel, 0 or more.")
-    values, kept = _map_and_mask(values, mask)
+    values, kept = _map_and_mask(values, mask, needlet_b)
     # The mean is no sparse signal, and thresholding would shrink it.
     mean = values[kept].mean()
     noisy = NoisyMap(Filler(kept)(values - mean), b=needlet_b, mask=None if kept.all() else kept)
@@ -79,7 +90,7 @@ def sparsity(
     A Gaussian field has 2/π, and a single point nearly 1. Only scales that lie wholly between
     ℓ = 2 and 2·nside are given. Masked pixels are filled smoothly and left out of the index.
     """
-    values, kept = _map_and_mask(values, mask)
+    values, kept = _map_and_mask(values, mask, needlet_b)
     lmax = 2 * pixels.nside_of(values)
     bands = Needlets.standard(lmax, b=needlet_b).bands
     bands = tuple(b for b in bands if b.lmin >= 2 and needlet_b ** (b.j + 1) <= lmax * (1 + 1e-9))

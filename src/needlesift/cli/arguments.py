@@ -17,12 +17,14 @@ def _path(text: str) -> Path:
 
 def _add_map_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--column", help="name, or number from 0 (default: the intensity)")
+    parser.add_argument("--hdu", help="the extension, by name or number, if there are several")
     parser.add_argument("--ordering", choices=("ring", "nested"), help="overrides the header")
     parser.add_argument(
         "--frame", choices=("galactic", "equatorial", "ecliptic"), help="overrides the header"
     )
     parser.add_argument("--mask", type=_path, metavar="MASK.fits", help="1 where the sky is kept")
     parser.add_argument("--mask-column", help="the mask's column, if it has several")
+    parser.add_argument("--mask-hdu", help="the mask's extension, if it has several")
     parser.add_argument("--needlet-b", type=float, default=2.0, help="needlet width B (default: 2)")
 
 
@@ -107,6 +109,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _dispatch(list(sys.argv[1:] if argv is None else argv))
     except (InputError, OSError) as error:
         print(f"needlesift: {error}", file=sys.stderr)
+        return 2
+    except MemoryError:
+        print(
+            "needlesift: out of memory. Lower 'nside' or 'lmax', or use a larger machine.",
+            file=sys.stderr,
+        )
         return 2
     except KeyboardInterrupt:
         return 130

@@ -1,6 +1,7 @@
 """The commands on users' files: clean, apply, denoise and sparsity."""
 
 import os
+import re
 import sys
 import tempfile
 import warnings
@@ -18,8 +19,9 @@ from ..config.channel import MapFile
 from ..config.reading import named_files
 from ..errors import InputError
 from ..formats.columns import intensity_column, single_column
-from ..formats.files import csv_cell
-from ..formats.healpix_file import HealpixFile, stokes_columns, write_maps
+from ..formats.files import claimed, csv_cell
+from ..formats.healpix_file import HealpixFile
+from ..formats.healpix_output import stokes_columns, write_maps
 from ..observations.from_files import load_observation, open_sources, plan_observation
 from ..observations.layers import open_layer
 from ..observations.prepare import prepare
@@ -58,19 +60,19 @@ def clean(arguments: Namespace) -> None:
 
     out: Path = arguments.out
     inputs = [arguments.observation, *named_files(observation.model_dump())]
-    _check_outputs((out / name for name in FILE_NAMES), inputs, arguments.overwrite)
-    progress = progress_printer(arguments.quiet)
-    prepared = prepare(plan, progress, for_spectra=True)
-    # Files move into place only once all are made, so a failure leaves an old result whole.
-    parent = next(folder for folder in (out, *out.absolute().parents) if folder.exists())
-    with tempfile.TemporaryDirectory(prefix=".partial-", dir=parent) as scratch:
-        summary = write_result(prepared, observation, method, Path(scratch), progress)
-        out.mkdir(parents=True, exist_ok=True)
-        for name in FILE_NAMES:
-            if Path(scratch, name).exists():
-                Path(scratch, name).replace(out / name)
-            else:
-                (out / name).unlink(missing_ok=True)
+    outputs, progress = [out / name for name in FILE_NAMES], progress_printer(arguments.quiet)
+    _check_outputs(outputs, inputs, overwrite=True)
+    with claimed(out):
+        _check_outputs(outputs, inputs, arguments.overwrite)
+        prepared = prepare(plan, progress, for_spectra=True)
+        # Files move into place only once all are made, so a failure leaves an old result whole.
+        with tempfile.TemporaryDirectory(prefix=".partial-", dir=out) as scratch:
+            summary = write_result(prepared, observation, method, Path(scratch), progress)
+            for name in FILE_NAMES:
+                if Path(scratch, name).exists():
+                    Path(scratch, name).replace(out / name)
+                else:
+                    (out / name).unlink(missing_ok=True)
     print(f"{summary}Results are in {out}.")
 
 
@@ -97,13 +99,15 @@ def _naming(path: Path) -> Iterator[None]:
             print(f"{path}: {warning.message}", file=sys.stderr)
     except InputError as error:
         text = str(error).replace("map: ", f"{path}: ", 1 if str(error).startswith("map: ") else 0)
-        for key in ("column", "ordering", "frame"):
+        for key in ("column", "ordering", "frame", "hdu"):
             text = text.replace(f"'{key}'", f"--{key}")
         raise InputError(text) from None
 
 
 def _read_map(arguments: Namespace) -> tuple[HealpixFile, int, Array, Array | None]:
-    file = HealpixFile.open(arguments.input, ordering=arguments.ordering, frame=arguments.frame)
+    file = HealpixFile.open(
+        arguments.input, ordering=arguments.ordering, frame=arguments.frame, hdu=arguments.hdu
+    )
     column = intensity_column(file) if arguments.column is None else None
     if column is None:
         column = single_column(file, arguments.column)
@@ -112,9 +116,13 @@ def _read_map(arguments: Namespace) -> tuple[HealpixFile, int, Array, Array | No
     mask = None
     if arguments.mask:
         try:
-            layer = open_layer(MapFile(file=str(arguments.mask), column=arguments.mask_column))
+            layer = open_layer(
+                MapFile(
+                    file=str(arguments.mask), column=arguments.mask_column, hdu=arguments.mask_hdu
+                )
+            )
         except InputError as error:
-            raise InputError(str(error).replace("'column'", "--mask-column")) from None
+            raise InputError(re.sub(r"'(column|hdu)'", r"--mask-\1", str(error))) from None
         mask = frames.rotate_pixels(layer.read(), layer.frame, file.frame)
     return file, column, file.read([column])[0], mask
 

@@ -18,6 +18,7 @@ from ..errors import InputError, suggest
 
 MAX_NSIDE = 8192
 MAX_CHANNELS = 64
+MAX_BATCHES = 10_000
 MAX_SPLITS = 64
 MAX_NOISE_SIMULATIONS = 10_000
 MAX_REALISATIONS = 100_000
@@ -49,6 +50,7 @@ Edges = Annotated[list[int], AfterValidator(_check_edges)]
 Name = Annotated[str, Field(max_length=100), AfterValidator(_check_name)]
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
+GainUncertainty = Annotated[float, Field(ge=0, le=0.2)]
 Frequency = Annotated[float, Field(gt=0, le=3000)]
 
 

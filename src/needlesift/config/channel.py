@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from .base import Frequency, NonNegative, Settings
+from .base import Frequency, GainUncertainty, NonNegative, Settings
 
 
 def _lower(text: Any) -> Any:
@@ -24,6 +24,7 @@ class MapFile(Settings):
     """One column of a HEALPix file. `frame` and `ordering` override its header."""
 
     file: str
+    hdu: int | str | None = None
     column: int | str | None = None
     frame: Frame | None = None
     ordering: Ordering | None = None
@@ -38,6 +39,7 @@ DepthAt = Literal["mean", "peak"]
 class MapLayout(Settings):
     """Keys that override what the header of a file of Stokes maps says."""
 
+    hdu: int | str | None = None
     unit: str | None = None
     columns: dict[Literal["I", "Q", "U"], int | str] | None = None
     ordering: Ordering | None = None
@@ -45,10 +47,31 @@ class MapLayout(Settings):
     convention: Convention | None = None
 
 
-class Transfer(Settings):
-    """A filter's transfer function. Both conventions are common, so `of` has no default."""
+class TableFile(Settings):
+    """A table of numbers. `columns` picks its values, by name or by number from 0."""
 
     file: str
+    hdu: int | str | None = None
+    columns: list[int | str] | None = Field(default=None, min_length=1, max_length=3)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_column(cls, value: Any) -> Any:
+        single = isinstance(value, dict) and isinstance(value.get("columns"), str | int)
+        return value | {"columns": [value["columns"]]} if single else value
+
+
+def _checked_table(value: Any) -> Any:
+    """Validate a mapping by itself, so that an error does not list both forms."""
+    return TableFile.model_validate(value) if isinstance(value, dict) else value
+
+
+Table = Annotated[str | TableFile, BeforeValidator(_checked_table)]
+
+
+class Transfer(TableFile):
+    """A filter's transfer function. Both conventions are common, so `of` has no default."""
+
     of: Literal["amplitude", "power"]
 
 
@@ -63,6 +86,8 @@ class Detector(Settings):
     knee_ell: NonNegative = 0
     knee_slope: float = Field(default=-2.0, lt=0)
     noise_fwhm_arcmin: NonNegative = 0
+    gain: float = Field(default=1, ge=0.1, le=10)
+    gain_uncertainty: GainUncertainty | None = None
 
     def depth(self, field: str) -> float | None:
         """White noise of T, E or B in µK·arcmin."""
@@ -83,9 +108,9 @@ class ChannelSettings(Detector):
     """A channel in a config or an observation file."""
 
     fwhm_arcmin: NonNegative | None = None
-    beam_file: str | None = None
+    beam_file: Table | None = None
     transfer: Transfer | None = None
-    bandpass_file: str | None = None
+    bandpass_file: Table | None = None
     hits: AuxiliaryMap | None = None
 
     @model_validator(mode="after")

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field
 
 from ..errors import InputError, suggest
-from .base import Settings, channel_index
+from .base import GainUncertainty, Settings, channel_index
 from .methods import METHODS
 
 Constraint = Literal["dust", "synchrotron", "dust_beta", "dust_temperature", "synchrotron_beta"]
@@ -46,6 +46,13 @@ class Cleaning(Settings):
     dust_temperature_k: float = Field(default=19.6, ge=3)
     synchrotron_beta: float = -3.0
     correct_fit_bias: bool = True
+    robust: bool | None = None
+    gain_uncertainty: GainUncertainty = 0.01
+    ilc_damping: float = Field(default=0.02, ge=0, le=1)
+
+    @property
+    def damping(self) -> float:
+        return 0.0 if self.robust is False else self.ilc_damping
 
 
 def template_indices(

@@ -10,13 +10,14 @@ from .base import (
     MAX_SPLITS,
     Edges,
     Frequency,
+    GainUncertainty,
     NonNegative,
     Nside,
     Positive,
     Settings,
 )
 from .channel import ChannelSettings, DepthAt, MapFile, file_shorthand
-from .cleaning import Methods, template_indices
+from .cleaning import Cleaning, Methods, template_indices
 
 
 class GalacticMask(MapFile):
@@ -81,6 +82,9 @@ class Experiment(Settings):
     bin_edges: Edges = [2, 10, 20, 40, 60, 80, 100, 130, 160, 200, 250, 300, 350, 400, 450, 501]
     fields: list[Literal["T", "E", "B"]] = Field(default=["E", "B"], min_length=1)
     methods: Methods | None = None
+    gain_rms: GainUncertainty = 0
+    beam_rms: GainUncertainty = 0
+    plain_ilc: bool = False
     noise_factor: Positive = 1.0
     noise_sweep: list[Positive] = []
 
@@ -93,6 +97,12 @@ class Experiment(Settings):
         if self.fwhm_arcmin is None:
             return max(channel.fwhm_arcmin or 0 for channel in self.channels)
         return self.fwhm_arcmin
+
+    def cleaning_from(self, stated: Cleaning) -> Cleaning:
+        """The run's settings, with the paper's plain fits if this experiment asks for them."""
+        exact = not (self.gain_rms or self.beam_rms)
+        plain = self.plain_ilc and exact and stated.robust is None
+        return stated.model_copy(update={"robust": False}) if plain else stated
 
     @property
     def sky_lmax(self) -> int:

@@ -17,6 +17,7 @@ _PATH_KEYS = {
     *("file", "mask", "hits", "splits", "noise_simulations"),
     *("beam_file", "bandpass_file", "cache", "style"),
 }
+MAX_YAML_BYTES, MAX_DEPTH, MAX_ENTRIES = 2e6, 20, 100_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -25,12 +26,27 @@ _MARKS = (
 )
 
 
-def read_text(path: PathLike) -> str:
-    """UTF-8, UTF-16 or UTF-32 text, with plain spaces, minus signs and line ends."""
+def _first_bytes(path: PathLike, count: int) -> bytes:
     try:
-        raw = Path(path).read_bytes()
+        with Path(path).open("rb") as stream:
+            return stream.read(count)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+
+
+def is_fits(path: PathLike) -> bool:
+    """By its first bytes; a gzipped file by its name."""
+    start = _first_bytes(path, 9)
+    return start == b"SIMPLE  =" or (start[:2] == b"\x1f\x8b" and ".fit" in Path(path).name.lower())
+
+
+def read_text(path: PathLike, max_bytes: float = MAX_YAML_BYTES) -> str:
+    """UTF-8, UTF-16 or UTF-32 text, with plain spaces, minus signs and line ends."""
+    raw = _first_bytes(path, int(max_bytes) + 1)
+    if len(raw) > max_bytes:
+        raise InputError(
+            f"{path}: it is above the limit of {max_bytes / 1e6:g} MB. Check the path."
+        )
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in raw[:2]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
@@ -46,6 +62,10 @@ def read_text(path: PathLike) -> str:
     return text.translate({0xFEFF: None, 0x200B: None, 0xA0: " ", 0x2212: "-"})
 
 
+class _PastLimit(Exception):
+    """With the problem and its place."""
+
+
 class _Loader(yaml.SafeLoader):
     """Leaves scalars as text for the schema to type: YAML 1.1 would read 010 as 8, no as false."""
 
@@ -53,6 +73,32 @@ class _Loader(yaml.SafeLoader):
         first: [entry for entry in entries if entry[0].endswith((":null", ":merge"))]
         for first, entries in yaml.SafeLoader.yaml_implicit_resolvers.items()
     }
+
+    def __init__(self, stream: str) -> None:
+        super().__init__(stream)
+        self._depth, self._sizes = 0, dict[int, tuple[int, int]]()
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        """Count entries and levels as they would be with every alias written out."""
+        mark, alias = self.peek_event().start_mark, self.check_event(yaml.AliasEvent)
+        self._depth += 1
+        if self._depth > MAX_DEPTH:
+            raise _PastLimit(f"it is nested more than {MAX_DEPTH} levels deep", mark)
+        node: Any = super().compose_node(parent, index)
+        self._depth -= 1
+        if alias and id(node) not in self._sizes:
+            raise _PastLimit("an alias refers to an entry that holds it", mark)
+        if not alias:
+            children = [] if isinstance(node, yaml.ScalarNode) else node.value
+            flat = [
+                n for child in children for n in (child if isinstance(child, tuple) else [child])
+            ]
+            counts, depths = zip((0, 0), *(self._sizes[id(child)] for child in flat), strict=True)
+            self._sizes[id(node)] = 1 + sum(counts), 1 + max(depths)
+        count, depth = self._sizes[id(node)]
+        if count > MAX_ENTRIES or depth > MAX_DEPTH:
+            raise _PastLimit(f"it passes {MAX_ENTRIES:,} entries or {MAX_DEPTH} levels", mark)
+        return node
 
     def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
         node = super().compose_mapping_node(anchor)
@@ -65,12 +111,24 @@ class _Loader(yaml.SafeLoader):
         return node
 
 
-def read_yaml(path: PathLike) -> dict[str, Any]:
+def read_yaml(path: PathLike, *, nested: bool = False) -> dict[str, Any]:
     """A YAML mapping. The paths in it are made absolute, from the file's own folder."""
     path = Path(path).expanduser()
+    if is_fits(path):
+        raise InputError(
+            f"{path}: this is a FITS file, where a YAML file belongs. Describe the maps in an "
+            "observation file, as docs/own-maps.md shows."
+        )
     text = read_text(path)
+    if re.search(r"[\[{]{100}", re.sub(r"\s", "", text)):  # or the scanner would crawl
+        raise InputError(f"{path}: it is nested more than {MAX_DEPTH} levels deep. Simplify it.")
     try:
-        content = yaml.load(re.sub(r"(?m)[ \t]+$", "", text), _Loader)
+        content = yaml.load("\n".join(line.rstrip(" \t") for line in text.split("\n")), _Loader)
+    except _PastLimit as error:
+        problem, mark = error.args
+        raise InputError(
+            f"{path}, line {mark.line + 1}: {problem}, which is past the limit. Simplify it."
+        ) from None
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         where = f"{path}, line {mark.line + 1}" if mark else str(path)
@@ -79,9 +137,17 @@ def read_yaml(path: PathLike) -> dict[str, Any]:
             f"{where}: not valid YAML: {problem}. Indent with spaces, give each key once, and put "
             "'single quotes' around text with ':', '#' or '\\'."
         ) from None
-    if not isinstance(content, dict | None):
+    if content is None:
+        raise InputError(
+            f"{path}: it is empty. Check that it was saved; for no settings, write {{}}."
+        )
+    if not isinstance(content, dict):
         raise InputError(f"{path}: expected 'key: value' entries. See docs/configuration.md.")
-    return resolve_paths(content or {}, path.absolute().parent)
+    if nested and "observations" in content:
+        raise InputError(
+            f"{path}: an observation file lists no 'observations'. Name one with 'channels'."
+        )
+    return resolve_paths(content, path.absolute().parent)
 
 
 def _absolute(text: str, folder: Path) -> str:
@@ -108,7 +174,7 @@ def resolve_paths(value: Any, folder: Path, key: str = "") -> Any:
     if isinstance(value, dict):
         if key == "observations":  # each is a mapping, or the path of a file that holds one
             return {
-                name: read_yaml(_absolute(entry, folder))
+                name: read_yaml(_absolute(entry, folder), nested=True)
                 if isinstance(entry, str)
                 else resolve_paths(entry, folder)
                 for name, entry in value.items()

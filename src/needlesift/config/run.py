@@ -1,6 +1,8 @@
 """Settings of a workflow run, and the merging of config files."""
 
+import math
 from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Self
@@ -9,7 +11,7 @@ from pydantic import Field, field_validator, model_validator
 
 from ..arrays import PathLike
 from ..errors import InputError
-from .base import Frequency, Name, Nside, Positive, Settings, edges_within, validate
+from .base import MAX_BATCHES, Frequency, Name, Nside, Positive, Settings, edges_within, validate
 from .cleaning import Cleaning, Methods, check_method
 from .experiment import Experiment, GalacticMask, Mask
 from .observation import Engine, Likelihood, ObservationFile
@@ -111,6 +113,13 @@ class Config(Settings):
                     raise ValueError(f"experiments.{name}: {error}") from None
             for channel in experiment.channels if self.sky.source == "files" else ():
                 self.sky.file_for(channel)
+        counts = (e.realisations for e in self.experiments.values() for _ in {1, *e.noise_sweep})
+        if (batches := sum(math.ceil(count / self.batch_size) for count in counts)) > MAX_BATCHES:
+            raise ValueError(
+                f"batch_size: {self.batch_size} makes {batches:,} batches, above the limit of "
+                f"{MAX_BATCHES:,}. Raise it."
+            )
+        self.sky.check_channels([c for e in self.experiments.values() for c in e.channels])
         if self.cmb_recovery and self.sky.source == "files":
             raise ValueError("cmb_recovery: this needs a model sky. Set 'cmb_recovery: null'.")
         dusty = self.sky.source == "builtin" or (
@@ -165,3 +174,17 @@ def load_config(
         content = merged(content, resolve_paths(_with_nulls(dict(overrides)), Path.cwd()))
         sources.append("--config")
     return validate(Config, content, f"Invalid configuration in {' + '.join(sources) or defaults}")
+
+
+def module_config(given: Mapping[str, Any]) -> Config:
+    """The defaults, then the `config` that another workflow gives ours as a module.
+
+    That may be the parent's whole config, so keys that are not ours are passed over, unless they
+    look like a slip for one of ours.
+    """
+    ours = {
+        k: v for k, v in given.items() if get_close_matches(str(k), Config.model_fields, cutoff=0.9)
+    }
+    defaults = read_yaml(bundled() / "config" / "config.yaml")
+    content = merged(defaults, resolve_paths(_with_nulls(ours), Path.cwd()))
+    return validate(Config, content, "Invalid configuration of the needlesift module")

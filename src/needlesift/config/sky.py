@@ -1,16 +1,19 @@
 """Settings of the simulated sky."""
 
+import math
 import re
 import tomllib
+from collections.abc import Sequence
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from ..errors import InputError, suggest
-from .base import Frequency, NonNegative, Nside, Positive, Settings
-from .channel import Detector, MapLayout
+from .base import MAX_NSIDE, Frequency, NonNegative, Nside, Positive, Settings
+from .channel import ChannelSettings, Detector, MapLayout
 
 
 class Cosmology(Settings):
@@ -26,6 +29,7 @@ class Cosmology(Settings):
     mnu_ev: NonNegative = 0.06
 
 
+_WEBSKY_GHZ = dict.fromkeys(("WebSkyCIB", "WebSkyRadioGalaxies"), (17, 1080))
 _COMPONENTS = {"d": "dust", "s": "synchrotron", "a": "ame", "f": "free_free"}
 
 
@@ -39,12 +43,22 @@ def is_galactic(preset: str) -> bool:
     return component_name(preset) != preset
 
 
-def _pysm_presets() -> list[str]:
+@cache
+def pysm_presets() -> dict[str, Any]:
     """Read from PySM's data file, since importing PySM takes seconds."""
     spec = find_spec("pysm3")
     assert spec is not None and spec.origin is not None
-    text = (Path(spec.origin).parent / "data" / "presets.cfg").read_text(encoding="utf-8")
-    return list(tomllib.loads(text))
+    return tomllib.loads((Path(spec.origin).parent / "data" / "presets.cfg").read_text("utf-8"))
+
+
+def template_nside(preset: str, nside: int) -> int:
+    """The resolution of the files that PySM reads to make a preset's sky at `nside`."""
+    settings = pysm_presets()[preset]
+    if "available_nside" in settings:
+        return min(settings["available_nside"], key=lambda offered: abs(offered - nside))
+    if settings.get("class") == "COLines":
+        return 512 if nside <= 512 else 2048
+    return min(settings.get("max_nside", 512), 2048 if is_galactic(preset) else MAX_NSIDE)
 
 
 class ForegroundFile(MapLayout):
@@ -70,7 +84,7 @@ class Sky(Settings):
     @field_validator("presets")
     @classmethod
     def _known_presets(cls, presets: list[str]) -> list[str]:
-        known = _pysm_presets()
+        known = pysm_presets()
         families = [re.sub(r"\d+$", "", preset) for preset in presets]
         for preset, family in zip(presets, families, strict=True):
             if preset not in known:
@@ -78,6 +92,11 @@ class Sky(Settings):
             if family == "c":
                 raise ValueError(
                     f"'{preset}' is a CMB, which the workflow draws itself. Remove it."
+                )
+            if "pre_applied_beam" in known[preset]:
+                raise ValueError(
+                    f"'{preset}' comes with a beam applied, which the channels' beams would add to. "
+                    "Use rg1, or give its maps as 'files' with their 'fwhm_arcmin'."
                 )
             if families.count(family) > 1 and len(family) == 1:
                 raise ValueError(f"two presets model the same component as '{preset}'. Keep one.")
@@ -96,6 +115,23 @@ class Sky(Settings):
                 "with d1 and s1. Choose one of those, or 'complexity: plain'."
             )
         return self
+
+    def check_channels(self, channels: Sequence[ChannelSettings]) -> None:
+        """Refuse presets that PySM would silently leave out of these channels."""
+        for preset in self.presets if self.source == "pysm" and channels else ():
+            kind = pysm_presets()[preset].get("class", "")
+            if kind == "COLines" and not any(c.bandwidth_ghz or c.bandpass_file for c in channels):
+                raise InputError(
+                    f"sky.presets: '{preset}' is line emission, which needs a band to fall into. Give "
+                    "the channels a 'bandwidth_ghz' or a 'bandpass_file'."
+                )
+            low, high = _WEBSKY_GHZ.get(kind, (0, math.inf))
+            for c in channels:
+                if not low + c.bandwidth_ghz / 2 <= c.frequency_ghz <= high - c.bandwidth_ghz / 2:
+                    raise InputError(
+                        f"sky.presets: '{preset}' has maps from {low} to {high} GHz, which leaves "
+                        f"out the channel at {c.frequency_ghz:g} GHz. Drop either."
+                    )
 
     def file_for(self, channel: Detector) -> ForegroundFile:
         """The entry of `files` at a channel's frequency; labels tell apart those that share one."""

@@ -5,25 +5,31 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from .units import rj_to_cmb
+from .planck_law import mjysr_to_cmb, rj_to_cmb
 
-_NODES = 8
+_NODES, _TOP_HAT_ROWS = 8, 41
 # Tails below this share of the peak are the noise of a spectrometer.
 _FLOOR = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
 class Bandpass:
-    """A quadrature rule: a smooth spectrum's mean over the band is Σ `shares`·f(`frequencies_ghz`)."""
+    """A quadrature rule: a smooth spectrum's mean over the band is Σ `shares`·f(`frequencies_ghz`).
+
+    `table` holds the frequencies and transmissions themselves, for spectra that are not smooth.
+    """
 
     frequencies_ghz: Array
     shares: Array
+    table: Array
 
     @classmethod
     def top_hat(cls, frequency_ghz: float, bandwidth_ghz: float = 0) -> "Bandpass":
         """Width 0 is one frequency."""
         nodes, weights = np.polynomial.legendre.leggauss(5 if bandwidth_ghz else 1)
-        return cls(frequency_ghz + nodes * bandwidth_ghz / 2, weights / 2)
+        steps = np.linspace(-0.5, 0.5, _TOP_HAT_ROWS) if bandwidth_ghz else np.zeros(1)
+        table = np.array([frequency_ghz + bandwidth_ghz * steps, np.ones(len(steps))])
+        return cls(frequency_ghz + nodes * bandwidth_ghz / 2, weights / 2, table)
 
     @classmethod
     def tabulated(cls, frequencies_ghz: Array, transmission: Array) -> "Bandpass":
@@ -35,10 +41,26 @@ class Bandpass:
         scaled = (x - x.mean()) / (np.ptp(x) or 1)
         basis, _ = np.linalg.qr(root[:, None] * np.vander(scaled, _NODES, increasing=True))
         nodes, vectors = np.linalg.eigh(basis.T * x @ basis)
-        return cls(np.exp(nodes), vectors[0] ** 2)
+        return cls(
+            np.exp(nodes),
+            vectors[0] ** 2,
+            np.array([frequencies_ghz, transmission])[
+                :, kept.cumsum() * kept[::-1].cumsum()[::-1] > 0
+            ],
+        )
 
     @property
     def weights(self) -> Array:
         """What turns K_RJ at `frequencies_ghz` into K_CMB in the band."""
         weights = self.shares * self.frequencies_ghz**2
         return weights / np.sum(weights / rj_to_cmb(self.frequencies_ghz))
+
+    @property
+    def rj_to_cmb(self) -> float:
+        """K_CMB per K_RJ, where that is the flat K_RJ spectrum with the same signal in the band."""
+        return float(self.weights.sum())
+
+    @property
+    def mjysr_to_cmb(self) -> float:
+        """K_CMB per MJy/sr, where that is the band's mean intensity."""
+        return float(1 / np.sum(self.shares / mjysr_to_cmb(self.frequencies_ghz)))

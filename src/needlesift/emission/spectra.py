@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from .units import KELVIN_PER_GHZ
+from .planck_law import KELVIN_PER_GHZ
 
 
 def foreground_spectrum(

@@ -1,16 +1,20 @@
 """Tabulated bandpasses."""
 
+import re
+
 import numpy as np
 
 from ..arrays import Array
+from ..config.channel import TableFile
 from ..emission.bandpass import Bandpass
 from ..errors import InputError
-from .tables import read_table
+from .tables import read_table, table_file
 
 _FORMAT = "Give the frequency in GHz and the transmission, which is not in decibels."
+_GHZ_PER_WAVENUMBER = 29.9792458
 
 
-def checked_bandpass(table: Array, frequency_ghz: float, source: str) -> Bandpass:
+def checked_bandpass(table: Array | list, frequency_ghz: float, source: str) -> Bandpass:
     """From frequencies and transmissions, (2, n), of the channel at `frequency_ghz`."""
     table = np.array(table, float)
     if table.ndim != 2 or len(table) != 2 or table.shape[1] < 2 or not np.isfinite(table).all():
@@ -27,5 +31,19 @@ def checked_bandpass(table: Array, frequency_ghz: float, source: str) -> Bandpas
     return Bandpass.tabulated(frequencies, transmission)
 
 
-def read_bandpass(path: str, frequency_ghz: float) -> Bandpass:
-    return checked_bandpass(read_table(path, _FORMAT).T[:2], frequency_ghz, path)
+def read_bandpass(file: str | TableFile, frequency_ghz: float) -> Bandpass:
+    """The first column is the frequency, and the second the transmission unless `columns` says."""
+    file = table_file(file)
+    table = read_table(file, "bandpass_file", _FORMAT)
+    chosen = [table.column(name) for name in file.columns or ()] or [1]
+    if len(table.values) < 2 or len(chosen) > 1:
+        raise InputError(f"{file.file}: a bandpass has one column of transmission. {_FORMAT}")
+    by_frequency = sum(bool(re.search(r"\d\d", name)) for name in table.names[1:]) > 1
+    if by_frequency and not file.columns:
+        raise InputError(
+            f"{file.file}: it holds several bands. Give 'bandpass_file' as {{file: ..., columns: ...}} "
+            f"with one of {table.listing}."
+        )
+    # Planck's HFI tabulates its bands by wavenumber.
+    scale = _GHZ_PER_WAVENUMBER if re.search(r"(?i)wavenumber", table.heading) else 1
+    return checked_bandpass(table.values[[0, *chosen]] * [[scale], [1]], frequency_ghz, file.file)

@@ -5,18 +5,7 @@ from collections.abc import Mapping
 
 from ..errors import InputError
 from .healpix_file import HealpixFile
-
-_STOKES = {
-    "I": re.compile(r"(STOKES)?(I|T|TEMP|TEMPERATURE|INTENSITY|SIGNAL)(STOKES|MAP)?"),
-    "Q": re.compile(r"(STOKES)?Q(STOKES|MAP|POL|POLARI[SZ]ATION)?"),
-    "U": re.compile(r"(STOKES)?U(STOKES|MAP|POL|POLARI[SZ]ATION)?"),
-}
-_HITS = re.compile(r"N?HITS?(COUNTS?|MAP)?|NOBS")
-_ERRORS = re.compile(r".*(COV|VARIANCE|SIGMA|RMS|ERROR|WEIGHT)S?|[IQU]{2}")
-
-
-def _plain(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.upper())
+from .names import is_hits, is_signal, stokes_named
 
 
 def _listing(file: HealpixFile) -> str:
@@ -25,12 +14,11 @@ def _listing(file: HealpixFile) -> str:
 
 def _signals(file: HealpixFile) -> list[int]:
     """The columns that are neither hit counts nor errors."""
-    names = [_plain(name) for name in file.names]
-    return [i for i, n in enumerate(names) if not (_HITS.fullmatch(n) or _ERRORS.fullmatch(n))]
+    return [i for i, name in enumerate(file.names) if is_signal(name)]
 
 
 def _named(file: HealpixFile, stokes: str) -> list[int]:
-    return [i for i, name in enumerate(file.names) if _STOKES[stokes].fullmatch(_plain(name))]
+    return [i for i, name in enumerate(file.names) if stokes_named(name) == stokes]
 
 
 def intensity_column(file: HealpixFile) -> int | None:
@@ -53,7 +41,7 @@ def single_column(file: HealpixFile, wanted: int | str | None, *, hits: bool = F
         return find_column(file, wanted, "column")
     if len(file.names) == 1:
         return 0
-    counts = [i for i, name in enumerate(file.names) if _HITS.fullmatch(_plain(name))]
+    counts = [i for i, name in enumerate(file.names) if is_hits(name)]
     candidates = counts if hits else _signals(file)
     if len(candidates) != 1:
         raise InputError(
@@ -62,15 +50,24 @@ def single_column(file: HealpixFile, wanted: int | str | None, *, hits: bool = F
     return candidates[0]
 
 
+def _numbered(file: HealpixFile) -> bool:
+    """Whether the names are a writer's defaults, which leave HEALPix's card POLAR to decide."""
+    return all(
+        re.fullmatch(r"(?i)(col(umn)?|unknown|field|signal|map)[\W_]*\d*", n) for n in file.names
+    )
+
+
 def find_stokes(file: HealpixFile, wanted: Mapping[str, int | str] | None) -> dict[str, int]:
     """The columns of I, of Q and U, or of all three."""
     if wanted:
         found = {s: find_column(file, wanted[s], "columns") for s in "IQU" if s in wanted}
     else:
-        matches = {stokes: _named(file, stokes) for stokes in _STOKES}
+        matches = {stokes: _named(file, stokes) for stokes in "IQU"}
         found = {stokes: each[0] for stokes, each in matches.items() if len(each) == 1}
         if not any(matches.values()) and len(_signals(file)) == 1:
             found = {"I": _signals(file)[0]}
+        elif not any(matches.values()) and file.polar and len(file.names) == 3 and _numbered(file):
+            found = {"I": 0, "Q": 1, "U": 2}
     if "".join(found) not in ("I", "QU", "IQU") or len(set(found.values())) < len(found):
         raise InputError(
             f"{file.path}: cannot tell I, or Q and U, among its columns ({_listing(file)}). Set "

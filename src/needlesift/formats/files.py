@@ -1,18 +1,32 @@
 """Atomic writes: a reader finds the old file or the whole new one, never a part."""
 
 import csv
+import errno
+import fcntl
 import json
+import os
+import re
 import shutil
 import uuid
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from ..arrays import PathLike
+from ..errors import InputError
 
 Row = Mapping[str, Any]
+
+
+# How NumPy and Astropy report a full disk, without an error number.
+_SHORT_WRITE = re.compile(r"requested and \d+ written|Not enough space|No space left")
+
+
+def _final(path: Path) -> Path:
+    """The path without the scratch folders that it may lie in."""
+    return Path(*(part for part in path.parts if not part.startswith(".partial-")))
 
 
 @contextmanager
@@ -25,6 +39,14 @@ def atomic(path: PathLike) -> Iterator[Path]:
     try:
         yield scratch
         scratch.replace(path)
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or _SHORT_WRITE.search(
+            str(error)
+        ):
+            raise InputError(
+                f"{_final(path)}: the disk is full. Free some space, or write elsewhere."
+            ) from None
+        raise
     finally:
         if scratch.is_dir():
             shutil.rmtree(scratch)
@@ -94,3 +116,27 @@ def write_csv(path: PathLike, rows: Sequence[Row]) -> None:
 def read_csv(path: PathLike) -> list[dict[str, str]]:
     with Path(path).open(encoding="utf-8", newline="") as stream:
         return list(csv.DictReader(stream))
+
+
+@contextmanager
+def claimed(folder: Path) -> Iterator[None]:
+    """Make a folder and keep other runs out of it. A failure removes what this made of it."""
+    made = [each for each in (folder, *folder.absolute().parents) if not each.exists()]
+    folder.mkdir(parents=True, exist_ok=True)
+    handle = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            made = []
+            raise InputError(
+                f"{folder}: another run is writing here. Wait, or write elsewhere."
+            ) from None
+        except OSError:
+            pass  # a file system without locks
+        yield
+    finally:
+        os.close(handle)
+        for each in made:
+            with suppress(OSError):  # it stays if it holds anything
+                each.rmdir()

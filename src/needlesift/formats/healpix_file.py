@@ -1,238 +1,266 @@
 """HEALPix maps in FITS files: the header first and on its own, the pixels when asked."""
 
 import math
-import warnings
-import zlib
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from .. import __version__
 from ..arrays import Array, PathLike
+from ..config import memory
 from ..config.base import MAX_NSIDE
 from ..errors import InputError
 from ..sphere import pixels
-from .files import atomic
-
-if TYPE_CHECKING:  # loaded where it is used, since most jobs open no FITS file
-    from astropy.io import fits
+from .fits import ask_for_hdu, card, is_named, open_fits, tables
+from .names import is_hits, is_signal, stokes_named
 
 UNSEEN = -1.6375e30
-_FRAME_NAMES = {
+# UNSEEN stays beyond this through changes of unit and averages, and no sky reaches it.
+_SENTINEL = 1e15
+FRAME_NAMES = {
     "galactic": ("G", "GAL", "GALACTIC"),
     "equatorial": ("C", "Q", "CEL", "EQU", "CELESTIAL", "EQUATORIAL", "ICRS", "FK5"),
     "ecliptic": ("E", "ECL", "ECLIPTIC"),
 }
+# The least that any use of a map needs, in copies of it.
+_COPIES = 3
 
 
-@contextmanager
-def open_fits(path: PathLike) -> Iterator["fits.HDUList"]:
-    """Open a FITS file, turning every way in which it can be broken into an InputError."""
-    from astropy.io import fits
-
-    if not Path(path).is_file():
-        raise InputError(f"{path}: no such file. Check the path; it is relative to the YAML file.")
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            warnings.filterwarnings("error", message=".*truncated.*")
-            with Path(path).open("rb") as stream, fits.open(stream, memmap=False) as hdus:
-                yield hdus
-    except InputError:
-        raise
-    except (
-        OSError,
-        EOFError,
-        ValueError,
-        TypeError,
-        Warning,
-        zlib.error,
-        fits.VerifyError,
-    ) as error:
-        raise InputError(
-            f"{path}: truncated, or not a FITS file ({str(error).split('. ')[0]}). "
-            "Copy or download it again."
-        ) from None
-
-
-def blank_bad(values: Array) -> Array:
+def blank_bad(values: Array, out: Array | None = None) -> Array:
     """Double precision, with NaN at every pixel that is UNSEEN, masked or not finite."""
-    values = np.ma.filled(np.ma.asarray(values).astype(np.float64), np.nan)
-    values[np.isinf(values) | (np.abs(values - UNSEEN) < 1e-5 * -UNSEEN)] = np.nan
-    return values
+    out = np.empty(np.shape(values)) if out is None else out
+    out[...] = np.asarray(np.ma.getdata(values))
+    out[~(np.abs(out) < _SENTINEL) | np.ma.getmask(values)] = np.nan
+    return out
+
+
+@dataclass(frozen=True)
+class Column:
+    """One map of a file. `first_pixel` is None if the table's first column numbers the pixels."""
+
+    name: str
+    unit: str
+    hdu: int
+    field: int
+    nested: bool
+    first_pixel: int | None
+    blanks: tuple[float, ...]
 
 
 @dataclass(frozen=True)
 class HealpixFile:
-    """What a header says. `names` and `units` describe the data columns, without a pixel index."""
+    """What the headers say. `antenna` is whether TEMPTYPE makes a bare kelvin Rayleigh-Jeans."""
 
     path: str
-    hdu: int
     nside: int
-    nested: bool
-    explicit: bool
-    names: list[str]
-    units: list[str]
+    columns: list[Column]
     frame: str | None
     convention: str | None
-    bad_value: float | None
+    antenna: bool = False
+    polar: bool = False
+    fwhm_arcmin: float | None = None
+    frequency_ghz: float | None = None
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    @property
+    def units(self) -> list[str]:
+        return [column.unit for column in self.columns]
 
     @classmethod
     def open(
-        cls, path: PathLike, *, ordering: str | None = None, frame: str | None = None
+        cls,
+        path: PathLike,
+        *,
+        ordering: str | None = None,
+        frame: str | None = None,
+        hdu: int | str | None = None,
+        hits: bool = False,
     ) -> "HealpixFile":
-        """Read and check the header. `ordering` and `frame` override it."""
-        from astropy.io import fits
+        """Read and check the headers, which `ordering` and `frame` override.
 
+        Of several extensions, `hdu` picks one. Without it, only one may hold the sky, or the
+        `hits`; or else each must hold another Stokes map.
+        """
         with open_fits(path) as hdus:
-            tables = (i for i, hdu in enumerate(hdus) if isinstance(hdu, fits.BinTableHDU))
-            index = next(tables, None)
-            if index is None:
+            found = [
+                _Extension(path, index, table, hdus[0].header)
+                for index, table in tables(hdus)
+                if is_healpix(table, hdus[0].header)
+            ]
+            if not found:
                 raise InputError(
-                    f"{path}: not a HEALPix map, or truncated: it holds no binary table. Write it "
-                    "with healpy.write_map, after reprojecting it if it is an image."
+                    f"{path}: not a HEALPix map, or truncated: it holds no table with PIXTYPE = "
+                    "HEALPIX or NSIDE. Write it with healpy.write_map, after reprojecting an image."
                 )
-            header = dict(hdus[0].header) | dict(hdus[index].header)
-            columns = list(hdus[index].columns)
-
-        def text(*keys: str) -> str:
-            return next((str(header[k]).strip().upper() for k in keys if header.get(k)), "")
-
-        is_healpix = text("PIXTYPE") == "HEALPIX" or (not text("PIXTYPE") and text("NSIDE"))
-        if not columns or not is_healpix:
-            raise InputError(
-                f"{path}: not a HEALPix map: its header has neither PIXTYPE = HEALPIX nor NSIDE. "
-                "Write it with healpy.write_map."
-            )
-        explicit = text("INDXSCHM") == "EXPLICIT" or (
-            not text("INDXSCHM") and str(columns[0].name).upper() in ("PIXEL", "PIX")
-        )
-        size = header["NAXIS2"] * columns[0].format.repeat
-        data = columns[explicit:]
-        scheme = (ordering or text("ORDERING")).upper()
-        if scheme not in ("RING", "NEST", "NESTED") or text("INDXSCHM") in ("SPARSE", "LOCAL"):
-            raise InputError(
-                f"{path}: ORDERING is {scheme or 'missing'}, INDXSCHM is "
-                f"{text('INDXSCHM') or 'missing'}; only plain RING and NESTED maps can be read. If "
-                "this is one, set 'ordering' to ring or nested."
-            )
-        bad = header.get("BAD_DATA")
-        return cls(
-            path=str(path),
-            hdu=index,
-            nside=_checked_nside(path, text("NSIDE"), None if explicit else size),
-            nested=scheme != "RING",
-            explicit=explicit,
-            names=[str(column.name) for column in data],
-            units=[str(column.unit or header.get("BUNIT") or "") for column in data],
-            frame=frame or _frame(path, text("COORDSYS", "SKYCOORD")),
-            convention=text("POLCCONV", "POL_CONV", "POLCONV").lower() or None,
-            bad_value=float(bad) if isinstance(bad, int | float) else None,
-        )
+            files = [each.described(ordering, frame) for each in _chosen(path, found, hdu, hits)]
+        if len({(file.nside, file.frame, file.convention) for file in files}) > 1:
+            raise InputError(f"{path}: its extensions differ in nside or frame. Write it again.")
+        return replace(files[0], columns=[column for file in files for column in file.columns])
 
     def read(self, columns: Sequence[int]) -> Array:
         """RING maps, (columns, npix), with NaN where there are no data."""
-        maps = np.full((len(columns), 12 * self.nside**2), np.nan)
+        maps = np.empty((len(columns), 12 * self.nside**2))
         with open_fits(self.path) as hdus:
-            table = hdus[self.hdu].data
-            where: Any = slice(None)
-            if self.explicit:
-                where = np.asarray(table.field(0)).ravel().astype(np.int64)
-                outside = len(where) and (where.min() < 0 or where.max() >= maps.shape[1])
-                if outside or len(np.unique(where)) < len(where):
-                    raise InputError(
-                        f"{self.path}: its pixel numbers repeat or do not fit NSIDE = {self.nside}. "
-                        "Write the map again."
-                    )
-            for row, column in zip(maps, columns, strict=True):
-                stored = np.asarray(table.field(column + self.explicit)).ravel()
-                values = blank_bad(stored)
-                if self.bad_value is not None:
-                    values[np.isclose(values, self.bad_value, rtol=1e-6, atol=0)] = np.nan
-                row[where] = values
-        return pixels.to_ring(maps) if self.nested else maps
+            for row, column in zip(maps, (self.columns[i] for i in columns), strict=True):
+                table = hdus[column.hdu].data
+                stored = np.asarray(table.field(column.field)).ravel()
+                whole = column.first_pixel == 0 and len(stored) == len(row)
+                values = blank_bad(stored, row if whole else None)
+                for blank in column.blanks:
+                    values[np.isclose(values, blank, rtol=1e-6, atol=0)] = np.nan
+                if not whole:
+                    row[:] = np.nan
+                    row[self._pixels(table, column, len(values))] = values
+                if column.nested:
+                    row[:] = pixels.to_ring(row)
+        return maps
+
+    def _pixels(self, table: Any, column: Column, count: int) -> Array:
+        if column.first_pixel is not None:
+            return column.first_pixel + np.arange(count)
+        where = np.asarray(table.field(0)).ravel().astype(np.int64)
+        outside = len(where) and (where.min() < 0 or where.max() >= 12 * self.nside**2)
+        if outside or len(where) != count or len(np.unique(where)) < count:
+            raise InputError(
+                f"{self.path}: its pixel numbers repeat or do not fit NSIDE = {self.nside}. Write "
+                "the map again."
+            )
+        return where
 
 
-def _checked_nside(path: PathLike, stated: str, size: int | None) -> int:
-    nside = int(float(stated)) if stated.replace(".", "", 1).isdigit() else None
-    nside = nside or math.isqrt((size or 0) // 12)
-    if nside > MAX_NSIDE:
-        raise InputError(
-            f"{path}: NSIDE = {nside} is above the limit of {MAX_NSIDE}. Degrade the map first."
+def is_healpix(table: Any, primary: Any) -> bool:
+    """A table's own cards decide. The primary header's count if the table has the size of a map."""
+    for header in (table.header, primary):
+        kind = str(card([header], "PIXTYPE") or "").strip().upper()
+        if len(table.columns) and (kind == "HEALPIX" or (not kind and card([header], "NSIDE"))):
+            size = table.header["NAXIS2"] * getattr(table.columns[0].format, "repeat", 1)
+            numbered = str(table.columns[0].name).upper() in ("PIXEL", "PIX")
+            return header is not primary or numbered or size == 12 * math.isqrt(size // 12) ** 2
+    return False
+
+
+class _Extension:
+    """One HEALPix table. Its size is checked at once, as even skipping a huge one takes long."""
+
+    def __init__(self, path: PathLike, index: int, table: Any, primary: Any) -> None:
+        self.path, self.index, self.table, self._headers = (
+            path,
+            index,
+            table,
+            (table.header, primary),
         )
-    if nside < 1 or nside & (nside - 1):
-        raise InputError(f"{path}: NSIDE = {nside} is no power of two. Resample the map.")
-    if size not in (None, 12 * nside**2):
+        self.name = str(card([table.header], "EXTNAME") or "").strip()
+        scheme, first = self._text("INDXSCHM"), table.columns[0]
+        numbered = str(first.name).upper() in ("PIXEL", "PIX") or self._text("GRAIN") == "1"
+        self.explicit = scheme == "EXPLICIT" or (not scheme and numbered)
+        self.fields = range(self.explicit, len(table.columns))
+        self.names = [str(table.columns[i].name) for i in self.fields]
+        self.size = table.header["NAXIS2"] * getattr(first.format, "repeat", 1)
+        stated = self._text("NSIDE")
+        nside = int(float(stated)) if stated.replace(".", "", 1).isdigit() else 0
+        self.nside = nside or (0 if self.explicit else math.isqrt(self.size // 12))
+        if self.nside > MAX_NSIDE:
+            raise InputError(
+                f"{path}: NSIDE = {self.nside} is above the limit of {MAX_NSIDE}. Degrade the map."
+            )
+        what = f"{path}: a map of NSIDE = {self.nside}"
+        memory.require(_COPIES * 8 * 12 * self.nside**2, what, "Degrade it")
+        # HEALPix's cut-sky files may name the Stokes parameter in the extension alone.
+        if sum(map(is_signal, self.names)) == 1 and (
+            letter := stokes_named(self.name, within=True)
+        ):
+            self.names = [f"{letter}_STOKES" if n.upper() == "SIGNAL" else n for n in self.names]
+
+    def _text(self, *keys: str) -> str:
+        value = card(self._headers, *keys)
+        return "" if value is None else str(value).strip().upper()
+
+    def _number(self, *keys: str) -> float | None:
+        try:
+            return float(self._text(*keys))
+        except ValueError:
+            return None
+
+    def _first_pixel(self) -> int | None:
+        npix, first, last = 12 * self.nside**2, self._number("FIRSTPIX"), self._number("LASTPIX")
+        if self.nside < 1 or self.nside & (self.nside - 1):
+            raise InputError(f"{self.path}: NSIDE = {self.nside} is no power of two. Resample it.")
+        if self.explicit or self.size == npix:
+            return None if self.explicit else 0
+        # A whole map of another nside also counts its pixels from 0, and is no part of this one.
+        whole = self.size == 12 * math.isqrt(self.size // 12) ** 2 and not first
+        is_part = not whole or self._text("OBJECT") == "PARTIAL"
+        if (
+            is_part
+            and first is not None
+            and 0 <= first <= npix - self.size
+            and last == first + self.size - 1
+        ):
+            return int(first)
         raise InputError(
-            f"{path}: it holds {size} pixels, but NSIDE = {nside} has {12 * nside**2}, and there is "
-            "no column of pixel numbers. It is truncated or mislabelled; write it again."
+            f"{self.path}: it holds {self.size} pixels, but NSIDE = {self.nside} has {npix}, and there "
+            "is no column of pixel numbers. It is truncated or mislabelled; write it again."
         )
-    return nside
+
+    def described(self, ordering: str | None, frame: str | None) -> HealpixFile:
+        order, scheme = (ordering or self._text("ORDERING")).upper(), self._text("INDXSCHM")
+        if order not in ("RING", "NEST", "NESTED") or scheme in ("SPARSE", "LOCAL"):
+            raise InputError(
+                f"{self.path}: ORDERING is {order or 'missing'}, INDXSCHM is {scheme or 'missing'}; "
+                "only plain RING and NESTED maps can be read. If this is one, set 'ordering' to ring "
+                "or nested."
+            )
+        first, columns = self._first_pixel(), []
+        for name, field in zip(self.names, self.fields, strict=True):
+            stored = self.table.columns[field]
+            null = stored.null if isinstance(stored.null, int) else None
+            null = None if null is None else null * (stored.bscale or 1) + (stored.bzero or 0)
+            blanks = (self._number("BAD_DATA"), null)
+            blank = tuple(value for value in blanks if value is not None and abs(value) < _SENTINEL)
+            unit = str(stored.unit or card(self._headers, "BUNIT") or "")
+            columns.append(Column(name, unit, self.index, field, order != "RING", first, blank))
+        degrees = self._number("FWHM")
+        return HealpixFile(
+            path=str(self.path),
+            nside=self.nside,
+            columns=columns,
+            frame=frame or _frame(self.path, self._text("COORDSYS", "SKYCOORD")),
+            convention=self._text("POLCCONV", "POL_CONV", "POLCONV").lower() or None,
+            antenna=self._text("TEMPTYPE").startswith(("ANT", "RJ", "RAYLEIGH")),
+            polar=self._text("POLAR") in ("TRUE", "T", "1"),
+            fwhm_arcmin=None if degrees is None else 60 * degrees,
+            frequency_ghz=self._number("FREQ", "FREQUENC"),
+        )
+
+
+def _chosen(
+    path: PathLike, found: list[_Extension], hdu: int | str | None, hits: bool
+) -> list[_Extension]:
+    choices, how = [(each.index, each.name) for each in found], "Set 'hdu' to"
+    if hdu is not None:
+        named = [each for each in found if is_named(each.index, each.name, hdu)]
+        if len(named) != 1:
+            raise ask_for_hdu(path, f"no single map is in the extension '{hdu}'", choices, how)
+        return named
+    wanted = [
+        each for each in found if any(map(is_hits if hits else is_signal, each.names))
+    ] or found
+    letters = [stokes_named(name) for each in wanted for name in each.names if is_signal(name)]
+    if len(wanted) > 1 and (hits or None in letters or len(set(letters)) < len(letters)):
+        raise ask_for_hdu(path, "several extensions hold maps", choices, how)
+    return wanted
 
 
 def _frame(path: PathLike, stated: str) -> str | None:
     if stated in ("", "UNKNOWN"):
         return None
-    for frame, names in _FRAME_NAMES.items():
+    for frame, names in FRAME_NAMES.items():
         if stated in names:
             return frame
     raise InputError(
         f"{path}: COORDSYS = {stated} is not known. Set 'frame' to galactic, equatorial or ecliptic."
     )
-
-
-def _ascii(text: str) -> str:
-    return text.replace("µ", "u").replace("μ", "u").encode("unicode_escape").decode("ascii")
-
-
-def write_maps(
-    path: PathLike,
-    maps: Mapping[str, Array],
-    *,
-    unit: str,
-    frame: str | None,
-    cards: Mapping[str, Any] | None = None,
-    dtype: type = np.float32,
-) -> None:
-    """Write RING maps by column name, with UNSEEN for NaN."""
-    from astropy.io import fits
-
-    npix = len(next(iter(maps.values())))
-    repeat = 1024 if npix % 1024 == 0 else 1
-    columns = [
-        fits.Column(
-            name=name,
-            format=f"{repeat}{'E' if dtype is np.float32 else 'D'}",
-            unit=_ascii(unit) or None,
-            array=np.where(np.isnan(values), UNSEEN, values).astype(dtype).reshape(-1, repeat),
-        )
-        for name, values in maps.items()
-    ]
-    table = fits.BinTableHDU.from_columns(columns, name="MAP")
-    header = {
-        "PIXTYPE": "HEALPIX",
-        "ORDERING": "RING",
-        "NSIDE": math.isqrt(npix // 12),
-        "FIRSTPIX": 0,
-        "LASTPIX": npix - 1,
-        "INDXSCHM": "IMPLICIT",
-        "OBJECT": "FULLSKY",
-        "BAD_DATA": UNSEEN,
-        "COORDSYS": _FRAME_NAMES[frame][0] if frame else None,
-        "CREATOR": f"needlesift {__version__}",
-    }
-    if "U_STOKES" in maps:
-        header |= {"POLAR": True, "POLCCONV": "COSMO"}
-    for key, value in (header | dict(cards or {})).items():
-        if value is not None:
-            table.header[key] = _ascii(value) if isinstance(value, str) else value
-    with atomic(path) as scratch:
-        fits.HDUList([fits.PrimaryHDU(), table]).writeto(scratch)
-
-
-def stokes_columns(stokes: str, maps: Array) -> dict[str, Array]:
-    return {f"{name}_STOKES": values for name, values in zip(stokes, maps, strict=True)}

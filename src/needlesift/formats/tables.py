@@ -2,52 +2,119 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..config.reading import read_text
+from ..config.channel import TableFile
+from ..config.reading import is_fits, read_text
 from ..errors import InputError
-from .healpix_file import open_fits
+from .fits import ask_for_hdu, card, is_named, open_fits, tables
+from .healpix_file import is_healpix
+
+_SEPARATORS = r"""[\s,;"']+"""
+_MAX_BYTES = 50e6
 
 
-def _fits_table(path: str, advice: str) -> Array:
-    from astropy.io import fits
+@dataclass(frozen=True)
+class Numbers:
+    """`values` is (columns, rows). `names` is empty if the columns have none.
 
-    with open_fits(path) as hdus:
-        tables = [hdu for hdu in hdus if isinstance(hdu, fits.BinTableHDU | fits.TableHDU)]
-        if not tables:
-            raise InputError(f"{path}: it holds no table. {advice}")
-        columns = range(len(tables[0].columns))
-        return np.column_stack([np.ravel(tables[0].data.field(i)).astype(float) for i in columns])
+    `heading` is all the text that describes them, and `first_ell` the ℓ of the first row, if stated.
+    """
+
+    path: str
+    values: Array
+    names: Sequence[str]
+    heading: str
+    first_ell: int = 0
+
+    def column(self, wanted: int | str) -> int:
+        for index in range(len(self.values)):
+            if is_named(index, self.names[index] if self.names else "", wanted):
+                return index
+        raise InputError(
+            f"{self.path}: no column '{wanted}'. Set 'columns' to some of {self.listing}."
+        )
+
+    @property
+    def listing(self) -> str:
+        return (
+            ", ".join(f"{i}: {n}" for i, n in enumerate(self.names))
+            or f"0 to {len(self.values) - 1}"
+        )
 
 
-def _text_table(path: str, advice: str) -> Array:
+def _numeric(table: Any) -> list[str]:
+    """The names of a table's columns of numbers, as long as the longest."""
+    sizes = {
+        n: table.data[n].size for n in table.columns.names if table.data[n].dtype.kind in "fiu"
+    }
+    return [name for name, size in sizes.items() if size == max(sizes.values())]
+
+
+def _fits_table(file: TableFile, key: str, advice: str) -> Numbers:
+    with open_fits(file.file) as hdus:
+        found = [
+            (i, t) for i, t in tables(hdus) if not is_healpix(t, hdus[0].header) and _numeric(t)
+        ]
+        if not found:
+            raise InputError(f"{file.file}: it holds no table of numbers. {advice}")
+        choices = [(index, table.name) for index, table in found]
+        if file.hdu is not None:
+            found = [
+                (index, table) for index, table in found if is_named(index, table.name, file.hdu)
+            ]
+        if len(found) != 1:
+            problem = "it holds several tables" if found else f"it has no table '{file.hdu}'"
+            raise ask_for_hdu(
+                file.file, problem, choices, f"Give '{key}' as {{file: ..., hdu: ...}} with"
+            )
+        table = found[0][1]
+        names = _numeric(table)
+        values = np.array([np.ravel(table.data[name]) for name in names], float)
+        heading = " ".join(f"{name} {table.columns[name].unit or ''}" for name in names)
+        first = card([table.header], "LMIN")
+        return Numbers(file.file, values, names, heading, first if isinstance(first, int) else 0)
+
+
+def _text_table(path: str, advice: str) -> Numbers:
     rows: list[list[float]] = []
+    heading: list[str] = []
     cells: list[float] | None
-    for number, line in enumerate(read_text(path).splitlines(), start=1):
-        line = unicodedata.normalize("NFKC", line).split("#")[0].strip()
+    for number, whole in enumerate(read_text(path, _MAX_BYTES).splitlines(), start=1):
+        whole = unicodedata.normalize("NFKC", whole)
+        line = whole.split("#")[0].strip()
         # Beside another separator, a comma between digits is a decimal mark.
         if re.search(r"[;\t]|\d +\d", line):
             line = re.sub(r"(?<=\d),(?=\d)", ".", line)
         try:
-            cells = [float(cell) for cell in re.split(r"""[\s,;"']+""", line) if cell]
+            cells = [float(cell) for cell in re.split(_SEPARATORS, line) if cell]
         except ValueError:
-            if not rows and not re.match(r"\W*\d", line):
-                continue  # a title or the columns' names
-            cells = None
+            cells = None if rows or re.match(r"\W*\d", line) else []  # a title or the names
         if cells is None or (cells and rows and len(cells) != len(rows[0])):
             raise InputError(
-                f"{path}, line {number}: '{line}' is no row of numbers like the others. {advice}"
+                f"{path}, line {number}: '{line[:80]}' is no row of numbers like the others. {advice}"
             )
         if cells:
             rows.append(cells)
+        elif not rows and whole.strip("# \t,;"):
+            heading.append(whole.strip("# \t"))
     if not rows:
         raise InputError(f"{path}: it holds no numbers. {advice}")
-    return np.array(rows)
+    last = re.sub(r"\s*[\[(][^\])]*[\])]", "", heading[-1]) if heading else ""
+    names = [name for name in re.split(_SEPARATORS, last) if name]
+    names = names if len(names) == len(rows[0]) else []
+    return Numbers(path, np.array(rows).T, names, " ".join(heading[-1:]))
 
 
-def read_table(path: str, advice: str) -> Array:
-    """The numbers, (rows, columns). `advice` ends each error, and says what the file should hold."""
-    is_fits = re.search(r"\.fits?(\.gz)?$", path.lower())
-    return _fits_table(path, advice) if is_fits else _text_table(path, advice)
+def table_file(given: str | TableFile) -> TableFile:
+    return TableFile(file=given) if isinstance(given, str) else given
+
+
+def read_table(file: TableFile, key: str, advice: str) -> Numbers:
+    """`key` names the setting, and `advice` says what the file should hold; errors give both."""
+    return _fits_table(file, key, advice) if is_fits(file.file) else _text_table(file.file, advice)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..emission.bandpass import Bandpass
-from ..emission.units import KELVIN_PER_GHZ
+from ..emission.planck_law import KELVIN_PER_GHZ
 
 DUST_PIVOT_GHZ, SYNCHROTRON_PIVOT_GHZ = 353.0, 23.0
 # β of the dust, the logarithm of its temperature, and β and the curvature of the synchrotron.
@@ -55,12 +55,12 @@ TERMS = (
     Term("s", "s_b", 0.3, 0.04),
     Term("s", "s_bb", 0.05, 0.005),
     Term("d", "s", 0.3, 0.15),
-    Term("d_b", "d_b", 0.004, 0.001, 0.007),
+    Term("d_b", "d_b", 0.004, 0.001, 0.006),
     Term("d_t", "d_t", 0.01, 0.004, 0.012),
     Term("d_b", "d_t", 0.002, 0.0035),
     Term("d", "d_bb", 0.002, 0.0005),
     Term("d_bb", "d_bb", 1e-5, 3e-6, 2e-5),
-    Term("s_b", "s_b", 0.02, 0.005, 0.12),
+    Term("s_b", "s_b", 0.02, 0.005, 0.11),
     Term("s_b", "s_bb", 0.002, 0.002),
     Term("s_bb", "s_bb", 3e-4, 1e-4, 0.0025),
     Term("d_b", "s", 0.02, 0.01),

@@ -20,7 +20,8 @@ class Rows:
 class Prior:
     """θ = `mean` + `own`·x + `shared` @ y, where x and y are unit Gaussians and y is every row's.
 
-    `mean` and `own` are (rows, coefficients), and `shared` is (rows, coefficients, y).
+    `mean` is (rows, coefficients) and `shared` is (rows, coefficients, y). `own` is like `mean`, but
+    may leave out the last coefficients.
     """
 
     mean: Array
@@ -35,9 +36,10 @@ class Solved:
         self.prior = prior
         fisher, own = rows.fisher, prior.own
         score = rows.score - np.einsum("rab,rb->ra", fisher, prior.mean)
-        scaled = own[:, :, None] * fisher
-        self._inner = scaled * own[:, None, :] + np.eye(own.shape[1])
-        right = np.concatenate([scaled, (own * score)[..., None]], axis=2)
+        k = own.shape[1]
+        scaled = own[:, :, None] * fisher[:, :k]
+        self._inner = scaled[..., :k] * own[:, None, :] + np.eye(k)
+        right = np.concatenate([scaled, (own * score[:, :k])[..., None]], axis=2)
         solved = np.linalg.solve(self._inner, right)
         self._pull, self._free = solved[..., :-1], solved[..., -1]
         left = fisher - scaled.transpose(0, 2, 1) @ self._pull
@@ -47,11 +49,15 @@ class Solved:
         self.precision += np.eye(len(self.precision))
         projected = left_score.ravel() @ shared
         scale = np.abs(np.diag(self.precision)) ** -0.5
-        scales = np.outer(scale, scale)
-        self.covariance = np.linalg.inv(self.precision * scales) * scales
-        self.y = self.covariance @ projected
+        self._scales = np.outer(scale, scale)
+        self.y = scale * np.linalg.solve(self.precision * self._scales, scale * projected)
         at_mean = np.sum(prior.mean * (rows.score + score))
-        self.explained = at_mean + np.sum(own * score * self._free) + projected @ self.y
+        self.explained = at_mean + np.sum(own * score[:, :k] * self._free) + projected @ self.y
+
+    @cached_property
+    def covariance(self) -> Array:
+        """That of y."""
+        return np.linalg.inv(self.precision * self._scales) * self._scales
 
     @property
     def log_evidence(self) -> float:
@@ -61,11 +67,15 @@ class Solved:
     @cached_property
     def response(self) -> Array:
         """How θ follows y, once each row's own parameters have adjusted."""
-        return self.prior.shared - self.prior.own[:, :, None] * (self._pull @ self.prior.shared)
+        response, own = self.prior.shared.copy(), self.prior.own
+        response[:, : own.shape[1]] -= own[:, :, None] * (self._pull @ self.prior.shared)
+        return response
 
     @cached_property
     def coefficients(self) -> Array:
-        return self.prior.mean + self.prior.own * self._free + self.response @ self.y
+        coefficients = self.prior.mean + self.response @ self.y
+        coefficients[:, : self._free.shape[1]] += self.prior.own * self._free
+        return coefficients
 
     def given(self, index: int, value: float) -> Array:
         """The coefficients if one shared parameter is held at a value."""
@@ -76,7 +86,9 @@ class Solved:
     def own_covariance(self) -> Array:
         """That of each row's θ for fixed y."""
         own = self.prior.own
-        return own[:, :, None] * np.linalg.inv(self._inner) * own[:, None, :]
+        known = own[:, :, None] * np.linalg.inv(self._inner) * own[:, None, :]
+        missing = (0, self.prior.mean.shape[1] - own.shape[1])
+        return np.pad(known, ((0, 0), missing, missing))
 
     @property
     def variances(self) -> Array:

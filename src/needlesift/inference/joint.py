@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
+from ..observations.gains import Gains
 from ..spectra.channels import ChannelSpectra
 from . import foreground_model as model
 from .gaussian import Rows, Solved
@@ -71,19 +72,26 @@ def _updated(scales: Scales, solved: Solved, priors: Priors, pace: float) -> Sca
     sizes = np.sqrt(np.maximum(powers, 0) ** 2 + np.abs(solved.variances[:, 1:3]))
     wanted = model.CENTRE + solved.y[priors.shifts] * priors.shift_widths
     step = np.clip(wanted - scales.centre, -_LARGEST_SHIFT, _LARGEST_SHIFT)
-    return Scales(powers, sizes, scales.centre + pace * step, scales.learned)
+    change = solved.coefficients[0, -len(scales.gains) :] if priors.fits_gains else 0
+    gains = scales.gains * (1 + pace * np.clip(change, -_LARGEST_SHIFT, _LARGEST_SHIFT))
+    return Scales(powers, sizes, scales.centre + pace * step, gains, scales.learned)
 
 
-def fit_jointly(spectra: ChannelSpectra, theory: Theory, lensing: float | None) -> JointFit:
-    """`lensing` is the amplitude of the lensing B modes, or None to fit it."""
-    scoring, priors = Scoring(spectra), Priors(spectra, theory, lensing)
+def fit_jointly(
+    spectra: ChannelSpectra, theory: Theory, lensing: float | None, gains: Gains | None = None
+) -> JointFit:
+    """`lensing` is the lensing's amplitude, or None to fit it. Without `gains` they are exact."""
+    count = len(spectra.bandpasses)
+    gains = gains or Gains(np.ones(count), np.zeros((count, count)))
+    priors = Priors(spectra, theory, lensing, gains)
+    scoring = Scoring(spectra, fits_gains=priors.fits_gains)
     vectors_at = model.Spectra(spectra.bandpasses)
     limits = _upper_limits(scoring, vectors_at(model.CENTRE))
     powers = np.where(priors.unseen, USUAL_POWER * priors.shapes, limits)
-    scales = Scales(powers, powers, model.CENTRE, dict.fromkeys(LEARNED, 1.0))
+    scales = Scales(powers, powers, model.CENTRE, gains.values, dict.fromkeys(LEARNED, 1.0))
     signal, noise = scoring.total - scoring.noise, scoring.noise
     for step, pace in enumerate(_PACES):
-        vectors = vectors_at(scales.centre)
+        vectors = vectors_at(scales.centre) * scales.gains[:, None]
         problem = scoring.linearise(signal, noise, vectors)
         if step in _LEARNING_STEPS:
             scales = _learn(problem.rows, priors, scales)

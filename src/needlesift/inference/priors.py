@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..observations.gains import Gains
 from ..spectra.channels import ChannelSpectra
 from .foreground_model import CENTRE, SHIFTS, TERMS
 from .gaussian import Prior
@@ -45,12 +46,13 @@ class Scales:
     """What the prior takes from the data.
 
     `powers` are those of dust and synchrotron, (rows, 2), and `sizes` the same but never below
-    their errors. `centre` holds the parameters that the frequency spectra are expanded about.
+    their errors. `centre` and `gains` hold what the frequency spectra are expanded about.
     """
 
     powers: Array
     sizes: Array
     centre: Array
+    gains: Array
     learned: Mapping[str, float]
 
 
@@ -59,9 +61,20 @@ def _per_term(powers: Array) -> Array:
 
 
 class Priors:
-    """Coefficients are the CMB's power and then those of TERMS. A `lensing` of None is fitted."""
+    """Coefficients are the CMB's power, those of TERMS, and any changes of the channels' gains.
 
-    def __init__(self, spectra: ChannelSpectra, theory: Theory, lensing: float | None) -> None:
+    A `lensing` of None is fitted.
+    """
+
+    def __init__(
+        self, spectra: ChannelSpectra, theory: Theory, lensing: float | None, gains: Gains
+    ) -> None:
+        variances, axes = np.linalg.eigh(gains.covariance)
+        self.gains, self._gain_root = (
+            gains.values,
+            (axes * np.sqrt(np.abs(variances)))[:, variances > 1e-14],
+        )
+        self.fits_gains = bool(self._gain_root.size)
         size = spectra.windows.shape[1]
         self._tensor = spectra.windows @ theory.tensor[:size]
         self._lensing = spectra.windows @ theory.lensing[:size]
@@ -118,4 +131,10 @@ class Priors:
         scale = np.where(self._is_flat, flat[self._term], tied[:, self._term])
         scale[:, self.shifts - 2] = units[:, SHIFTS]
         shared[:, 1 + self._term, 2 + np.arange(len(self._term))] = wider * scale * self._shape
-        return Prior(mean, own, shared)
+        if not self.fits_gains:
+            return Prior(mean, own, shared)
+        channels, free = self._gain_root.shape
+        shared = np.pad(shared, ((0, 0), (0, channels), (0, free)))
+        shared[:, -channels:, -free:] = self._gain_root
+        offsets = np.tile(self.gains - scales.gains, (len(mean), 1))
+        return Prior(np.hstack([mean, offsets]), own, shared)

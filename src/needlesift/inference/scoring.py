@@ -57,7 +57,8 @@ class Linearised:
 
 
 class Scoring:
-    def __init__(self, spectra: ChannelSpectra) -> None:
+    def __init__(self, spectra: ChannelSpectra, *, fits_gains: bool) -> None:
+        self._fits_gains = fits_gains
         self.modes, self.draws = spectra.modes, spectra.draws
         self.usable = spectra.usable
         both = self.usable[:, :, None] & self.usable[:, None, :]
@@ -75,8 +76,9 @@ class Scoring:
 
     def signal(self, coefficients: Array, spectra: Array) -> Array:
         """The sky's part of R, (rows, channels, channels), for frequency `spectra`."""
+        of_terms = coefficients[:, : len(self.first)]
         inner = np.zeros((len(coefficients), spectra.shape[1], spectra.shape[1]))
-        inner[:, self.first, self.second] = inner[:, self.second, self.first] = coefficients
+        inner[:, self.first, self.second] = inner[:, self.second, self.first] = of_terms
         vectors = spectra * self.usable[:, :, None]
         return vectors @ inner @ vectors.transpose(0, 2, 1)
 
@@ -106,10 +108,18 @@ class Scoring:
         chi2 = float(self.modes @ np.sum(excess**2, axis=(1, 2))) / 2
 
         vectors, first, second = root @ (spectra * self.usable[:, :, None]), self.first, self.second
-        if self.draws:
-            first = np.append(first, spectra.shape[1] + self.pairs[0])
-            second = np.append(second, spectra.shape[1] + self.pairs[1])
+        units = spectra.shape[1] + np.arange(len(spectra))  # where each channel's unit vector goes
+        if self._fits_gains or self.draws:
             vectors = np.concatenate([vectors, root], axis=2)
+        if self._fits_gains:  # a gain scales its channel's row and column of the sky
+            vectors = np.concatenate([vectors, root @ signal], axis=2)
+            first, second = np.append(first, units), np.append(second, units + len(units))
+        k = len(first)
+        if self.draws:
+            first, second = (
+                np.append(first, units[self.pairs[0]]),
+                np.append(second, units[self.pairs[1]]),
+            )
         across = vectors.transpose(0, 2, 1)
         fisher = _fisher(across @ vectors, first, second, self.modes)
         score = (across @ excess @ vectors)[:, first, second] * np.where(first == second, 0.5, 1)
@@ -117,7 +127,6 @@ class Scoring:
         if not self.draws:
             return Linearised(Rows(fisher, score), chi2)
 
-        k = len(self.first)
         inverse = whiten.transpose(0, 2, 1) @ whiten
         measured = fisher[:, k:, k:] + _fisher(
             inverse, self.pairs[0], self.pairs[1], self.modes * self.draws

@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..config.cleaning import Cleaning
 from ..linear import RIDGE, scales_of
+from ..observations.gains import common_variance
 from ..observations.observation import Observation
 from .leverage import leverage
 from .solution import Solution
@@ -41,9 +42,31 @@ def minimum_variance(
     return weights, free
 
 
+def ridge(covariance: Array, usable: Array, damping: float) -> float:
+    """What is added to the covariance's diagonal, as if each gain were off by `damping`.
+
+    It bounds the weights, so they cannot chase chance correlations or what mismatch is left.
+    """
+    return (
+        damping**2 * common_variance(covariance[np.ix_(usable, usable)], damping)
+        if damping
+        else 0.0
+    )
+
+
+def damped_weights(
+    covariance: Array, usable: Array, damping: float, nulled: Array | None = None
+) -> tuple[Array, Array, float]:
+    """`minimum_variance` with the `ridge`, and the effective number of fitted parameters."""
+    added = ridge(covariance, usable, damping)
+    weights, free = minimum_variance(covariance + added * np.eye(len(usable)), usable, nulled)
+    return weights, free, len(free) - added * float(np.sum(free**2))
+
+
 def from_covariances(
     observation: Observation,
     covariances: Sequence[Array],
+    settings: Cleaning,
     *,
     nulled: Array | None = None,
     regions: Sequence[Array] | None = None,
@@ -52,12 +75,15 @@ def from_covariances(
     """The ILC for each band's covariance, which was taken over `regions`, or else the mask."""
     survey = observation.survey
     pairs = zip(covariances, survey.usable, strict=True)
-    weights, free = zip(*(minimum_variance(c, usable, nulled) for c, usable in pairs), strict=True)
-    loss = leverage(observation, [len(rows) for rows in free], free[0], regions)
+    fits = (damped_weights(c, usable, settings.damping, nulled) for c, usable in pairs)
+    weights, free, freedoms = zip(*fits, strict=True)
+    loss = leverage(observation, freedoms, free[0], regions)
     return Solution(survey.needlets, np.array(weights), loss, masks)
 
 
 def masked(observation: Observation, settings: Cleaning, nulled: Array | None = None) -> Solution:
     """Weights fitted outside the Galactic mask."""
     bands = range(len(observation.survey.needlets.bands))
-    return from_covariances(observation, [observation.covariance(i) for i in bands], nulled=nulled)
+    return from_covariances(
+        observation, [observation.covariance(i) for i in bands], settings, nulled=nulled
+    )

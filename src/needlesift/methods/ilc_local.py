@@ -19,7 +19,7 @@ from ..linear import RIDGE, solve
 from ..observations.observation import Observation, masked_covariance
 from ..sphere import harmonics, pixels
 from ..sphere.needlets import Band, low_pass
-from .ilc import minimum_variance
+from .ilc import damped_weights, ridge
 from .ilc_thresholded import outlier_masks
 from .leverage import spread, whitened_power
 from .solution import Solution
@@ -51,7 +51,13 @@ def _kernel(nside: int, sigma: float) -> Array:
 
 
 def _variation(
-    beta: Array, region: Array, band: Band, weights: Array, free: Array, kernel_modes: float
+    beta: Array,
+    region: Array,
+    band: Band,
+    weights: Array,
+    free: Array,
+    kernel_modes: float,
+    added: float,
 ) -> tuple[Array, float] | None:
     """The alm of the change to each weight, and the parameters spent on it; None for no change."""
     if not len(free) or band.modes * region.mean() < _MIN_KERNELS * kernel_modes:
@@ -61,11 +67,13 @@ def _variation(
     nside = min(pixels.nside_for(math.ceil(2 / sigma)), band.nside)
     nside, k = max(nside, 4), len(free)
 
-    maps = np.vstack([free, weights]) @ beta
+    rows = np.vstack([free, weights])
+    maps = rows @ beta
     maps *= region
     cells = pixels.to_nested(maps).reshape(k + 1, 12 * nside**2, -1).transpose(1, 0, 2)
     sums = (cells @ cells.transpose(0, 2, 1)).reshape(len(cells), -1)
     counts = pixels.to_nested(region).reshape(len(cells), -1).sum(axis=1)
+    sums += np.outer(counts, added * rows @ rows.T)
     kernel = _kernel(nside, sigma)
     # In units of one mode's cleaned variance, so that `gram` is each kernel's Fisher matrix.
     variance = sums[:, -1].sum() / counts.sum()
@@ -107,12 +115,18 @@ def _solution(
     weights, variations = [], {}
     loss = np.zeros(survey.needlets.lmax + 1)
     for index, (band, region) in enumerate(zip(bands, regions, strict=True)):
-        row, free = minimum_variance(covariances[index], survey.usable[index])
-        freedom, shape = float(len(free)), None
+        fitted_on = covariances[index], survey.usable[index], settings.damping
+        (row, free, freedom), shape = damped_weights(*fitted_on), None
         if index == 0:
             shape = whitened_power(free @ lowest, region, band.lmax) if len(free) else None
         elif change := _variation(
-            observation.coefficients(index), region, band, row, free, settings.local_kernel_modes
+            observation.coefficients(index),
+            region,
+            band,
+            row,
+            free,
+            settings.local_kernel_modes,
+            ridge(*fitted_on),
         ):
             variations[index] = change[0]
             freedom += change[1]

@@ -79,4 +79,4 @@ def thresholded(observation: Observation, settings: Cleaning) -> Solution:
         masked_covariance(observation.coefficients(index), region)
         for index, region in enumerate(regions)
     ]
-    return from_covariances(observation, covariances, regions=regions, masks=masks)
+    return from_covariances(observation, covariances, settings, regions=regions, masks=masks)

@@ -86,8 +86,7 @@ def _measure(observation: Observation, index: int, used: Array) -> _Measurement:
     own_noise = np.diag(rotate @ noise @ rotate.T)
     signal, rotated = variances - own_noise, rotate @ (cross - cross_noise)
     modes = templates.noise_modes(observation, index, used)
-    if (rms := survey.band_noise_rms[index]) is not None:  # the shallow pixels count the most
-        modes /= np.mean(rms[survey.band_masks[index]] ** 4)
+    modes /= survey.noise_kurtosis(index)
     if observation.noise_alms is not None:  # the noise that is taken out scatters too
         modes /= 1 + 1 / len(observation.noise_alms)
     floor = RIDGE * covariance[survey.target, survey.target]

@@ -11,8 +11,13 @@ from ..errors import InputError
 from ..sphere import frames, pixels
 from ..sphere.masks import zeros_are_a_mask
 from .layers import Layer, checked_hits, checked_mask
-from .plan import Plan
+from .map_checks import check_map, looks_reordered, order_warning
+from .plan import Plan, resolution_warnings
+from .sketches import Sketch, compare_sketches
 from .sources import Source
+
+# Noise whose variance scatters by less than this over the sky counts as even.
+_EVEN = 0.3
 
 
 @dataclass
@@ -22,13 +27,15 @@ class Coverage:
     `divisor` is the mask that the maps were multiplied by, if it has values between 0 and 1.
     `hits` holds each channel's hit counts over their peak at the working nside, or None. `unturned`
     holds, by nside and frame, the observed pixels of channels that are in another frame: turning
-    `kept` back to them can let a stray blank pixel through.
+    `kept` back to them can let a stray blank pixel through. `split_variance` is how the
+    noise varies over the sky, where splits show that it does and no hits are given.
     """
 
     kept: Array
     divisor: Array | None = None
     hits: list[Array | None] = field(default_factory=list)
     unturned: dict[tuple[int, str], Array] = field(default_factory=dict)
+    split_variance: Array | None = None
     notes: list[str] = field(default_factory=list)
 
     def at(self, nside: int) -> Array:
@@ -61,6 +68,8 @@ def _read_hits(plan: Plan, coverage: Coverage) -> None:
         layer = source.hits
         if layer and layer not in known:
             hits = checked_hits(layer.read(), layer.name)
+            if looks_reordered(hits):
+                coverage.notes.append(order_warning(layer.name, "its 'ordering', or 'nest'"))
             hits = frames.rotate_pixels(hits, layer.frame, plan.frame)
             coverage.restrict(hits > plan.settings.min_hits_fraction * hits[hits > 0].mean())
             known[layer] = pixels.regrade(hits / hits.max(), plan.work_nside)
@@ -73,6 +82,8 @@ def stated_coverage(plan: Plan) -> tuple[Coverage, Array | None]:
     tapered = None
     if plan.mask:
         mask = checked_mask(plan.mask.read(), plan.mask.name)
+        if looks_reordered(mask):
+            coverage.notes.append(order_warning(plan.mask.name, "its 'ordering', or 'mask_nest'"))
         mask = frames.rotate_pixels(mask, plan.mask.frame, plan.frame)
         coverage.restrict(mask >= 0.5)
         tapered = mask if np.any((mask >= 0.5) & (mask < 0.999)) else None
@@ -80,12 +91,48 @@ def stated_coverage(plan: Plan) -> tuple[Coverage, Array | None]:
     return coverage, tapered
 
 
+def _split_variance(splits: list[Array], valid: Array, source: Source, plan: Plan) -> Array:
+    """The mean square of two splits' difference in cells of 64 pixels or more; NaN where few."""
+    nside = min(source.nside // 8, 32)
+    squares = np.where(valid, np.mean((splits[0] - splits[1]) ** 2, axis=0), 0)
+    share = pixels.regrade(valid, nside)
+    cells = np.where(share > 0.3, pixels.regrade(squares, nside) / np.maximum(share, 0.3), np.nan)
+    return frames.rotate_pixels(pixels.regrade(cells, 32), source.frame, plan.frame)
+
+
+def _if_uneven(variances: list[Array], coverage: Coverage, plan: Plan) -> Array | None:
+    kept = pixels.regrade_mask(coverage.kept, 32) & np.all(np.isfinite(variances), axis=0)
+    if (
+        len(variances) < len(plan.sources)
+        or not kept.any()
+        or not all(v[kept].all() for v in variances)
+    ):
+        return None
+    mean = np.mean([variance / variance[kept].mean() for variance in variances], axis=0)
+    uneven = mean[kept].std() > _EVEN
+    return pixels.regrade(np.where(kept, mean, 1), plan.work_nside) if uneven else None
+
+
+def _check(plan: Plan, source: Source, maps: Array, hits: Array | None, kept: Array) -> list[str]:
+    variance = None
+    if hits is not None:
+        inside = pixels.regrade_mask(kept, pixels.nside_of(hits)) & (hits > 0)
+        reference = hits[inside].mean() if plan.settings.depth_at == "mean" and inside.any() else 1
+        variance = np.divide(reference, hits, out=np.full(len(hits), np.nan), where=inside)
+        variance = frames.rotate_pixels(variance, plan.frame, source.frame)
+    depths = len(source.parts) == 1 and not source.noise_simulations
+    said = plan.mask is not None and plan.mask.premultiplied is not None
+    return check_map(source, maps, plan.stokes, variance, depths=depths, may_be_tapered=not said)
+
+
 def find_coverage(plan: Plan, progress: Callable[[str], None]) -> Coverage:
     """Read every input once, which also finds what is wrong with its pixels."""
     coverage, tapered = stated_coverage(plan)
+    coverage.notes += resolution_warnings(plan)
     chosen, zeroed = float(coverage.kept.mean()), []
     seen: dict[int, Source] = {}
-    for source in plan.sources:
+    sketches, unevenness, before = [], [], coverage.kept
+    for source, hits in zip(plan.sources, coverage.hits, strict=True):
         progress(f"checking {source.name}")
         splits = [read(plan.stokes) for read in source.parts]
         for maps in splits:
@@ -101,6 +148,17 @@ def find_coverage(plan: Plan, progress: Callable[[str], None]) -> Coverage:
         if tapered is not None:
             cut = pixels.regrade(tapered, source.nside) == 0
             zeroed.append(cut.any() and np.mean(splits[0][0][cut] == 0) > 0.9)
+        if len(splits) > 1 and hits is None and source.nside >= 16:
+            unevenness.append(_split_variance(splits, valid, source, plan))
+        maps = splits[0] if len(splits) == 1 else np.mean(splits, axis=0)
+        stated = frames.rotate_pixels(
+            pixels.regrade_mask(before, source.nside), plan.frame, source.frame
+        )
+        maps[:, ~(valid & stated)] = np.nan
+        coverage.notes += _check(plan, source, maps, hits, before)
+        sketches += [Sketch.of(source, maps)] if source.nside >= 32 else []
+    coverage.split_variance = _if_uneven(unevenness, coverage, plan)
+    coverage.notes += compare_sketches(sketches, plan.frame)
 
     if plan.mask and tapered is not None:
         if plan.mask.premultiplied is None and any(zeroed):

@@ -11,6 +11,7 @@ from ..config.channel import MapLayout
 from ..config.observation import ChannelFile, ObservationFile
 from ..config.reading import read_yaml
 from ..emission import units
+from ..emission.bandpass import Bandpass
 from ..errors import InputError
 from ..formats.columns import find_stokes
 from ..formats.healpix_file import HealpixFile
@@ -28,9 +29,11 @@ class StokesReader:
     """One file of a channel, with the factor that takes each Stokes map to µK_CMB and COSMO."""
 
     def __init__(
-        self, path: str, channel: MapLayout, frequency_ghz: float, default_unit: str | None = None
+        self, path: str, channel: MapLayout, band: Bandpass, default_unit: str | None = None
     ) -> None:
-        self.file = file = HealpixFile.open(path, ordering=channel.ordering, frame=channel.frame)
+        self.file = file = HealpixFile.open(
+            path, ordering=channel.ordering, frame=channel.frame, hdu=channel.hdu
+        )
         self.columns = find_stokes(file, channel.columns)  # type: ignore[arg-type]
         self._named = channel.columns is not None
         stated = [file.units[i] for i in self.columns.values() if units.is_stated(file.units[i])]
@@ -39,7 +42,9 @@ class StokesReader:
         self.factors = {}
         for stokes, column in self.columns.items():
             own = file.units[column] if units.is_stated(file.units[column]) else fallback
-            self.factors[stokes] = units.to_uk_cmb(channel.unit or own, frequency_ghz, path)
+            self.factors[stokes] = units.to_uk_cmb(
+                channel.unit or own, band, path, antenna=file.antenna
+            )
         convention = channel.convention or file.convention or "cosmo"
         if "U" in self.columns:
             if convention not in ("cosmo", "iau"):
@@ -68,8 +73,9 @@ class StokesReader:
 
 
 def _source(channel: ChannelFile, unit: str | None, hits: Layer | None) -> Source:
+    response = Response.of(channel)
     parts, simulations = (
-        [StokesReader(path, channel, channel.frequency_ghz, unit) for path in paths]
+        [StokesReader(path, channel, response.bandpass, unit) for path in paths]
         for paths in (channel.files, channel.noise_simulations or ())
     )
     first = parts[0]
@@ -80,9 +86,7 @@ def _source(channel: ChannelFile, unit: str | None, hits: Layer | None) -> Sourc
                 "columns. A channel's 'splits' and 'noise_simulations' must agree in those."
             )
     nside, frame, stokes = first.layout
-    return Source(
-        first.file.path, Response.of(channel), nside, stokes, parts, frame, hits, simulations
-    )
+    return Source(first.file.path, response, nside, stokes, parts, frame, hits, simulations)
 
 
 def open_sources(observation: ObservationFile) -> list[Source]:
@@ -100,7 +104,11 @@ def _refuse_repeats(sources: list[Source]) -> None:
     for reader in (r for source in sources for r in (*source.parts, *source.noise_simulations)):
         assert isinstance(reader, StokesReader)
         status = Path(reader.file.path).stat()
-        identity = (status.st_dev, status.st_ino, *reader.columns.values())
+        identity = (
+            status.st_dev,
+            status.st_ino,
+            *(reader.file.columns[i] for i in reader.columns.values()),
+        )
         if identity in seen:
             raise InputError(
                 f"{reader.file.path}: the same map is given twice in 'channels'. Remove one."

@@ -40,7 +40,9 @@ def checked_hits(values: Array, name: str) -> Array:
 
 
 def open_layer(settings: MapFile, *, hits: bool = False) -> Layer:
-    file = HealpixFile.open(settings.file, ordering=settings.ordering, frame=settings.frame)
+    file = HealpixFile.open(
+        settings.file, ordering=settings.ordering, frame=settings.frame, hdu=settings.hdu, hits=hits
+    )
     column = single_column(file, settings.column, hits=hits)
     premultiplied = getattr(settings, "premultiplied", None)
     return Layer(

@@ -1,7 +1,7 @@
 """What a cleaning method sees. Simulated skies and users' maps both become this."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -45,7 +45,7 @@ class Survey:
     ℓ. `footprint` is where there are data, and `mask` is that less the Galactic cut. `target` and
     the pairs in `templates` index the channels. `variances` holds each channel's noise variance
     over the sky, of mean 1 in the mask or None where it is even; channels that share hits share
-    the array.
+    the array. `gain_uncertainties` is None for a channel that states none of its own.
     """
 
     frequencies_ghz: Sequence[float]
@@ -58,6 +58,7 @@ class Survey:
     target: int | None = None
     templates: Sequence[tuple[int, int]] = ()
     variances: Sequence[Array | None] = ()
+    gain_uncertainties: Sequence[float | None] = ()
 
     @property
     def nside(self) -> int:
@@ -83,6 +84,11 @@ class Survey:
         mean = np.mean(uneven, axis=0) if uneven else None
         bands = self.needlets.bands
         return [None if mean is None else np.sqrt(pixels.regrade(mean, b.nside)) for b in bands]
+
+    def noise_kurtosis(self, index: int) -> float:
+        """By what factor uneven noise has fewer modes in a band: the shallow pixels count most."""
+        rms = self.band_noise_rms[index]
+        return 1.0 if rms is None else float(np.mean(rms[self.band_masks[index]] ** 4))
 
     @cached_property
     def band_modes(self) -> list[float]:
@@ -121,6 +127,25 @@ class Observation:
     noise_alms: Array | None = None
     noise_simulated: bool = False
     shared: dict = field(default_factory=dict, repr=False)
+
+    def divided(self, gains: Array) -> "Observation":
+        """With each channel divided by its gain. It takes over this one's transforms."""
+        column, shared = gains[:, None], {}
+        for key in list(self.shared):
+            if key[0] == "coefficients":
+                shared[key] = self.shared.pop(key)
+                shared[key] /= column
+            elif key[0] == "covariance":
+                shared[key] = self.shared[key] / np.outer(gains, gains)
+        return replace(
+            self,
+            alms=self.alms / column,
+            noise_spectra=None if self.noise_spectra is None else self.noise_spectra / column**2,
+            noise_alms=None
+            if self.noise_alms is None
+            else self.noise_alms[:_COVARIANCE_DRAWS] / column,
+            shared=shared,
+        )
 
     def coefficients(self, index: int) -> Array:
         """Needlet coefficients of all channels in one band, (channels, pixels)."""
@@ -163,9 +188,12 @@ class Observation:
 
     def noise_covariance(self, index: int) -> Array | None:
         """The noise's share of `covariance`, if it is known."""
-        band = self.survey.needlets.bands[index]
+        band, key = self.survey.needlets.bands[index], ("noise_covariance", index)
+        if key in self.shared:
+            return self.shared[key]
         if self.noise_alms is not None:
             mask = self.survey.band_masks[index]
             draws = self.noise_alms[:_COVARIANCE_DRAWS]
-            return np.mean([masked_covariance(band.analyse(draw), mask) for draw in draws], axis=0)
+            each = [masked_covariance(band.analyse(draw), mask) for draw in draws]
+            return self.shared.setdefault(key, np.mean(each, axis=0))
         return None if self.noise_spectra is None else np.diag(band.variance(self.noise_spectra))

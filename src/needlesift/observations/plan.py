@@ -20,6 +20,7 @@ from .sources import FIELDS, Source
 
 # Where the output beam is weaker than this, there is nothing left to measure.
 _ERASED = 1e-3
+_MOST_REFINEMENT = 64
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,15 @@ class Plan:
     def noise_of(self, field: str) -> str:
         return self.noise["T" if field == "T" else "P"]
 
+    @property
+    def memory_bytes(self) -> float:
+        """About the peak: one channel's maps at a time, all alms, and one field's finest needlets."""
+        parts, rows, channels = len(self.sources[0].parts), len(self.stokes), len(self.sources)
+        finest = max(self.nside, *(source.nside for source in self.sources))
+        maps = 8 * 12 * finest**2 * (rows * (parts + 2) + 3)
+        alms = 8 * self.lmax**2 * channels * (rows * parts + 2)
+        return maps + alms + 8 * 12 * self.work_nside**2 * (2 * channels + 4)
+
     def described(self) -> "Plan":
         """Without the means to read pixels, so that it can be pickled."""
         return replace(self, sources=[source.described() for source in self.sources], mask=None)
@@ -98,14 +108,15 @@ def _same_count(sources: Sequence[Source], counts: list[int], key: str) -> bool:
     return counts[0] > 1
 
 
-def _noise(sources: Sequence[Source]) -> dict[str, str]:
+def _noise(sources: Sequence[Source], stokes: str) -> dict[str, str]:
     if _same_count(sources, [len(s.noise_simulations) for s in sources], "noise_simulations"):
         return {"T": "simulations", "P": "simulations"}
     if _same_count(sources, [len(source.parts) for source in sources], "splits"):
         return {"T": "splits", "P": "splits"}
     kinds = {}
     for kind, key in (("T", "depth_t_uk_arcmin"), ("P", "depth_p_uk_arcmin")):
-        stated = [source.response.detector.depth(kind) is not None for source in sources]
+        used = "I" in stokes if kind == "T" else "QU" in stokes
+        stated = [used and source.response.detector.depth(kind) is not None for source in sources]
         kinds[kind] = "depths" if _all_or_none(sources, stated, key) else "unknown"
     return kinds
 
@@ -144,8 +155,13 @@ def make_plan(
     sharpest = min(sources, key=lambda s: (s.response.half_power_fwhm_arcmin, -s.nside))
     reference = sharpest if target is None else sources[target]
     nside = settings.nside or reference.nside
-    stokes, noise = _stokes(sources, settings.stokes), _noise(sources)
-    fields = FIELDS[stokes]
+    stokes = _stokes(sources, settings.stokes)
+    fields, noise = FIELDS[stokes], _noise(sources, stokes)
+    if nside > _MOST_REFINEMENT * max(source.nside for source in sources):
+        raise InputError(
+            f"nside: {nside} is more than {_MOST_REFINEMENT} times that of any map, which adds "
+            "nothing. Lower it."
+        )
     beams = _output_beams(reference, fields, nside, settings)
     lmax = beams.shape[1] - 1
     transfers = common_transfers([source.response for source in sources], fields, lmax)
@@ -185,3 +201,23 @@ def make_plan(
         noise=noise,
         engine=resolve_engine(settings.engine),
     )
+
+
+def resolution_warnings(plan: Plan) -> list[str]:
+    """What the beams and pixels alone say against the spectra."""
+    notes, finest = [], max(source.nside for source in plan.sources)
+    for source in plan.sources:
+        if plan.settings.pixel_window is None and source.nside < finest:
+            notes.append(
+                f"WARNING: {source.title} has nside {source.nside} and others {finest}. If their "
+                "pixels are averages, they hold the CMB differently, and cleaning cancels it. Set "
+                "'pixel_window' to true or false."
+            )
+        beyond = source.response.beams(plan.fields, 3 * source.nside)[0, -1]
+        if plan.settings.pixel_window and beyond > 0.7 and 2 * plan.lmax > source.nside:
+            notes.append(
+                f"WARNING: {source.title} has a beam far below its pixels, so small scales alias "
+                "into the spectra, most of all into BB. Give the map at a higher nside, or smooth "
+                "it before degrading it."
+            )
+    return notes

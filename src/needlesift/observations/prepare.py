@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..config import memory
 from ..config.base import edges_within
 from ..errors import InputError
 from ..sphere import harmonics
@@ -66,6 +67,8 @@ class Setup:
                 inverse = 1 / np.maximum(hits, hits[mask].min())
                 self._depth_factors[channel] = self.reference_hits[channel] * inverse[mask].mean()
                 variances.setdefault(id(hits), inverse / inverse[mask].mean())
+        if (measured := coverage.split_variance) is not None:
+            variances[id(None)] = measured / measured[mask].mean()
         self.survey = Survey(
             frequencies_ghz=[response.detector.frequency_ghz for response in responses],
             bandpasses=[response.bandpass for response in responses],
@@ -79,6 +82,7 @@ class Setup:
             ),
             target=plan.target,
             templates=plan.templates,
+            gain_uncertainties=[response.detector.gain_uncertainty for response in responses],
             variances=[variances.get(id(hits)) for hits in coverage.hits],
         )
 
@@ -133,6 +137,10 @@ class Prepared:
 
 def prepare(plan: Plan, progress: Progress = quiet, *, for_spectra: bool = False) -> Prepared:
     """With `for_spectra`, a mask or bins that cannot give spectra are refused before long work."""
+    largest = max(plan.sources, key=lambda source: source.nside)
+    nside = max(plan.nside, largest.nside)
+    what = f"{largest.name}: cleaning {len(plan.sources)} channels at nside {nside}"
+    memory.require(plan.memory_bytes, what, "Degrade the maps, or lower 'nside' and 'lmax'")
     setup = Setup(plan, find_coverage(plan, progress))
     windows, fit_r = setup.windows, plan.settings.fit_r
     if fit_r and not edges_within(windows.edges, fit_r.ell):

@@ -56,7 +56,8 @@ class Resolution:
         if not (self.stated_lmax and lmax < 3 * nside):
             own = own * (np.arange(lmax + 1) <= 2 * nside)
         ratios = np.array([beam_ratio(*pair) for pair in zip(own, self.beams, strict=True)])
-        return ratios * ratios.all(axis=0) * self.transfers / response.transfers(self.fields, lmax)
+        ratios *= self.transfers / response.transfers(self.fields, lmax) / response.detector.gain
+        return ratios * ratios.all(axis=0)
 
 
 def reach_of(ratios: Array) -> Array:

@@ -37,14 +37,30 @@ class Response:
         """Read the files that a channel's settings name."""
         frequency, transfer = settings.frequency_ghz, settings.transfer
         bandpass = Bandpass.top_hat(frequency, settings.bandwidth_ghz)
-        return cls(
-            settings,
-            read_bandpass(settings.bandpass_file, frequency)
-            if settings.bandpass_file
-            else bandpass,
-            read_beam(settings.beam_file) if settings.beam_file else settings.fwhm_arcmin or 0.0,
-            read_transfer(transfer.file, transfer.of) if transfer else None,
+        if settings.bandpass_file:
+            bandpass = read_bandpass(settings.bandpass_file, frequency)
+        beam = (
+            read_beam(settings.beam_file)
+            if settings.beam_file
+            else (settings.fwhm_arcmin or 0.0, None)
         )
+        return cls.with_filters(
+            settings, bandpass, *beam, read_transfer(transfer) if transfer else None
+        )
+
+    @classmethod
+    def with_filters(
+        cls, detector: Detector, bandpass: Bandpass, beam: float | Array, *filters: Array | None
+    ) -> "Response":
+        """With the product of the filters that there are, such as one that a beam's table held."""
+        present = [each for each in filters if each is not None]
+        size = max((each.shape[1] for each in present), default=0)
+        padded = [np.pad(each, ((0, 0), (0, size - each.shape[1])), "edge") for each in present]
+        return cls(detector, bandpass, beam, np.prod(padded, axis=0) if present else None)
+
+    @property
+    def title(self) -> str:
+        return self.detector.title
 
     def beams(self, fields: str, lmax: int) -> Array:
         """B_ℓ; zero beyond the end of a tabulated beam."""

@@ -26,6 +26,11 @@ class Source:
     hits: Layer | None = None
     noise_simulations: Sequence[Reader] = ()
 
+    @property
+    def title(self) -> str:
+        """How a note names it: as the user gave it, and by its frequency or label."""
+        return f"{self.name} ({self.response.title})"
+
     def described(self) -> "Source":
         """Without the readers, which hold arrays or files and cannot be pickled."""
         return replace(self, parts=(), hits=None, noise_simulations=())

@@ -41,7 +41,9 @@ def _content(path: Path) -> str:
     return f'<div class="scroll"><table><tr>{head}</tr>{body}</table></div>'
 
 
-def html_report(sections: Sequence[Mapping[str, Any]], provenance: Mapping[str, Any]) -> str:
+def html_report(
+    sections: Sequence[Mapping[str, Any]], provenance: Mapping[str, Any], root: Path
+) -> str:
     """Each section has a `title`, a `caption` and the `files` to show."""
     title = escape(f"needlesift: {provenance['config']['name']}")
     parts = [
@@ -51,7 +53,7 @@ def html_report(sections: Sequence[Mapping[str, Any]], provenance: Mapping[str, 
     ]
     for section in sections:
         parts.append(f"<h2>{escape(section['title'])}</h2><p>{escape(section['caption'])}</p>")
-        parts += [_content(Path(path)) for path in section["files"]]
+        parts += [_content(root / path) for path in section["files"]]
     record = escape(json.dumps(provenance, indent=2, ensure_ascii=False))
     parts.append(f"<h2>Provenance</h2><details><pre>{record}</pre></details></body></html>\n")
     return "\n".join(parts)

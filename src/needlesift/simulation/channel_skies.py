@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..config.experiment import Experiment
 from ..config.sky import ForegroundFile, Sky
+from ..emission.bandpass import Bandpass
 from ..errors import InputError
 from ..observations.from_files import StokesReader
 from ..observations.resolution import beam_ratio
@@ -32,9 +33,11 @@ def foreground_alms(foregrounds: Foregrounds, experiment: Experiment) -> dict[st
     return result | _by_field(alms)
 
 
-def open_foreground(entry: ForegroundFile, experiment: Experiment) -> tuple[StokesReader, Array]:
+def open_foreground(
+    entry: ForegroundFile, band: Bandpass, experiment: Experiment
+) -> tuple[StokesReader, Array]:
     """The file's reader and the filter that undoes its beam, if it can serve the experiment."""
-    reader = StokesReader(entry.file, entry, entry.frequency_ghz)
+    reader = StokesReader(entry.file, entry, band)
     nside, _, stokes = reader.layout
     if missing := set(experiment.fields) - set(FIELDS[stokes]):
         raise InputError(
@@ -54,8 +57,10 @@ def open_foreground(entry: ForegroundFile, experiment: Experiment) -> tuple[Stok
 def alms_from_files(sky: Sky, experiment: Experiment) -> dict[str, Array]:
     """Blank pixels are filled smoothly, and `valid` is false there."""
     alms, valid = [], np.ones(12 * experiment.nside**2, bool)
-    for channel in experiment.channels:
-        reader, sharpen = open_foreground(sky.file_for(channel), experiment)
+    for response in responses_of(experiment):
+        reader, sharpen = open_foreground(
+            sky.file_for(response.detector), response.bandpass, experiment
+        )
         _, frame, stokes = reader.layout
         maps = reader(stokes)
         known = np.all(~np.isnan(maps), axis=0)

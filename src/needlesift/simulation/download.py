@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ..config.sky import Sky, component_name, is_galactic
+from ..emission.bandpass import Bandpass
 from ..errors import InputError
 from ..formats.files import atomic
 from .foregrounds import Foregrounds
@@ -73,14 +74,13 @@ def _nside_in(path: Path) -> int | None:
     return fits.getheader(path, 1).get("NSIDE") if ".fits" in path.suffixes else None
 
 
-def fetch_presets(
-    sky: Sky, nsides: Sequence[int], bands_ghz: Sequence[tuple[float, float]]
-) -> dict:
+def fetch_presets(sky: Sky, nsides: Sequence[int], bands: Sequence[Bandpass]) -> dict:
     """Find every file that the presets read, and each component's coarsest template.
 
     Some presets pick their files by nside or frequency, so the models are built and run.
     """
-    manifest: dict[str, Any] = {"presets": sky.presets, "files": {}, "template_nside": {}}
+    manifest: dict[str, Any] = {"files": {}, "template_nside": {}}
+    manifest |= sky.model_dump(include={"presets", "seed", "nside"})
     for preset in sky.presets:
         found: dict[str, Path] = {}
 
@@ -91,8 +91,8 @@ def fetch_presets(
         galactic = is_galactic(preset)  # these read all their files when built
         for nside in nsides:
             model = Foregrounds.from_presets(nside, [preset], resolve)
-            for centre, width in () if galactic else bands_ghz:
-                model.maps(centre, bandwidth_ghz=width)
+            for band in () if galactic else bands:
+                model.through(band)
         manifest["files"] |= {name: str(path) for name, path in found.items()}
         sizes = [size for path in found.values() if (size := _nside_in(path))]
         manifest["template_nside"][component_name(preset)] = min([*sizes, sky.nside])

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..config.sky import component_name, is_galactic
+from ..config.sky import component_name, is_galactic, pysm_presets
 from ..emission.bandpass import Bandpass
 from ..errors import InputError
+from ..seeds import generator
 from ..sphere import pixels
 
 
@@ -39,13 +40,26 @@ def files_from(resolve: Callable[[str], str]) -> Iterator[None]:
         RemoteData.get = original
 
 
+def _lines(model: Any, band: Bandpass) -> Array:
+    """PySM adds a line only within a range of frequencies, so it integrates the whole band."""
+    import pysm3.units as u
+
+    frequencies, transmission = band.table
+    values = model.get_emission(frequencies * u.GHz, transmission.copy())
+    return values.to_value(u.uK_RJ) * band.rj_to_cmb
+
+
 class Foregrounds:
     """PySM models by component name, at one nside, with the resolver of the files they read."""
 
     def __init__(
-        self, nside: int, models: Mapping[str, Any], resolve: Callable[[str], str] = str
+        self,
+        nside: int,
+        models: Mapping[str, Any],
+        resolve: Callable[[str], str] = str,
+        seed: int = 1,
     ) -> None:
-        self.nside, self.models, self._resolve = nside, models, resolve
+        self.nside, self.models, self._resolve, self.seed = nside, models, resolve, seed
 
     def maps(
         self, frequency_ghz: float, *, bandwidth_ghz: float = 0, component: str | None = None
@@ -57,26 +71,50 @@ class Foregrounds:
         """The same through any band."""
         total = np.zeros((3, 12 * self.nside**2))
         for model in [self.models[component]] if component else self.models.values():
-            import pysm3.units as u
+            kind = type(getattr(model, "components", [model])[0]).__name__
+            with files_from(self._resolve):
+                values = _lines(model, band) if kind == "COLines" else self._smooth(model, band)
+            total[: len(values)] += values
+        return total
 
-            for frequency, weight in zip(band.frequencies_ghz, band.weights, strict=True):
-                # PySM's dust model leaves Q and U unscaled at exactly its intensity's reference
-                # frequency; one step in the last digit avoids that branch.
-                with files_from(self._resolve):
-                    values = model.get_emission(np.nextafter(frequency, np.inf) * u.GHz)
-                values = np.atleast_2d(values.to_value(u.uK_RJ))
-                total[: len(values)] += weight * values
+    def _smooth(self, model: Any, band: Bandpass) -> Array:
+        import pysm3.units as u
+
+        total: Any = 0
+        seed = generator(self.seed, "band", *band.frequencies_ghz.tolist()).integers(2**32)
+        for frequency, weight in zip(band.frequencies_ghz, band.weights, strict=True):
+            # d6 draws its amplitude from the global stream at each call. A band shares one draw.
+            np.random.seed(seed)  # noqa: NPY002
+            # PySM's dust model leaves Q and U unscaled at exactly its intensity's reference
+            # frequency; one step in the last digit avoids that branch.
+            values = model.get_emission(np.nextafter(frequency, np.inf) * u.GHz)
+            total = total + weight * np.atleast_2d(values.to_value(u.uK_RJ))
         return total
 
     @classmethod
     def from_presets(
-        cls, nside: int, presets: Sequence[str], resolve: Callable[[str], str]
+        cls,
+        nside: int,
+        presets: Sequence[str],
+        resolve: Callable[[str], str],
+        *,
+        seed: int = 1,
+        sky_nside: int = 0,
     ) -> "Foregrounds":
+        """Presets that draw their small scales get the same ones at every nside up to `sky_nside`."""
         import pysm3
 
-        with files_from(resolve):
-            models = {component_name(p): pysm3.Sky(nside, preset_strings=[p]) for p in presets}
-        return cls(nside, models, resolve)
+        models = {}
+        for preset in presets:
+            settings = dict(pysm_presets()[preset])
+            if settings.get("class", "").endswith("Realization"):
+                settings["seeds"] = generator(seed, preset).integers(2**32, size=3).tolist()
+                settings["synalm_lmax"] = min(16384, int(2.5 * max(nside, sky_nside)))
+            with files_from(resolve):
+                models[component_name(preset)] = pysm3.Sky(
+                    nside, component_config={preset: settings}
+                )
+        return cls(nside, models, resolve, seed)
 
     @classmethod
     def from_manifest(cls, nside: int, manifest: Mapping[str, Any]) -> "Foregrounds":
@@ -90,7 +128,9 @@ class Foregrounds:
                 )
             return str(path)
 
-        return cls.from_presets(nside, manifest["presets"], resolve)
+        return cls.from_presets(
+            nside, manifest["presets"], resolve, seed=manifest["seed"], sky_nside=manifest["nside"]
+        )
 
     @classmethod
     def from_galaxy(cls, nside: int, templates: Mapping[str, Array]) -> "Foregrounds":

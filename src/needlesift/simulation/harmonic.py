@@ -45,6 +45,7 @@ class HarmonicSimulator(Simulator):
             ),
             target=target,
             templates=templates,
+            gain_uncertainties=[channel.gain_uncertainty for channel in experiment.channels],
         )
 
     @property
@@ -90,6 +91,8 @@ class HarmonicSimulator(Simulator):
     def observe(self, index: int, field: str) -> Observation:
         noise = self._own_noise[field] * self._ratios[:, "TEB".index(field)] ** 2
         signal = self.foregrounds(field) + self.cmb(index, field)
+        if (errors := self.response_errors(index, field)) is not None:
+            signal = harmonics.filtered(signal, errors)
         return Observation(self.survey, self._add_noise(signal, noise, index, field), noise)
 
     def channel_maps(self, index: int) -> Array:

@@ -1,7 +1,7 @@
 """What an experiment's realisations share, and the interface of both kinds of simulator."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,8 +11,12 @@ from ..arrays import Array
 from ..config.cleaning import Cleaning
 from ..config.experiment import Experiment
 from ..emission.cmb import cmb_alm
+from ..methods import fit_with_gains
+from ..methods.solution import Solution
+from ..observations.gains import Calibrator, Gains
 from ..observations.observation import Observation, Survey
 from ..observations.response import Response
+from ..seeds import generator
 from ..spectra.measure import Spectrometer
 from ..sphere import harmonics
 
@@ -87,6 +91,16 @@ class Simulator(ABC):
     def foregrounds(self, field: str) -> Array:
         """The true foregrounds as they lie in an observation. They serve diagnostics alone."""
 
+    def cleaned(
+        self, index: int, names: Sequence[str], fields: str | None = None
+    ) -> Iterator[tuple[str, Observation, Gains, Iterator[Solution]]]:
+        """By field: one realisation's observation, its gains and each method's solution."""
+        calibrate = Calibrator(self.survey, self.cleaning)
+        for field in sorted(fields or "".join(self.groups), key="TEB".index):
+            seen = self.observe(index, field)
+            gains = calibrate(field, seen)
+            yield field, seen, gains, fit_with_gains(names, seen, gains.values, self.cleaning)
+
     def _sky_cmb(self, index: int, field: str) -> Array:
         return cmb_alm(self.model, field, self.experiment.sky_lmax, *self.key, index)
 
@@ -98,9 +112,30 @@ class Simulator(ABC):
         """The sky's alms, (channels, coefficients), through each channel's beam and filter."""
         lmax = self.experiment.sky_lmax
         windows = [r.beams(field, lmax)[0] * r.transfers(field, lmax)[0] for r in self.responses]
-        return harmonics.filtered(alms, np.array(windows))
+        gains = np.array([[response.detector.gain] for response in self.responses])
+        return harmonics.filtered(alms, gains * windows)
 
     def channel_signal(self, index: int, field: str) -> Array:
         """CMB and foregrounds in each channel, at its own beam."""
         sky = self.model[f"foregrounds_{field}"] + self._sky_cmb(index, field)
-        return self._seen_by_channels(sky, field)
+        errors = self.response_errors(index, field)
+        return self._seen_by_channels(
+            sky if errors is None else harmonics.filtered(sky, errors), field
+        )
+
+    def true_gains(self, index: int) -> Array:
+        """Each channel's gain over its stated one. A channel whose gain is fixed has no error."""
+        draws = generator(*self.key, index, "gains").standard_normal(len(self.responses))
+        known = [channel.gain_uncertainty == 0 for channel in self.experiment.channels]
+        return 1 + np.where(known, 0, self.experiment.gain_rms * draws)
+
+    def response_errors(self, index: int, field: str) -> Array | None:
+        """Each channel's true response over its stated one, (channels, ℓ); None if they agree."""
+        experiment = self.experiment
+        if not (experiment.gain_rms or experiment.beam_rms):
+            return None
+        draws = generator(*self.key, index, "beams").standard_normal((len(self.responses), 1))
+        beams = np.array([r.beams(field, experiment.sky_lmax)[0] for r in self.responses])
+        # A Gaussian that is wider by a factor w is the stated one to the power w².
+        wider = np.clip(beams, 1e-30, 1) ** ((1 + experiment.beam_rms * draws) ** 2 - 1)
+        return self.true_gains(index)[:, None] * wider

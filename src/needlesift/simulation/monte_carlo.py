@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from .. import methods
 from ..arrays import Array
 from ..config.observation import Likelihood
 from ..formats.files import Row
 from ..inference.residual import ResidualEstimator
 from ..methods.solution import Solution
+from ..observations.gains import Gains
 from ..spectra.estimators import Estimator, FixedWindow, total_bandpowers
 from ..spectra.fixed_sky import FixedSky
 from ..spectra.measure import Measurement, Spectrometer
+from ..sphere import harmonics
 from .cut_sky import MapSimulator
 from .harmonic import HarmonicSimulator
 from .model import Simulator
@@ -27,11 +28,11 @@ def clean_batch(
     simulator: Simulator, names: Sequence[str], indices: range
 ) -> Iterator[tuple[str, Array]]:
     """Every method's solution for every realisation and field, as named arrays to store."""
-    for index, field in product(indices, "".join(simulator.groups)):
-        observation = simulator.observe(index, field)
-        for name in names:
-            solution = methods.fit(name, observation, simulator.cleaning)
-            yield from solution.to_arrays(f"{index}/{field}/{name}").items()
+    for index in indices:
+        for field, _, gains, solutions in simulator.cleaned(index, names):
+            yield f"{index}/{field}/gains", np.vstack([gains.values, gains.covariance])
+            for name, solution in zip(names, solutions, strict=True):
+                yield from solution.to_arrays(f"{index}/{field}/{name}").items()
 
 
 def _applied(solutions: Sequence[Solution], alms: Iterable[Array]) -> Array:
@@ -59,13 +60,18 @@ class _Truths:
         alms = np.array([self._simulator.cmb(index, field) for field in self._group])
         return total_bandpowers(self._open if per_scale else self._fixed, alms)
 
-    def residual(self, solutions: Sequence[Solution], estimator: Estimator) -> Array:
+    def residual(self, index: int, solutions: Sequence[Solution], estimator: Estimator) -> Array:
         if not self._present:
             nothing = np.zeros((len(solutions), solutions[0].needlets.lmax + 1))
             return estimator.master.decouple(nothing)
-        if self._shortcut and estimator is self._fixed and not solutions[0].variations:
-            return self._shortcut.bandpowers(solutions[0].weights)
-        return total_bandpowers(estimator, _applied(solutions, self._foregrounds))
+        seen, size = self._foregrounds, solutions[0].needlets.lmax + 1
+        errors = [self._simulator.response_errors(index, field) for field in self._group]
+        if errors[0] is not None:
+            pairs = zip(seen, errors, strict=True)
+            seen = [harmonics.filtered(a, e[:, :size]) for a, e in pairs if e is not None]
+        elif self._shortcut and estimator is self._fixed and not solutions[0].variations:
+            return self._shortcut.bandpowers(solutions[0].raw_weights)
+        return total_bandpowers(estimator, _applied(solutions, seen))
 
 
 def _quantities(simulator: Simulator, field: str, measured: Measurement) -> dict[str, Array]:
@@ -95,9 +101,13 @@ def measure_batch(
     results: dict[str, list[Array]] = {}
     for index, group in product(indices, simulator.groups):
         seen, inputs = [simulator.observe(index, field) for field in group], {}
+        gains = {field: stored[f"{index}/{field}/gains"] for field in group}
+        for field in set(group) & set(simulator.experiment.fields):
+            results.setdefault(f"{field}/gains/fitted", []).append(gains[field][0])
+            results.setdefault(f"{field}/gains/true", []).append(simulator.true_gains(index))
         estimate = None
         if fitter and group == fitter.group:
-            joint = fitter(seen)
+            joint = fitter(seen, Gains(gains["B"][0], gains["B"][1:]))
             estimate = ResidualEstimator(joint, seen[-1])
             for key, values in fitted_numbers(joint).items():
                 results.setdefault(key, []).append(values)
@@ -110,7 +120,7 @@ def measure_batch(
             per_scale = solutions[0].masks is not None
             if per_scale not in inputs:
                 inputs[per_scale] = truths[group].cmb(index, per_scale)
-            residual = truths[group].residual(solutions, measured.estimator)
+            residual = truths[group].residual(index, solutions, measured.estimator)
             for i, field in enumerate(group):
                 if field in simulator.experiment.fields:
                     found = _quantities(simulator, field, measured)

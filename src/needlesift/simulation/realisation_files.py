@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import yaml
 
-from .. import methods
 from ..arrays import Array
 from ..formats import files
-from ..formats.healpix_file import stokes_columns, write_maps
+from ..formats.healpix_output import beam_card, stokes_columns, write_maps
 from ..sphere.harmonics import stokes_maps
 from .cut_sky import MapSimulator
 from .harmonic import HarmonicSimulator
@@ -26,7 +25,7 @@ class _Writer:
         self.dtype = np.float64 if isinstance(simulator, MapSimulator) else np.float32
 
     def write(self, name: str, columns: dict[str, Array], unit: str, fwhm: float | None) -> str:
-        cards = self.cards | {"FWHM": None if fwhm is None else (fwhm, "[arcmin] Gaussian beam")}
+        cards = self.cards | beam_card(fwhm)
         path = self.folder / f"{name}.fits"
         write_maps(path, columns, unit=unit, frame="galactic", cards=cards, dtype=self.dtype)
         return path.name
@@ -68,12 +67,15 @@ class _Writer:
         observed: Array | bool = True
         if isinstance(simulator, MapSimulator):
             observed = simulator.setup.coverage.at(experiment.nside)
-        seen = [simulator.observe(self.index, field) for field in fields]
+        cleaned = [
+            (one, list(fits)) for _, one, _, fits in simulator.cleaned(self.index, names, fields)
+        ]
+        seen = [one for one, _ in cleaned]
         for (a, b), (first, second) in zip(survey.templates, experiment.templates, strict=True):
             write(f"template_{first:g}-{second:g}", [o.alms[a] - o.alms[b] for o in seen], observed)
         write("true_cmb", [simulator.cmb(self.index, field) for field in fields], True)
-        for name in names:
-            solutions = [methods.fit(name, one, simulator.cleaning) for one in seen]
+        for i, name in enumerate(names):
+            solutions = [fits[i] for _, fits in cleaned]
             alms = [solution.apply(o.alms) for solution, o in zip(solutions, seen, strict=True)]
             kept = simulator.masks["mask" if solutions[0].masks is None else "footprint"]
             write(f"cleaned_{name}", alms, kept & observed)

@@ -11,6 +11,7 @@ from ..formats.files import Row
 from ..inference.joint import JointFit, fit_jointly
 from ..inference.priors import Theory
 from ..inference.verdict import CHECKS, joint_posterior
+from ..observations.gains import Gains
 from ..observations.observation import Observation
 from ..spectra.channels import ChannelSpectrometer
 from .model import Simulator
@@ -31,8 +32,8 @@ class JointFitter:
             simulator.survey, self.group, simulator.window_at, edges, self._theory.lensing
         )
 
-    def __call__(self, seen: Sequence[Observation]) -> JointFit:
-        return fit_jointly(self.spectrometer.measure(seen), self._theory, self._lensing)
+    def __call__(self, seen: Sequence[Observation], gains: Gains) -> JointFit:
+        return fit_jointly(self.spectrometer.measure(seen), self._theory, self._lensing, gains)
 
 
 def fitted_numbers(fit: JointFit) -> dict[str, Array]:

@@ -8,7 +8,24 @@ import numpy as np
 from ..arrays import Array
 from . import pixels
 
-_SUBDIVISION = 16
+# So many pixels, each as so many points a side, and the steps of the histogram across one pixel.
+_SAMPLE, _SUBDIVISION, _STEPS = 1597, 8, 500
+
+
+def _separations(nside: int) -> tuple[Array, Array]:
+    """The angles between two points of one pixel, and how often each occurs."""
+    npix, points = 12 * nside**2, _SUBDIVISION**2
+    # Even steps in RING order, offset by the golden ratio, sample all pixel shapes evenly.
+    steps = np.arange(_SAMPLE)
+    sample = ((steps + steps * (math.sqrt(5) - 1) / 2 % 1) / _SAMPLE * npix).astype(np.int64)
+    children = pixels.grid(nside).ring2nest(sample)[:, None] * points + np.arange(points)
+    vectors = pixels.grid(nside * _SUBDIVISION, "NEST").pix2vec(children)
+    size = math.sqrt(4 * math.pi / npix)
+    offsets = (vectors - vectors.mean(axis=1, keepdims=True)) / size
+    squares = np.sum(offsets**2, axis=-1)
+    chords = squares[:, :, None] + squares[:, None, :] - 2 * offsets @ offsets.swapaxes(1, 2)
+    counts = np.bincount(np.rint(np.sqrt(np.abs(chords.ravel())) * _STEPS).astype(int))
+    return 2 * np.arcsin(np.arange(len(counts)) * size / _STEPS / 2), counts / counts.sum()
 
 
 @lru_cache(maxsize=8)
@@ -16,17 +33,9 @@ def pixel_window(nside: int, lmax: int) -> Array:
     """w_ℓ, where w_ℓ² is the mean of P_ℓ(cos γ) over pairs of points within one pixel."""
     from scipy.special import j0
 
-    npix, points = 12 * nside**2, _SUBDIVISION**2
-    # Steps of the golden ratio sample all pixel shapes evenly.
-    sample = (np.arange(400) * (math.sqrt(5) - 1) / 2 % 1 * npix).astype(np.int64)
-    children = pixels.grid(nside).ring2nest(sample)[:, None] * points + np.arange(points)
-    vectors = pixels.grid(nside * _SUBDIVISION, "NEST").pix2vec(children)
-    size = math.sqrt(4 * math.pi / npix)
-    counts = np.zeros(2000)
-    for cell in vectors:
-        chords = np.linalg.norm(cell[:, None] - cell[::3], axis=-1)
-        counts += np.bincount(np.rint(chords.ravel() / size * 500).astype(int), minlength=2000)
-    # The points are centres of sub-pixels, whose own extent adds 1/n² to the mean square.
-    separations = np.arange(2000) * size / 500 / math.sqrt(1 - 1 / points)
+    angles, shares = _separations(nside)
     ell = np.arange(lmax + 1)
-    return np.sqrt(j0(np.outer(np.sqrt(ell * (ell + 1)), separations)) @ counts / counts.sum())
+    wave = np.sqrt(ell * (ell + 1))
+    # The points are centres of sub-pixels, and each of those has the window of a smaller pixel.
+    squares = [j0(np.outer(wave / _SUBDIVISION**level, angles)) @ shares for level in (0, 1)]
+    return np.sqrt(np.maximum(squares[0] * squares[1], 0))

@@ -24,12 +24,12 @@ def check_inputs(config: Config) -> None:
         if section is not None and section.mask.file:
             open_layer(section.mask)
     for experiment in config.experiments.values():
-        responses_of(experiment)
+        responses = responses_of(experiment)
         for hits in (experiment.hits, *(channel.hits for channel in experiment.channels)):
             if hits and hits.file:
                 open_layer(hits, hits=True)
-        for channel in experiment.channels if config.sky.source == "files" else ():
-            open_foreground(config.sky.file_for(channel), experiment)
+        for response in responses if config.sky.source == "files" else ():
+            open_foreground(config.sky.file_for(response.detector), response.bandpass, experiment)
     for name, observation in config.observations.items():
         try:
             plan_observation(observation, observation.methods)

@@ -8,13 +8,15 @@ from typing import Any
 
 from pydantic_core import to_jsonable_python
 
+from ..config.channel import ChannelSettings
 from ..config.reading import named_files
-from ..config.sky import is_galactic
+from ..config.sky import is_galactic, template_nside
 from . import fingerprints
 from .run_plan import RunPlan
 
 _INSTRUMENT = {"observing", "nside", "lmax", "channels", "fwhm_arcmin", "target_ghz"}
 _SCAN = {"noise_factor", "templates", "fields", "depth_at", "splits", "apodisation_deg"}
+_SCAN |= {"gain_rms", "beam_rms"}
 # The keys of an experiment that each stage depends on. The number of realisations is in none.
 _STAGE_KEYS = {
     "foregrounds": _INSTRUMENT | {"fields"},
@@ -46,7 +48,8 @@ class JobSettings:
         keys = _STAGE_KEYS[stage] - unused
         sections = {"experiment": variant.experiment.model_dump(include=keys)}
         if stage in ("clean", "measure"):
-            more |= {"cleaning": self.config.cleaning, "methods": variant.methods}
+            more |= {"cleaning": variant.experiment.cleaning_from(self.config.cleaning)}
+            more |= {"methods": variant.methods}
             more |= {"key": (self.config.seed, variant.base)}
         if stage == "measure":
             fit_r = self.config.fit_r if name in self._plan.fitted else None
@@ -79,17 +82,22 @@ class JobSettings:
     def fetch(self) -> str:
         config = self.config
         local = os.environ.get("PYSM_LOCAL_DATA") if config.sky.source == "pysm" else None
-        channels = (c for experiment in config.experiments.values() for c in experiment.channels)
-        bands = {(channel.frequency_ghz, channel.bandwidth_ghz) for channel in channels}
-        for wanted in filter(None, self.intensity.values()):
-            bands |= {(f, 0.0) for f in (wanted if isinstance(wanted, list) else [wanted])}
-        # Galactic presets read the same files at any frequency and nside up to 2048.
-        fixed = all(map(is_galactic, config.sky.presets))
+        wanted = filter(None, self.intensity.values())
+        single = [f for each in wanted for f in (each if isinstance(each, list) else [each])]
+        channels = [ChannelSettings(frequency_ghz=f, fwhm_arcmin=0) for f in single]
+        channels += [c for experiment in config.experiments.values() for c in experiment.channels]
         nsides = {config.sky.nside, *(v.experiment.nside for v in self.variants.values())}
+        # Galactic presets read the same files at any frequency, and at many an nside.
+        if galactic := all(map(is_galactic, config.sky.presets)):
+            by_files = {
+                tuple(template_nside(p, n) for p in config.sky.presets): n
+                for n in sorted(nsides)[::-1]
+            }
+            nsides = set(by_files.values())
         return self.text(
             sky=config.sky,
-            nsides=sorted(n for n in nsides if not fixed or n > 2048 or n == config.sky.nside),
-            bands_ghz=[] if fixed else sorted(bands),
+            nsides=sorted(nsides),
+            channels=[] if galactic else channels,
             local=fingerprints.of_files(Path(local).expanduser().rglob("*")) if local else None,
         )
 

@@ -13,6 +13,7 @@ from ..config.reading import read_yaml
 from ..config.run import SOURCE_KEY, bundled
 from ..errors import InputError
 from ..formats.files import write_text
+from . import schedulers
 
 _STATE = Path(".snakemake/needlesift")
 _CONFIG_FLAGS = ("--configfile", "--configfiles")
@@ -40,6 +41,17 @@ def _plain_copy(path: str) -> str:
     return str(copy.absolute())
 
 
+def _scheduler_flags(words: list[str]) -> list[str]:
+    """The commands of this machine's scheduler, but for those that the user gives."""
+    given = {}
+    for word, following in zip(words, [*words[1:], ""], strict=True):
+        flag, equals, value = word.partition("=")
+        given[flag] = value if equals else following
+    scheduler = schedulers.detect(given.get("--cluster-generic-submit-cmd"))
+    wanted = schedulers.flags(scheduler, _STATE) if scheduler else {}
+    return [f"{flag}={value}" for flag, value in wanted.items() if flag not in given]
+
+
 def snakemake_arguments(arguments: list[str]) -> list[str]:
     """The user's arguments with the bundled Snakefile, a profile, and readable config files."""
     words: list[str] = []
@@ -64,6 +76,8 @@ def snakemake_arguments(arguments: list[str]) -> list[str]:
     own = ["--configfiles", *configs] if configs else []
     if "--profile" not in rest and "SNAKEMAKE_PROFILE" not in os.environ:
         own += ["--profile", str(profiles / "workstation")]
+    if str(profiles / "generic") in rest:
+        own += _scheduler_flags(rest)
     return [*targets, *own, "--snakefile", str(bundled() / "Snakefile"), *rest]
 
 

@@ -11,13 +11,12 @@ def caption(plan: RunPlan, item: catalogue.Item) -> str:
 
 
 def report_sections(plan: RunPlan) -> list[dict[str, Any]]:
-    root = plan.root
-    items = {f"{root}/figures/{stem}.png": item for stem, item in plan.figures.items()}
-    items |= {f"{root}/tables/{stem}.csv": item for stem, item in plan.tables.items()}
+    items = {f"figures/{stem}.png": item for stem, item in plan.figures.items()}
+    items |= {f"tables/{stem}.csv": item for stem, item in plan.tables.items()}
     if plan.fitted:
-        items[f"{root}/tables/tensor_ratio.csv"] = catalogue.TENSOR_RATIO
+        items["tables/tensor_ratio.csv"] = catalogue.TENSOR_RATIO
     if plan.scored:
-        items[f"{root}/tables/scoreboard.csv"] = catalogue.SCOREBOARD
+        items["tables/scoreboard.csv"] = catalogue.SCOREBOARD
     sections = [
         {"title": item.title, "caption": caption(plan, item), "files": [path]}
         for path, item in items.items()
@@ -26,6 +25,6 @@ def report_sections(plan: RunPlan) -> list[dict[str, Any]]:
         name, method = folder.split("/")[-2:]
         title = f"{plan.config.observations[name].label or name}: {method}"
         shown = ("summary.txt", "maps.png", "weights.png", "masks.png", "spectra.png")
-        files = [f"{folder}/{file}" for file in shown]
+        files = [f"observations/{name}/{method}/{file}" for file in shown]
         sections.append({"title": title, "caption": "Observed maps.", "files": files})
     return sections

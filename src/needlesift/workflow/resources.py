@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ..config.experiment import Experiment
+from ..config.sky import template_nside
 from .run_plan import RunPlan, batch_indices
 
 # One map at nside 512 takes 25 MB, and its transform a fifth of a second on one core.
@@ -64,7 +65,16 @@ class Needs:
 
     @property
     def sky(self) -> Need:
-        return for_maps(self.config.sky.nside, maps=60, transforms=60)
+        sky = self.config.sky
+        need = for_maps(sky.nside, maps=60, transforms=60)
+        finest = max([sky.nside, *(variant.experiment.nside for variant in self.variants.values())])
+        # PySM reads a template whole before it degrades it, one preset at a time.
+        read = max(template_nside(preset, finest) for preset in sky.presets)
+        reading = for_maps(
+            read if sky.source == "pysm" and read > 512 else 0, maps=15, transforms=3
+        )
+        extra_mb = reading.mem_mb - _PYTHON_MB
+        return Need(need.threads, need.mem_mb + extra_mb, max(need.minutes, reading.minutes))
 
     def study(self, name: str) -> Need:
         config = self.config
@@ -82,7 +92,10 @@ class Needs:
         channels, nside = len(plan.sources), max(source.nside for source in plan.sources)
         simulations = observation.fit_r.simulations if observation.fit_r else 0
         transforms = 40 * channels + 100 + 20 * simulations
-        return for_maps(nside, maps=40 + 8 * channels, transforms=transforms)
+        need = for_maps(nside, maps=40 + 8 * channels, transforms=transforms)
+        return replace(
+            need, mem_mb=max(need.mem_mb, round(_PYTHON_MB + 1.5e-6 * plan.memory_bytes))
+        )
 
     def collect(self, wildcards: Any) -> Need:
         variant = self.variants[wildcards.experiment]

@@ -1,5 +1,6 @@
-# Any scheduler, through snakemake-executor-plugin-cluster-generic. The command below is for PBS Pro;
-# replace it with --cluster-generic-submit-cmd. The run time is in minutes.
+# Any scheduler, through snakemake-executor-plugin-cluster-generic. `needlesift run` finds PBS, SGE or
+# LSF and adds its submit, status and cancel commands. For another one, pass your own with
+# --cluster-generic-submit-cmd and --cluster-generic-status-cmd. The run time is in minutes.
 executor: cluster-generic
 cluster-generic-submit-cmd: >-
   qsub -V -l select=1:ncpus={threads}:mem={resources.mem_mb}mb -l walltime={resources.runtime}:00

@@ -1,0 +1,157 @@
+"""The channels' relative gains, fitted on the CMB that they have in common.
+
+An ILC uses any mismatch between channels to cancel the CMB (Dick, Remazeilles & Delabrouille 2010).
+The gains are those at which it can cancel the least. Only combinations of channels that are so
+quiet that a gain error would show in them count, so foregrounds do not pull on the gains.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..config.cleaning import Cleaning
+from ..linear import RIDGE
+from ..sphere import pixels
+from .observation import Observation, Survey, masked_covariance
+
+# Each band's weight against the prior. Faint foregrounds, not the count of modes, limit it.
+_WEIGHT = 300.0
+# A combination is quiet if its rms is below so many gain uncertainties times the CMB's.
+_QUIET = 5.0
+# The gains stay as stated if fitting them regains less than this share of the CMB's power.
+_HARMLESS = 0.03
+# Below this share of the quietest channel the CMB is too faint beside foregrounds to calibrate on.
+_CMB_RULES = 0.8
+_STEPS = 40
+
+
+@dataclass(frozen=True)
+class Gains:
+    """What each channel's CMB is multiplied by, beyond its stated gain, and their covariance."""
+
+    values: Array
+    covariance: Array
+
+    @property
+    def errors(self) -> Array:
+        return np.sqrt(np.diag(self.covariance))
+
+
+def common_variance(covariance: Array, mismatch: float) -> float:
+    """An upper limit on the CMB's variance: that of an ILC which cannot exploit a `mismatch`."""
+    floor = max(mismatch**2, RIDGE) * np.diag(covariance).min()
+    if not floor > 0:
+        return 0.0
+    loaded = covariance + np.diag(floor + RIDGE * np.diag(covariance))
+    return float(1 / np.linalg.solve(loaded, np.ones(len(loaded))).sum())
+
+
+def stated_gains(survey: Survey, settings: Cleaning) -> Gains:
+    """What is known before the maps are seen."""
+    own = survey.gain_uncertainties or [None] * len(survey.reach)
+    sigmas = np.array([settings.gain_uncertainty if sigma is None else sigma for sigma in own])
+    return Gains(np.ones(len(own)), np.diag(sigmas**2) * (settings.robust is not False))
+
+
+def _cmb_share(covariance: Array, mismatch: float) -> float:
+    """About how much of the quietest channel is CMB."""
+    quietest = np.diag(covariance).min()
+    return common_variance(covariance, mismatch) / quietest if quietest > 0 else 0.0
+
+
+def _inverses(covariances: Sequence[Array], usable: Array, sigmas: Array) -> tuple[Array, Array]:
+    """By band: C⁻¹ and the same with its quiet combinations drowned, (bands, 2, n, n); its weight."""
+    pairs, weights, mismatch = [], [], _QUIET * sigmas.max()
+    for covariance, used in zip(covariances, usable, strict=True):
+        block, pair = np.ix_(used, used), np.zeros((2, *covariance.shape))
+        if used.any() and (share := _cmb_share(covariance[block], mismatch)):
+            variances = np.diag(covariance)[used]
+            for inverse, load in zip(pair, (0, mismatch**2), strict=True):
+                floors = load * share * variances.min() + 100 * RIDGE * variances
+                inverse[block] = np.linalg.inv(covariance[block] + np.diag(floors))
+            pairs.append(pair)
+            weights.append(_WEIGHT * min(share / _CMB_RULES, 1) ** 8)
+    return np.reshape(pairs, (-1, 2, len(sigmas), len(sigmas))), np.array(weights)
+
+
+def best_gains(covariances: Sequence[Array], usable: Array, prior: Gains) -> tuple[Gains, float]:
+    """The gains and their cost, Σ ln(gᵀ·C⁻¹·g) less the same when drowned, plus the prior's χ².
+
+    The `prior` has no correlations, and a channel with no error in it keeps its gain.
+    """
+    sigmas = prior.errors
+    inverses, weights = _inverses(covariances, usable, sigmas)
+    if not len(inverses):
+        return prior, 0.0
+
+    def losses(values: Array) -> Array:
+        return weights * np.log(np.divide(*(inverses @ values @ values).T))
+
+    pulls, scale, identity = np.zeros(len(sigmas)), np.outer(sigmas, sigmas), np.eye(len(sigmas))
+    for _ in range(_STEPS):
+        values = prior.values + sigmas * pulls
+        sharp, drowned = np.tensordot(
+            weights, inverses / (inverses @ values @ values)[..., None, None], 1
+        )
+        slope = sigmas * ((sharp - drowned) @ values) + pulls
+        step = np.linalg.solve(sharp * scale + identity, slope)
+        pulls -= step
+        if np.abs(step).max() < 1e-6:
+            break
+    cost = float(losses(values).sum() + pulls @ pulls)
+    # Noise and faint foregrounds also lower the ILC's variance a little, and are no gain error.
+    regained = (np.max(losses(prior.values) - losses(values)) / _WEIGHT) ** 2
+    pulls *= regained / (regained + _HARMLESS**2)
+    curvatures, axes = np.linalg.eigh((sharp - drowned) * scale)
+    covariance = axes / (1 + np.maximum(curvatures, 0)) @ axes.T * scale
+    return Gains(prior.values + sigmas * pulls, covariance), cost
+
+
+def calibration_covariance(observation: Observation, index: int) -> Array:
+    """A band's covariance; over the fainter half of the sky, if foregrounds rule the whole."""
+    survey, covariance = observation.survey, observation.covariance(index)
+    used, mask = np.flatnonzero(survey.usable[index]), survey.band_masks[index]
+    if _cmb_share(covariance[np.ix_(used, used)], _QUIET * 0.01) >= _CMB_RULES:
+        return covariance
+    key = ("calibration_covariance", index)
+    if key not in observation.shared:
+        beta, by_variance = (
+            observation.coefficients(index),
+            used[np.argsort(np.diag(covariance)[used])],
+        )
+        nside = min(8, pixels.nside_of(mask))
+        squares = (beta[by_variance[-1]] - beta[by_variance[0]]) ** 2 * mask
+        power, cover = pixels.regrade(squares, nside), pixels.regrade(mask, nside)
+        power /= np.maximum(cover, 1e-9)
+        faint = pixels.regrade(power <= np.median(power[cover > 0]), pixels.nside_of(mask))
+        observation.shared[key] = masked_covariance(beta, mask & faint)
+    return observation.shared[key]
+
+
+def fit_gains(observation: Observation, prior: Gains) -> Gains:
+    if not prior.errors.any():
+        return prior
+    usable = observation.survey.usable
+    covariances = [calibration_covariance(observation, index) for index in range(len(usable))]
+    return best_gains(covariances, usable, prior)[0]
+
+
+class Calibrator:
+    """Finds each field's gains, given in the order T, E, B.
+
+    E starts from the gains of T, but may differ by its polarisation efficiency. In B the CMB is
+    too faint to calibrate on, so it takes those of the field before it.
+    """
+
+    def __init__(self, survey: Survey, settings: Cleaning) -> None:
+        self._stated = self._last = stated_gains(survey, settings)
+
+    def __call__(self, field: str, observation: Observation) -> Gains:
+        prior = Gains(self._last.values, self._stated.covariance)
+        if field != "B":
+            found = fit_gains(observation, prior)
+            self._last = found if field == "E" else Gains(found.values, prior.covariance)
+            return found
+        return self._last

@@ -1,0 +1,154 @@
+"""What a channel's own pixels betray: their order, their noise, a hidden taper, a stray sentinel."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Array
+from ..seeds import generator
+from ..sphere import harmonics, pixels
+from .sources import Source
+
+_SAMPLE = 20_000
+# The median of a squared unit Gaussian.
+_MEDIAN_CHI2 = 0.4549364231
+
+
+def _sample(count: int) -> Array:
+    return (
+        np.arange(count) if count <= _SAMPLE else generator("checks").integers(count, size=_SAMPLE)
+    )
+
+
+def looks_reordered(values: Array) -> bool:
+    """Whether a RING map would be much smoother if it were taken in the other order."""
+    nside = pixels.nside_of(values)
+    if nside < 8:
+        return False
+    grid, here = pixels.grid(nside), _sample(len(values))
+    north = grid.neighbors(here)[:, 2]
+    roughness = []
+    for reorder in (np.asarray, grid.ring2nest, grid.nest2ring):
+        steps = np.abs(values[reorder(here)] - values[reorder(north)])
+        roughness.append(np.nanmean(steps) if np.isfinite(steps).sum() > 300 else np.inf)
+    return bool(min(roughness[1:]) < 0.75 * roughness[0] < np.inf)
+
+
+def order_warning(name: str, key: str) -> str:
+    return (
+        f"WARNING: {name} is far smoother in the other pixel order, so it is likely NESTED and read "
+        f"as RING, or the reverse. Check {key}."
+    )
+
+
+def _quads(values: Array, parents: Array, depth: int = 1) -> Array:
+    """The four children of NESTED `parents`, each the mean of its pixels, (parents, 4)."""
+    children = parents[:, None] * 4**depth + np.arange(4**depth)
+    ring = pixels.grid(pixels.nside_of(values)).nest2ring(children)
+    return values[ring].reshape(len(parents), 4, -1).mean(axis=2)
+
+
+def _jitter(quads: Array) -> Array:
+    """The squared second difference: a pixel's noise variance, and none of a smooth sky."""
+    return (quads @ np.array([0.5, -0.5, -0.5, 0.5])) ** 2
+
+
+def _level(squares: Array) -> float:
+    """Their mean, from the median, which bright sources do not move."""
+    return float(np.median(squares)) / _MEDIAN_CHI2
+
+
+def _taper(name: str, values: Array, observed: Array) -> Iterator[str]:
+    nside = pixels.nside_of(values)
+    whole = pixels.regrade_mask(observed, nside // 2, share=1.0)
+    rim = pixels.edge(~whole)
+    inside = np.flatnonzero(whole)
+    if len(rim) < 30 or len(inside) < 2 * len(rim):
+        return
+    grid = pixels.grid(nside // 2)
+    at_rim, within = (
+        _level(_jitter(_quads(values, grid.ring2nest(cells[_sample(len(cells))]))))
+        for cells in (rim, inside)
+    )
+    if at_rim < 0.2 * within:
+        yield (
+            f"WARNING: {name} fades toward the edge of its data, so it was likely multiplied by a "
+            "taper. Give that as the 'mask' with 'premultiplied' true, or give maps without it."
+        )
+
+
+def _noise(source: Source, values: Array, field: str, variance: Array | None) -> Iterator[str]:
+    """`variance` is that of the stated noise over that of the stated depth, at any nside."""
+    response, nside = source.response, source.nside
+    parents = _sample(len(values) // 16)
+    pixel_arcmin = math.sqrt(4 * math.pi / len(values)) / harmonics.ARCMIN
+    fine = _jitter(_quads(values, (4 * parents[:, None] + np.arange(4)).ravel())).reshape(-1, 4)
+    coarse = _jitter(_quads(values, parents, 2))
+    relative = np.ones(len(parents))
+    if variance is not None:
+        centres = pixels.grid(nside // 4, "NEST").pix2vec(parents)
+        relative = variance[pixels.grid(pixels.nside_of(variance)).vec2pix(centres)]
+    known = np.isfinite(coarse) & np.isfinite(relative)
+    if known.sum() < 200:
+        return
+    fine, coarse, relative = fine[known], coarse[known], relative[known]
+    stated = ((response.detector.depth(field) or 0) / pixel_arcmin) ** 2
+    deep, shallow = np.array_split(np.argsort(relative, kind="stable"), 3)[::2]
+    expected = np.median(relative[shallow]) / np.median(relative[deep])
+    is_noise = _level(coarse[deep]) < 1.3 * _level(fine[deep]) < 40 * stated
+    if expected > 1.5 and is_noise and 1.5 * _level(fine[shallow]) < _level(fine[deep]):
+        yield (
+            f"WARNING: {source.title} is noisier where its hit counts are higher. 'hits' is likely a "
+            "map of the variance; give its inverse."
+        )
+        return
+    # With twice the pixel, noise falls fourfold and a sky under a wide beam doubles at the least.
+    measured, doubled = _level(fine / relative[:, None]), _level(coarse / relative)
+    noise = (2 * measured - doubled) / 1.75
+    resolved = response.half_power_fwhm_arcmin > 1.8 * pixel_arcmin
+    if resolved and doubled < measured and noise > 1.4 * stated:
+        yield (
+            f"WARNING: {source.title} has pixels with {math.sqrt(noise) * pixel_arcmin:.3g} µK·arcmin "
+            f"of noise or more in {'I' if field == 'T' else 'Q'}, against a stated depth of "
+            f"{response.detector.depth(field):g}. Check its depth, 'hits' and 'unit'."
+        )
+
+
+def _sentinel(name: str, values: Array) -> Iterator[str]:
+    typical = values[_sample(len(values))]
+    typical = typical[np.isfinite(typical)]
+    if len(typical) > 100:
+        centre, spread = np.median(typical), np.ptp(np.percentile(typical, [25, 75]))
+        for extreme in (np.nanmin(values), np.nanmax(values)):
+            count = np.count_nonzero(values == extreme)
+            if count > 4 and abs(extreme - centre) > 1000 * spread > 0:
+                yield (
+                    f"WARNING: {name} has {count} pixels of the one outlying value {extreme:.4g} µK, "
+                    "which likely marks missing data. Set those to NaN, or mask them."
+                )
+
+
+def check_map(
+    source: Source,
+    maps: Array,
+    stokes: str,
+    variance: Array | None,
+    *,
+    depths: bool,
+    may_be_tapered: bool,
+) -> list[str]:
+    """The warnings for one channel's `maps`, which are NaN where they do not count."""
+    if source.nside < 16:
+        return []
+    if looks_reordered(maps[0]):
+        return [order_warning(source.title, "its 'ordering', or 'nest'")]
+    notes = list(_sentinel(source.title, maps[0]))
+    if may_be_tapered:
+        notes += _taper(source.title, maps[-1], ~np.isnan(maps[-1]))
+    response = source.response
+    if depths and response.transfer is None and not response.detector.noise_fwhm_arcmin:
+        for letter, field in (("I", "T"), ("Q", "E")):
+            if letter in stokes and response.detector.depth(field) is not None:
+                notes += _noise(source, maps[stokes.index(letter)], field, variance)
+    return notes

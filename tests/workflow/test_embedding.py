@@ -1,0 +1,125 @@
+"""The workflow under a scheduler, and inside another workflow."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+from helpers import QUICK, ROOT, workflow
+
+from needlesift.formats import files
+from needlesift.workflow import schedulers
+
+
+@pytest.fixture
+def programs(tmp_path, monkeypatch):
+    """Put shell scripts on the PATH as a scheduler's commands."""
+    (tmp_path / "bin").mkdir()
+    monkeypatch.setenv("PATH", f"{tmp_path / 'bin'}{os.pathsep}{os.environ['PATH']}")
+
+    def install(**scripts):
+        for name, text in scripts.items():
+            (tmp_path / "bin" / name).write_text(f"#!/bin/sh\n{text}\n")
+            (tmp_path / "bin" / name).chmod(0o755)
+
+    return install
+
+
+GONE = "echo 'Following jobs do not exist: 7' >&2; exit 1"
+ANSWERS = [
+    ("pbs", {"qstat": "echo '    job_state = R'"}, "running"),
+    ("pbs", {"qstat": "echo 'job_state = C'; echo 'exit_status = 271'"}, "failed"),
+    (
+        "pbs",
+        {
+            "qstat": "[ $2 = -x ] || { echo 'Job has finished' >&2; exit 35; }; "
+            "echo job_state = F; echo Exit_status = 0"
+        },
+        "success",
+    ),
+    ("pbs", {"qstat": "echo 'cannot connect to server' >&2; exit 1"}, "running"),
+    ("sge", {"qstat": "echo job_number: 7", "qacct": "exit 1"}, "running"),
+    (
+        "sge",
+        {
+            "qstat": GONE,
+            "qacct": "echo 'failed       100 : assumedly after job'; echo exit_status 137",
+        },
+        "failed",
+    ),
+    ("sge", {"qstat": GONE, "qacct": "echo failed 0; echo exit_status 0"}, "success"),
+    ("lsf", {"bjobs": "echo PEND"}, "running"),
+    ("lsf", {"bjobs": "[ $4 = 7 ] && echo EXIT"}, "failed"),
+    ("lsf", {"bjobs": "echo DONE"}, "success"),
+]
+
+
+@pytest.mark.parametrize(("scheduler", "scripts", "expected"), ANSWERS)
+def test_a_schedulers_answers(programs, scheduler, scripts, expected):
+    programs(**scripts)
+    assert schedulers.detect(None) == scheduler
+    printed = {
+        "pbs": "7.server",
+        "sge": 'Your job 7 ("a") has been submitted',
+        "lsf": "Job <7> is submitted to queue <q>.",
+    }
+    assert schedulers.status(scheduler, printed[scheduler]) == expected
+
+
+def test_cancelling(programs, tmp_path):
+    programs(bkill=f'echo "$@" >{tmp_path}/killed')
+    cancel = schedulers.flags("lsf", tmp_path)["--cluster-generic-cancel-cmd"]
+    subprocess.run([cancel, "Job <7> is submitted", "Job <8> is submitted"], check=True)
+    assert (tmp_path / "killed").read_text() == "7 8\n"
+
+
+def test_a_job_that_the_scheduler_kills_is_retried(programs, tmp_path):
+    programs(
+        qsub="""for script; do :; done; echo "$@" >>submitted; n=$(wc -l <submitted)
+if [ $n = 1 ]; then echo 271 >code$n
+else (sh "$script"; echo $? >code$n) >/dev/null 2>&1 & fi; echo $n.server""",
+        qstat="""n=${2%.*}; [ -s code$n ] || { echo job_state = R; exit; }
+echo job_state = C; echo exit_status = $(cat code$n)""",
+    )
+    target = "results/quick/work/sky/galaxy.npz"
+    workflow(
+        tmp_path,
+        *QUICK,
+        target,
+        "--profile",
+        "generic",
+        "--seconds-between-status-checks",
+        "1",
+        timeout=200,
+    )
+    first, second = (
+        int(line.split("mem=")[1].split("mb")[0])
+        for line in (tmp_path / "submitted").read_text().splitlines()
+    )
+    assert second == 2 * first and (tmp_path / target).exists()
+
+
+def test_another_workflow_imports_ours_as_a_module(tmp_path):
+    (tmp_path / "parent.yaml").write_text(
+        "samples: [a, b]\nname: inner\nsky: {source: none}\n"
+        "sparsity: null\ndenoising: null\ncmb_recovery: null\n"
+        "methods: [ilc_masked]\nfit_r: null\nengine: ducc0\n"
+        "experiments: {planck: null, swipe: {realisations: 2, nside: 32, lmax: 64}}\n"
+    )
+    (tmp_path / "Snakefile").write_text(
+        f"""
+module cmb:
+    snakefile: "{ROOT / "Snakefile"}"
+    config: config
+    prefix: "cmb"
+use rule * from cmb as cmb_*
+"""
+    )
+    command = [sys.executable, "-m", "snakemake", "cmb_all", "-c1", "--configfile", "parent.yaml"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr[-3000:]
+    assert (
+        files.read_csv(tmp_path / "cmb/results/inner/spectra/swipe.csv")[0]["sky"]
+        == "no foregrounds"
+    )
+    assert (tmp_path / "cmb/results/inner/report.html").exists()
