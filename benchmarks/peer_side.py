@@ -20,10 +20,9 @@ def needlets() -> list:
     return [mtneedlet.filtermap_fromalm(alm, window, 512) for window in windows]
 
 
-def ilc(bias: float) -> Any:
-    """With a bias of 0 BROOM has one set of weights a scale; otherwise local ones."""
+def separate(data: dict[str, Any], frequencies: Any, run: dict[str, Any], **more: Any) -> Any:
     bands = [{"needlet_windows": "standard"}, {"width": 2.0}, {"merging_needlets": 5}]
-    frequencies = given["frequencies"].tolist()
+    each = [60.0] * len(frequencies)
     settings = {
         "nside": 128,
         "lmax": 256,
@@ -32,24 +31,47 @@ def ilc(bias: float) -> Any:
         "field_out": "T",
         "fwhm_out": 60.0,
         "bring_to_common_resolution": False,
-        "instrument": {"frequency": frequencies, "fwhm": [60.0] * 3, "depth_I": [60.0] * 3},
+        "instrument": {
+            "frequency": frequencies.tolist(),
+            "fwhm": each,
+            "depth_I": each,
+            "depth_P": each,
+        },
         "generate_input_foregrounds": False,
         "generate_input_noise": False,
         "generate_input_cmb": False,
         "generate_input_data": False,
         "save_compsep_products": False,
         "return_compsep_products": True,
-        "compsep": [
-            {"method": "ilc", "domain": "needlet", "needlet_config": bands, "ilc_bias": bias}
-        ],
+        "compsep": [{"method": "ilc", "domain": "needlet", "needlet_config": bands} | run],
     }
-    data = SimpleNamespace(total=maps.copy())
-    return np.squeeze(broom.component_separation(broom.Configs(config=settings), data).total[0])
+    copies = SimpleNamespace(**{name: values.copy() for name, values in data.items()})
+    found = broom.component_separation(broom.Configs(config=settings | more), copies)
+    return np.squeeze(found.total[0])
+
+
+def ilc(bias: float) -> Any:
+    """With a bias of 0 BROOM has one set of weights a scale; otherwise local ones."""
+    return separate({"total": maps}, given["frequencies"], {"ilc_bias": bias})
+
+
+def ilc_of_b() -> Any:
+    fields = {"field_in": "QU", "field_out": "B", "mask_observations": str(folder / "mask.fits")}
+    return separate({"total": given["qu"]}, given["litebird"], {"ilc_bias": 0.01}, **fields)
+
+
+def gnilc() -> Any:
+    """BROOM takes the CMB's and the noise's covariance from a simulation, here another draw."""
+    data = {"total": given["intensity"], "nuisance": given["nuisance"]}
+    run = {"method": "gilc", "ilc_bias": 0.01, "nuisance": ["nuisance"], "depro_cmb": 0.0}
+    return separate(data, given["planck"], run | {"adapt_nside": True})
 
 
 results: dict[str, Any] = {}
 results["needlets_s"], scales = best_of(2, needlets)
 results["needlets"] = np.array(scales) * np.sqrt(12) * 512  # without its factor 1/√npix
-results["ilc_masked_s"], results["ilc_masked"] = best_of(5, lambda: ilc(0.0))
-results["ilc_local_s"], results["ilc_local"] = best_of(5, lambda: ilc(0.01))
+results["ilc_masked_s"], results["ilc_masked"] = best_of(3, lambda: ilc(0.0))
+results["ilc_local_s"], results["ilc_local"] = best_of(3, lambda: ilc(0.01))
+results["local_b_s"], results["local_b"] = best_of(1, ilc_of_b)
+results["gnilc_s"], results["gnilc"] = best_of(1, gnilc)
 np.savez(folder / "peers.npz", **results)

@@ -3,8 +3,10 @@
 import subprocess
 import sys
 import tempfile
-from functools import partial
+from collections.abc import Callable, Iterable
+from itertools import repeat
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from common import best_of
@@ -13,11 +15,13 @@ from transform_time import transform_share
 import needlesift
 from needlesift import threads
 from needlesift.arrays import Array
+from needlesift.config.run import load_config
 from needlesift.config.sky import Cosmology
 from needlesift.emission.cmb import cmb_alm, theory_spectra
+from needlesift.formats.healpix_output import write_maps
 from needlesift.simulation.foregrounds import Foregrounds, skip_compilation
 from needlesift.simulation.galaxy import galaxy_templates
-from needlesift.sphere import harmonics
+from needlesift.sphere import harmonics, masks
 from needlesift.sphere.needlets import Needlets
 
 HERE = Path(__file__).parent
@@ -33,63 +37,122 @@ def peers_python() -> Path:
     return python
 
 
-def test_sky() -> tuple[Array, Array, Array]:
-    """A CMB to ℓ = 1024; and at a 1° beam, the CMB and three channels of the built-in sky."""
-    alm = cmb_alm(theory_spectra(Cosmology(), 1024), "T", 1024, 1)
-    skip_compilation([])
-    sky, beam = (
-        Foregrounds.from_galaxy(128, galaxy_templates(128, 1)),
-        harmonics.gaussian_beam(60, 256),
-    )
+def smooth(alm: Array, spin: int = 0) -> Array:
+    beam = harmonics.gaussian_beam(60, 256)
     beam[:2] = 0
-    foregrounds = harmonics.analysis(np.array([sky.maps(f)[0] for f in FREQUENCIES]), 256)
-    truth = harmonics.synthesis(harmonics.filtered(alm, beam), 128)
-    maps = truth + harmonics.synthesis(harmonics.filtered(foregrounds, beam), 128)
-    return alm, truth, maps + np.random.default_rng(1).normal(0, 60 / 27.5, maps.shape)
+    return harmonics.synthesis(harmonics.filtered(alm, beam), 128, spin=spin)
 
 
-def clean(maps: Array, method: str) -> Array:
-    channels = [
-        needlesift.Channel(values, frequency_ghz=frequency, fwhm_arcmin=60, unit="uK_CMB")
-        for values, frequency in zip(maps, FREQUENCIES, strict=True)
+def test_skies() -> dict[str, Any]:
+    """A CMB to ℓ = 1024; and at a 1° beam, three instruments on the built-in Galaxy."""
+    theory, rng = theory_spectra(Cosmology(), 1024), np.random.default_rng(1)
+    skip_compilation([])
+    galaxy = Foregrounds.from_galaxy(128, galaxy_templates(128, 1))
+
+    def intensity(frequencies: Iterable[float]) -> Array:
+        return smooth(harmonics.analysis(np.array([galaxy.maps(f)[0] for f in frequencies]), 256))
+
+    def noise(depths: Array, *rows: int) -> Array:
+        return (rng.standard_normal((12 * 128**2, *rows, len(depths))) * depths / 27.5).T
+
+    sky: dict[str, Any] = {"alm": cmb_alm(theory, "T", 1024, 1), "frequencies": FREQUENCIES}
+    sky["cmb"] = smooth(sky["alm"])
+    sky["maps"] = sky["cmb"] + intensity(FREQUENCIES) + noise(np.full(3, 60))
+
+    experiments = load_config([HERE.parent / "config/forecast.yaml"]).experiments
+    pairs = [(c.frequency_ghz, c.depth_p_uk_arcmin) for c in experiments["litebird"].channels]
+    sky["litebird"], depths = np.transpose(pairs)
+    polarised = np.array([galaxy.maps(f)[1:] for f in sky["litebird"]])
+    # With no E in the CMB, neither code's map of B is judged by what the mask leaks.
+    sky["b"] = cmb_alm(theory, "B", 256, 1)
+    sky["qu"] = smooth(harmonics.analysis(polarised, 256, spin=2) + np.outer([0, 1], sky["b"]), 2)
+    sky["mask"] = masks.galactic_cut(np.hypot(*polarised[-1]), 0.6)
+    sky["qu"] = np.ascontiguousarray((sky["qu"] + noise(depths, 2)) * sky["mask"])
+
+    pairs = [(c.frequency_ghz, c.depth("T")) for c in load_config().experiments["planck"].channels]
+    sky["planck"], sky["depths"] = np.transpose(pairs)
+    sky["foregrounds"] = intensity(sky["planck"])
+    sky["intensity"] = sky["cmb"] + sky["foregrounds"] + noise(sky["depths"])
+    sky["nuisance"] = smooth(cmb_alm(theory, "T", 256, 2)) + noise(sky["depths"])
+    return sky
+
+
+def channels(
+    maps: Array, frequencies: Iterable[float], depths: Iterable[Any] = repeat(None)
+) -> list:
+    return [
+        needlesift.Channel(
+            values, frequency_ghz=f, fwhm_arcmin=60, unit="uK_CMB", depth_t_uk_arcmin=d
+        )
+        for values, f, d in zip(maps, frequencies, depths, strict=False)
     ]
-    return needlesift.clean(channels, method=method).maps
+
+
+def comparisons(sky: dict[str, Any]) -> dict[str, tuple[Callable[[], Any], Callable[[Any], float]]]:
+    """By name: our side's work, and the rms error of either side's result in µK."""
+    three, fifteen = channels(sky["maps"], FREQUENCIES), channels(sky["qu"], sky["litebird"])
+    seven = channels(sky["intensity"], sky["planck"], sky["depths"])
+    inner = masks.apodise(sky["mask"], 5) > 0.99
+
+    def error_in_b(found: Array) -> float:
+        if found.ndim == 2:
+            found = harmonics.synthesis(
+                harmonics.analysis(np.nan_to_num(found), 256, spin=2)[1], 128
+            )
+        return float((found - smooth(sky["b"]))[inner].std())
+
+    def cleaned(given: list, method: str, mask: Array | None = None) -> Callable[[], Array]:
+        return lambda: needlesift.clean(given, method=method, mask=mask).maps
+
+    def error_in_t(found: Array) -> float:
+        return float(np.std(found - sky["cmb"]))
+
+    return {
+        "ilc_masked": (cleaned(three, "ilc_masked"), error_in_t),
+        "ilc_local": (cleaned(three, "ilc_local"), error_in_t),
+        "local_b": (cleaned(fifteen, "ilc_local", sky["mask"]), error_in_b),
+        "gnilc": (
+            lambda: needlesift.foregrounds(seven).maps,
+            lambda found: float(np.std(found - sky["foregrounds"])),
+        ),
+    }
 
 
 def main() -> None:
     threads.limit(1)
-    alm, truth, maps = test_sky()
+    sky = test_skies()
     with tempfile.TemporaryDirectory() as folder:
-        np.savez(Path(folder, "input.npz"), alm=alm, maps=maps, frequencies=FREQUENCIES)
+        np.savez(Path(folder, "input.npz"), **sky)
+        write_maps(Path(folder, "mask.fits"), {"MASK": sky["mask"]}, unit="", frame="galactic")
         command = [peers_python(), "-W", "ignore", HERE / "peer_side.py", folder]
         subprocess.run(list(map(str, command)), cwd=folder, check=True)
         peers = dict(np.load(Path(folder, "peers.npz")))
 
-    works = {"needlets": lambda: Needlets.standard(1024).analyse(alm)}
-    works |= {method: partial(clean, maps, method) for method in ("ilc_masked", "ilc_local")}  # type: ignore[misc]
-    for name, work in works.items():
-        seconds, result = best_of(5, work)
-        if name == "needlets":
-            # Our coarser grids lose nothing if the peer's full-size maps can be rebuilt from them.
-            pairs = zip(Needlets.standard(1024).bands, result, peers[name], strict=True)
-            worst = max(
-                np.std(
-                    harmonics.synthesis(harmonics.analysis(ours, b.lmax, iterations=6), 512)
-                    - theirs
-                )
-                / np.std(theirs)
-                for b, ours, theirs in pairs
-                if b.j  # the CMB has no monopole or dipole
-            )
-            quality = f"scales differ by at most {worst:.0e}"
-        else:
-            ours, theirs = (np.std(cleaned - truth) for cleaned in (result, peers[name]))
-            quality = f"residual {ours:.4f} µK, the peer's {theirs:.4f}"
+    def report(name: str, work: Callable[[], Any], seconds: float, quality: str) -> None:
         peer = float(peers[f"{name}_s"])
         print(
             f"{name}: {seconds:.3f} s against {peer:.3f} s, {peer / seconds:.1f} times faster; "
             f"{transform_share(work):.0%} in transforms; {quality}"
         )
+
+    def needlets() -> list[Array]:
+        return Needlets.standard(1024).analyse(sky["alm"])
+
+    seconds, scales = best_of(5, needlets)
+    # Our coarser grids lose nothing if the peer's full-size maps can be rebuilt from them.
+    worst = max(
+        np.std(harmonics.synthesis(harmonics.analysis(ours, b.lmax, iterations=6), 512) - theirs)
+        / np.std(theirs)
+        for b, ours, theirs in zip(
+            Needlets.standard(1024).bands, scales, peers["needlets"], strict=True
+        )
+        if b.j  # the CMB has no monopole or dipole
+    )
+    report("needlets", needlets, seconds, f"scales differ by at most {worst:.0e}")
+    for name, (work, error) in comparisons(sky).items():
+        seconds, result = best_of(3, work)
+        quality = f"error {error(result):.4f} µK, the peer's {error(peers[name]):.4f}"
+        report(name, work, seconds, quality)
 
 
 if __name__ == "__main__":

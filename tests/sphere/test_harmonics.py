@@ -116,3 +116,31 @@ def test_projections_put_east_left_and_north_up():
     assert projection.mollweide(y, 40)[10, 10] > 0.9 and projection.mollweide(z, 40)[-2, 20] > 0.9
     assert projection.gnomonic(y, (0, 0), 30)[150, 0] > 0.2
     assert projection.gnomonic(z, (0, 0), 30)[-1, 150] > 0.2
+
+
+@pytest.mark.parametrize("spin", [0, 2])
+def test_iterating_near_the_poles_does_what_healpys_iteration_does(spin):
+    rng, spectrum = np.random.default_rng(1), (np.arange(257) >= 2) / np.arange(1, 258) ** 3
+    alms = np.array([harmonics.gaussian_alm(spectrum, rng=rng) for _ in "TEB"])
+    maps, rows = hp.alm2map(alms, 128), slice(1, 3) if spin else slice(1)
+    ours = harmonics.analysis(maps[rows], 256, spin=spin, iterations=1)
+    theirs = hp.map2alm(maps, 256, iter=1)[rows]
+    assert np.linalg.norm(ours - theirs) < 0.5 * np.linalg.norm(theirs - alms[rows])
+
+
+def test_a_stride_gives_the_same_pixels():
+    alm = harmonics.gaussian_alm(np.ones(65), rng=np.random.default_rng(1))
+    some, every = harmonics.synthesis(alm, 32, stride=5), hp.alm2map(alm, 32)
+    np.testing.assert_allclose(some, harmonics.on_rings(every, 5), atol=1e-9)
+    assert len(some) == pytest.approx(len(every) / 5, rel=0.05)
+
+
+def test_shortcuts_on_fine_grids_find_the_same_edges():
+    mask = (pixels.vectors(512)[:, 0] > -0.3) & (np.arange(12 * 512**2) % 300_007 > 0)
+    around = hp.get_all_neighbours(512, np.flatnonzero(~mask))
+    edge = np.flatnonzero(~mask)[(mask[around] & (around >= 0)).any(axis=0)]
+    np.testing.assert_array_equal(pixels.edge(mask), edge)
+    some = np.flatnonzero(mask)[::997]
+    cosines = np.max(pixels.vectors(512)[some] @ pixels.vectors(512)[edge].T, axis=1)
+    expected = np.minimum(np.arccos(cosines), 0.1)
+    np.testing.assert_allclose(masks.edge_distance(mask, 0.1)[some], expected, atol=1e-9)

@@ -10,6 +10,7 @@ import numpy as np
 from .. import methods
 from ..arrays import Array, PathLike
 from ..config.base import edges_within
+from ..config.components import name_of
 from ..config.observation import TensorFit
 from ..emission.cmb import theory_spectra
 from ..errors import InputError
@@ -23,10 +24,12 @@ from ..observations.channel_checks import check_channels, once_each
 from ..observations.gains import Calibrator, Gains
 from ..observations.prepare import Prepared, Progress, quiet
 from ..spectra.channels import MARGIN_ELL, ChannelSpectrometer
+from ..spectra.cross import CrossMeasurement, CrossSpectrometer, rotation_angle
 from ..spectra.measure import Measurement, Spectrometer
-from ..spectra.spectrum import Spectrum
+from ..spectra.spectrum import Estimate, Spectrum
 from ..sphere.pixel_window import pixel_window
 from .channel import Channel
+from .foreground_maps import ForegroundMaps
 from .solution import FittedSolution
 
 
@@ -37,6 +40,8 @@ class Cleaned:
         self._prepared, self._setup, self._progress = prepared, prepared.setup, progress
         plan, survey = self._setup.plan, self._setup.survey
         self.method, self.stokes, self.beams = method, plan.stokes, dict(survey.beams)
+        self.component = name_of(plan.settings.component)
+        self.unit = "uK_CMB" if self.component == "cmb" else ""
         self.beam = survey.beams[plan.fields[0]]
         self._solutions, self._alms, self._gains = {}, {}, {}
         cleaning, self._findings = plan.settings.cleaning, list(self._setup.coverage.notes)
@@ -58,6 +63,7 @@ class Cleaned:
             self._setup.reduction,
             survey.reach,
             self._solutions,
+            self.unit,
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -118,11 +124,16 @@ class Cleaned:
         return [(band.lmin, band.lmax) for band in self._setup.survey.needlets.bands]
 
     @cached_property
+    def _spectrometers(self) -> dict[str, Spectrometer]:
+        self._progress("computing the mode coupling")
+        return {group: Spectrometer.of(self._setup, group) for group in self._setup.windows.groups}
+
+    @cached_property
     def _measurements(self) -> dict[str, Measurement]:
         measurements = {}
-        for group in self._setup.windows.groups:
+        for group, spectrometer in self._spectrometers.items():
             self._progress(f"measuring the spectra of {' and '.join(group)}")
-            measurements[group] = Spectrometer.of(self._setup, group).measure(
+            measurements[group] = spectrometer.measure(
                 [self._prepared.observation(field) for field in group],
                 [self._solutions[field] for field in group],
                 np.array([self._alms[field] for field in group]),
@@ -131,9 +142,37 @@ class Cleaned:
         return measurements
 
     @cached_property
+    def _cross(self) -> CrossMeasurement | None:
+        settings = self._setup.plan.settings
+        if not settings.cross_spectra:
+            return None
+        measured = list(self._measurements.values())
+        self._progress("measuring the cross-spectra")
+        return CrossSpectrometer(list(self._spectrometers.values())).measure(
+            {field: self._prepared.observation(field) for field in self._alms},
+            self._solutions,
+            self._alms,
+            measured,
+            correct_fit_bias=settings.cleaning.correct_fit_bias,
+        )
+
+    @cached_property
     def spectra(self) -> dict[str, Spectrum]:
-        """TT, or EE and BB, or all three."""
-        return {n: s for each in self._measurements.values() for n, s in each.spectra.items()}
+        """TT, or EE and BB, or all three; with `cross_spectra`, also TE, TB and EB."""
+        own = {n: s for each in self._measurements.values() for n, s in each.spectra.items()}
+        return own | (self._cross.spectra if self._cross else {})
+
+    @property
+    def rotation_deg(self) -> Estimate:
+        """The angle by which polarisation has turned, from EB, as a `value` and an `error`."""
+        if self._cross is None:
+            raise InputError("The rotation comes from EB. Pass cross_spectra=True.")
+        return rotation_angle(self.spectra)
+
+    @cached_property
+    def foregrounds(self) -> ForegroundMaps:
+        """Each channel's foregrounds, as `needlesift.foregrounds` gives them."""
+        return ForegroundMaps(self._prepared, self._gains, once_each(self._findings))
 
     @cached_property
     def _joint(self) -> JointFit | None:
@@ -141,7 +180,12 @@ class Cleaned:
         setup = self._setup
         plan, settings = setup.plan, setup.plan.settings.fit_r or TensorFit()
         edges = edges_within(setup.windows.edges, settings.ell)
-        if "B" not in plan.fields or plan.noise_of("B") == "unknown" or not edges:
+        if (
+            self.component != "cmb"
+            or "B" not in plan.fields
+            or plan.noise_of("B") == "unknown"
+            or not edges
+        ):
             return None
         self._progress("fitting the foregrounds to all channels' BB spectra")
         spectra = theory_spectra(settings.cosmology, edges[-1] + MARGIN_ELL)
@@ -194,7 +238,7 @@ class Cleaned:
         for name, spectrum in self.spectra.items():
             if spectrum.includes_noise:
                 notes.append(f"{name} INCLUDES NOISE: neither depths nor splits were given.")
-            elif np.any(spectrum.d_ell < -5 * spectrum.error):
+            elif name[0] == name[1] and np.any(spectrum.d_ell < -5 * spectrum.error):
                 notes.append(
                     f"WARNING: the noise exceeds the cleaned map's {name} power. Check the depths; for "
                     "maps that were smoothed, set 'noise_fwhm_arcmin'."

@@ -16,9 +16,17 @@ from ..observations.prepare import Prepared
 from ..presentation import map_figures, style
 from ..sphere.harmonics import stokes_maps
 from .cleaned import Cleaned
+from .foreground_maps import ForegroundMaps
 
 FILE_NAMES = (
     "cmb.fits",
+    "compton_y.fits",
+    "component.fits",
+    "foregrounds.fits",
+    "foregrounds_thresholded.fits",
+    "foreground_components.fits",
+    "foregrounds.png",
+    "rotation.csv",
     "solution.npz",
     "spectra.csv",
     "weights.csv",
@@ -118,13 +126,20 @@ def _fit_lines(fit: Posterior) -> list[str]:
 def _summary(result: Cleaned, prepared: Prepared) -> str:
     plan = prepared.setup.plan
     beam = "a tabulated beam" if plan.fwhm_arcmin is None else f"a {plan.fwhm_arcmin:g}′ beam"
-    rms = zip(plan.stokes, np.nanstd(np.atleast_2d(result.maps), axis=1), strict=True)
+    rms = zip(
+        plan.stokes, (row[result.mask].std() for row in np.atleast_2d(result.maps)), strict=True
+    )
     lines = [
         f"Cleaned {plan.stokes} from {len(plan.sources)} channels with {result.method}.",
         f"nside {plan.nside}, lmax {plan.lmax}, {beam}, {plan.frame or 'unstated'} frame, "
         f"{result.mask.mean():.1%} of the sky, {plan.engine} engine.",
-        "rms in µK_CMB: " + ", ".join(f"{name} {value:.3g}" for name, value in rms) + ".",
+        f"rms {'in µK_CMB' if result.unit else f'of {result.component}'}: "
+        + ", ".join(f"{name} {value:.3g}" for name, value in rms)
+        + ".",
     ]
+    if plan.settings.cross_spectra:
+        angle = result.rotation_deg
+        lines.append(f"EB implies a rotation of {angle.value:.3g}° ± {angle.error:.2g}°.")
     for field, gains in result.gains.items():
         if field != "B" and gains.errors.any():
             pairs = zip(_labels(prepared), gains.values, strict=True)
@@ -143,15 +158,44 @@ def _draw(result: Cleaned, prepared: Prepared, title: str, folder: Path) -> None
     before[:, ~survey.mask] = np.nan
     after = np.atleast_2d(result.maps)
     figures = {
-        "maps": lambda: map_figures.before_and_after(plan.stokes, before, after, labels[shown]),
+        "maps": lambda: map_figures.before_and_after(
+            plan.stokes, before, after, labels[shown], result.component
+        ),
         "weights": lambda: map_figures.weights(result.weights, result.scales, labels),
         "masks": lambda: map_figures.masks_by_scale(result.scale_masks, result.scales),
-        "spectra": lambda: map_figures.spectra(result.spectra, result.method),
+        "spectra": lambda: map_figures.spectra(result.spectra, result.method, result.component),
     }
     if plan.settings.fit_r:
         figures["r_posterior"] = lambda: map_figures.posterior(result.r, result.method)
+    if plan.settings.foreground_maps:
+        found = result.foregrounds
+        first = found.maps if plan.stokes == "I" else found.maps[:, 0]
+        counts = next(iter(found.components.values()))
+        figures["foregrounds"] = lambda: map_figures.foregrounds(
+            first, labels, plan.stokes[0], counts, found.scales, found.mask
+        )
     for name, draw in figures.items():
         style.render(draw, title, [folder / f"{name}.png"], Figures())
+
+
+def _write_foregrounds(found: ForegroundMaps, prepared: Prepared, folder: Path) -> None:
+    plan, bands = prepared.setup.plan, prepared.setup.survey.needlets.bands
+    names = [f"{f:g}GHZ".replace(".", "P") for f in found.frequencies_ghz]
+    names = [name if names.count(name) == 1 else f"{name}_{i}" for i, name in enumerate(names)]
+    for stem, maps in (("foregrounds", found.maps), ("foregrounds_thresholded", found.thresholded)):
+        columns = {
+            f"{letter}_{name}": values
+            for name, channel in zip(names, maps, strict=True)
+            for letter, values in zip(plan.stokes, np.atleast_2d(channel), strict=True)
+        }
+        cards = beam_card(plan.fwhm_arcmin)
+        write_maps(folder / f"{stem}.fits", columns, unit="uK_CMB", frame=plan.frame, cards=cards)
+    counts = {
+        f"{field}_J{band.j}": values
+        for field, each in found.components.items()
+        for band, values in zip(bands, each, strict=True)
+    }
+    write_maps(folder / "foreground_components.fits", counts, unit="", frame=plan.frame)
 
 
 def write_result(
@@ -173,7 +217,16 @@ def write_result(
         "LABEL": observation.label,
     }
     maps = stokes_columns(plan.stokes, np.atleast_2d(result.maps))
-    write_maps(folder / "cmb.fits", maps, unit="uK_CMB", frame=plan.frame, cards=cards)
+    stem = {"cmb": "cmb", "tsz": "compton_y"}.get(result.component, "component")
+    write_maps(folder / f"{stem}.fits", maps, unit=result.unit, frame=plan.frame, cards=cards)
+    if plan.settings.foreground_maps:
+        progress("separating the foregrounds")
+        _write_foregrounds(result.foregrounds, prepared, folder)
+    if plan.settings.cross_spectra:
+        angle = result.rotation_deg
+        files.write_csv(
+            folder / "rotation.csv", [{"rotation_deg": angle.value, "error": angle.error}]
+        )
     files.write_csv(folder / "spectra.csv", _spectra_rows(result, bool(plan.settings.pixel_window)))
     files.write_csv(folder / "weights.csv", _weight_rows(result, prepared))
     files.write_csv(folder / "gains.csv", _gain_rows(result, prepared))

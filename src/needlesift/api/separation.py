@@ -1,17 +1,20 @@
 """Component separation on arrays."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from ..arrays import Array
 from ..config.base import validate
 from ..config.observation import Analysis
 from ..errors import InputError
+from ..observations.channel_checks import check_channels, once_each
+from ..observations.gains import Calibrator
 from ..observations.layers import Layer
 from ..observations.plan import make_plan
-from ..observations.prepare import prepare, quiet
+from ..observations.prepare import Prepared, prepare, quiet
 from .channel import Channel, layer_of, sources_of
 from .cleaned import Cleaned
+from .foreground_maps import ForegroundMaps
 
 
 def _plain(key: str, value: Any) -> Any:
@@ -25,7 +28,26 @@ def _plain(key: str, value: Any) -> Any:
         value = value.to_value(unit)
     if isinstance(value, list | tuple):
         return [_plain(key, entry) for entry in value]
+    if isinstance(value, dict):
+        return {name: _plain(name, entry) for name, entry in value.items()}
     return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _prepared(
+    channels: Sequence[Channel],
+    mask: Array | None,
+    mask_premultiplied: bool | None,
+    mask_nest: bool,
+    options: Mapping[str, Any],
+    methods: Sequence[str],
+    progress: Callable[[str], None],
+) -> Prepared:
+    plain = {key: _plain(key, value) for key, value in options.items()}
+    settings = validate(Analysis, plain, "Invalid options")
+    sources, layer = sources_of(channels), layer_of(mask, "mask", mask_nest)
+    if layer:
+        layer = Layer(layer.name, layer.read, premultiplied=mask_premultiplied)
+    return prepare(make_plan(sources, layer, settings, methods), progress)
 
 
 def clean(
@@ -38,20 +60,60 @@ def clean(
     progress: Callable[[str], None] | None = None,
     **options: Any,
 ) -> Cleaned:
-    """Separate the CMB from two or more channels in one coordinate frame.
+    """Separate the CMB, or another component, from two or more channels in one coordinate frame.
 
-    `mask` is a RING map of any nside, 1 where the sky is kept. `options` are the analysis keys of
-    an observation file, such as `target_ghz`, `templates`, `lmax` or `cleaning`. `progress` is
-    called with a line of text at each step.
+    Parameters
+    ----------
+    channels
+        One `Channel` for each frequency.
+    method
+        The cleaning method, such as "ilc_masked", "ilc_local" or "template_debiased".
+    mask
+        A map of any nside, 1 where the sky is kept. Pixels below 0.5 are never used.
+    mask_premultiplied
+        For a mask with values between 0 and 1: whether the maps have been multiplied by it.
+    mask_nest
+        Whether the mask is in NESTED order.
+    progress
+        A function that is called with a line of text at each step, such as `print`.
+    **options
+        The keys of an observation file that name no file, as docs/own-maps.md lists them: for
+        example `pixel_window=True`, `lmax=300`, `component="tsz"`, `cross_spectra=True`,
+        `fit_r={}` or `cleaning={"deproject": ["cmb"]}`.
+
+    Returns
+    -------
+    The result, with `maps`, `spectra`, `r` and more. Read its `notes` for warnings.
     """
-    settings = validate(
-        Analysis,
-        {key: _plain(key, value) for key, value in options.items()},
-        "Invalid options of clean()",
-    )
-    sources = sources_of(channels)
-    layer = layer_of(mask, "mask", mask_nest)
-    if layer:
-        layer = Layer(layer.name, layer.read, premultiplied=mask_premultiplied)
     report = progress or quiet
-    return Cleaned(prepare(make_plan(sources, layer, settings, [method]), report), method, report)
+    prepared = _prepared(channels, mask, mask_premultiplied, mask_nest, options, [method], report)
+    return Cleaned(prepared, method, report)
+
+
+def foregrounds(
+    channels: Sequence[Channel],
+    *,
+    mask: Array | None = None,
+    mask_premultiplied: bool | None = None,
+    mask_nest: bool = False,
+    **options: Any,
+) -> ForegroundMaps:
+    """Each channel's foregrounds, by the generalised needlet ILC.
+
+    Parameters
+    ----------
+    channels, mask, mask_premultiplied, mask_nest, **options
+        As for `clean`. State the channels' noise if you can; else it is estimated from the maps.
+
+    Returns
+    -------
+    The `maps`, the same `thresholded`, and the number of `components` at each scale and place.
+    """
+    prepared = _prepared(channels, mask, mask_premultiplied, mask_nest, options, [], quiet)
+    plan, gains, notes = prepared.setup.plan, {}, list(prepared.setup.coverage.notes)
+    calibrate = Calibrator(prepared.setup.survey, plan.settings.cleaning)
+    for field in plan.fields:
+        observation = prepared.observation(field)
+        gains[field] = calibrate(field, observation)
+        notes += check_channels(observation, field, gains[field], plan)
+    return ForegroundMaps(prepared, gains, once_each(notes))

@@ -38,6 +38,7 @@ class FittedSolution:
     reduction: Reduction
     reach: Array
     by_field: Mapping[str, Solution]
+    unit: str
 
     @property
     def stokes(self) -> str:
@@ -50,7 +51,7 @@ class FittedSolution:
     def maps(self, alms: Array) -> Array:
         """From the cleaned alms, (fields, coefficients)."""
         maps = harmonics.stokes_maps(alms, self.resolution.fields, self.nside)
-        maps[:, ~self.mask] = np.nan
+        np.copyto(maps, np.nan, where=~self.mask)
         return maps[0] if self.stokes == "I" else maps
 
     def apply(self, channels: Sequence[Channel]) -> Array:
@@ -110,6 +111,7 @@ class FittedSolution:
             "format_version": _FORMAT_VERSION,
             "method": self.method,
             "frequencies_ghz": list(self.frequencies_ghz),
+            "unit": self.unit,
             "nside": self.nside,
             "stokes": self.stokes,
             "fields": resolution.fields,
@@ -156,6 +158,7 @@ def _from_arrays(header: dict, arrays: Mapping[str, Array]) -> FittedSolution:
         Reduction(header["stokes"], header["frame"], coverage),
         arrays["reach"],
         {field: Solution.from_arrays(needlets, arrays, field) for field in resolution.fields},
+        header["unit"],
     )
 
 

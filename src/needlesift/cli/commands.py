@@ -85,7 +85,7 @@ def apply(arguments: Namespace) -> None:
     _check_outputs([arguments.out], inputs, arguments.overwrite)
     maps = stokes_columns(solution.stokes, np.atleast_2d(solution.apply_to_sources(sources)))
     frame, cards = solution.reduction.frame, {"METHOD": solution.method}
-    write_maps(arguments.out, maps, unit="uK_CMB", frame=frame, cards=cards, dtype=np.float64)
+    write_maps(arguments.out, maps, unit=solution.unit, frame=frame, cards=cards, dtype=np.float64)
     print(f"Wrote {arguments.out}.")
 
 

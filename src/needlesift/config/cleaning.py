@@ -1,15 +1,14 @@
 """Settings of the cleaning methods, and what each method needs of an instrument."""
 
 from collections.abc import Sequence
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
 from ..errors import InputError, suggest
 from .base import GainUncertainty, Settings, channel_index
+from .components import GALACTIC, Cancelled, Spectrum, name_of
 from .methods import METHODS
-
-Constraint = Literal["dust", "synchrotron", "dust_beta", "dust_temperature", "synchrotron_beta"]
 
 
 def known_method(name: str) -> str:
@@ -19,7 +18,7 @@ def known_method(name: str) -> str:
 
 
 def _distinct(names: list) -> list:
-    return list(dict.fromkeys(names))
+    return [name for index, name in enumerate(names) if name not in names[:index]]
 
 
 Methods = Annotated[
@@ -33,6 +32,9 @@ class Cleaning(Settings):
     """Options of all methods; docs/configuration.md explains each."""
 
     needlet_b: float = Field(default=2.0, ge=1.05, le=10)
+    needlet_shape: Literal["standard", "cosine", "mexican"] = "standard"
+    needlet_peaks: list[int] = []
+    mexican_order: int = Field(default=1, ge=1, le=8)
     merge_below_ell: int = Field(default=32, ge=0)
     template_threshold: Literal["soft", "hard"] = "soft"
     ilc_outliers: Literal["difference", "ilc", "literal"] = "difference"
@@ -40,15 +42,35 @@ class Cleaning(Settings):
     ilc_min_kept: float = Field(default=0.7, ge=0.1, le=1)
     debias_strength: float = Field(default=1.0, ge=0, le=1)
     local_kernel_modes: float = Field(default=300, ge=20)
+    gnilc_kernel_modes: float = Field(default=1000, ge=20)
     local_protected_ell: int = Field(default=10, ge=0)
-    deproject: Annotated[list[Constraint], AfterValidator(_distinct)] = ["dust", "synchrotron"]
+    deproject: Annotated[list[Cancelled], AfterValidator(_distinct)] = ["dust", "synchrotron"]
     dust_beta: float = 1.54
     dust_temperature_k: float = Field(default=19.6, ge=3)
     synchrotron_beta: float = -3.0
+    cib_beta: float = 1.7
+    cib_temperature_k: float = Field(default=10.7, ge=3)
     correct_fit_bias: bool = True
     robust: bool | None = None
     gain_uncertainty: GainUncertainty = 0.01
     ilc_damping: float = Field(default=0.02, ge=0, le=1)
+
+    @model_validator(mode="after")
+    def _peaks_for_cosines(self) -> Self:
+        peaks = self.needlet_peaks
+        if bool(peaks) != (self.needlet_shape == "cosine"):
+            raise ValueError("'needlet_shape: cosine' and 'needlet_peaks' go together. Give both.")
+        if peaks and (len(peaks) < 2 or peaks[0] < 0 or peaks != sorted(set(peaks))):
+            raise ValueError(
+                "needlet_peaks: give two or more rising multipoles: [0, 50, 100, 200]."
+            )
+        return self
+
+    def cancelled_by(self, method: str) -> list[Spectrum]:
+        """ilc_constrained cancels all of `deproject`; the other ILCs all but the Galaxy's spectra."""
+        if METHODS[method].needs_templates:
+            return []
+        return [s for s in self.deproject if method == "ilc_constrained" or s not in GALACTIC]
 
     @property
     def damping(self) -> float:
@@ -80,7 +102,11 @@ def template_indices(
 
 
 def check_method(
-    name: str, frequencies_ghz: Sequence[float], has_templates: bool, settings: Cleaning
+    name: str,
+    frequencies_ghz: Sequence[float],
+    has_templates: bool,
+    settings: Cleaning,
+    kept: Spectrum = "cmb",
 ) -> None:
     """Refuse a method that these channels cannot serve."""
     if METHODS[known_method(name)].needs_templates and not has_templates:
@@ -88,10 +114,25 @@ def check_method(
             f"{name} needs a channel to clean and differences to clean it with. Set 'target_ghz' "
             "and 'templates', such as 140 and [[240, 220]]."
         )
-    needed, found = 1 + len(settings.deproject), len(set(frequencies_ghz))
-    if name == "ilc_constrained" and found < needed:
+    if METHODS[name].needs_templates and kept != "cmb":
         raise InputError(
-            f"ilc_constrained needs {needed} frequencies to keep the CMB and remove "
-            f"{', '.join(settings.deproject)}, but there are {found}. Shorten "
+            f"component: {name} can keep the CMB alone. Choose an ILC, such as ilc_local."
+        )
+    cancelled = settings.cancelled_by(name)
+    if kept in cancelled:
+        raise InputError(
+            f"cleaning.deproject: it holds {name_of(kept)}, which is to be kept. Remove it."
+        )
+    for spectrum in (kept, *cancelled):
+        if isinstance(spectrum, tuple) and len(spectrum) != len(frequencies_ghz):
+            raise InputError(
+                f"A spectrum in 'component' or 'cleaning.deproject' has {len(spectrum)} numbers, but "
+                f"there are {len(frequencies_ghz)} channels. Give one for each."
+            )
+    needed, found = 1 + len(cancelled), len(set(frequencies_ghz))
+    if found < needed:
+        raise InputError(
+            f"{name} needs {needed} frequencies to keep {name_of(kept)} and remove "
+            f"{', '.join(map(name_of, cancelled))}, but there are {found}. Shorten "
             "'cleaning.deproject' or add channels."
         )

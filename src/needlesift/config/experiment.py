@@ -81,6 +81,8 @@ class Experiment(Settings):
     apodisation_deg: float = Field(default=3.0, ge=0, le=30)
     bin_edges: Edges = [2, 10, 20, 40, 60, 80, 100, 130, 160, 200, 250, 300, 350, 400, 450, 501]
     fields: list[Literal["T", "E", "B"]] = Field(default=["E", "B"], min_length=1)
+    cross_spectra: bool = False
+    rotation_deg: float = Field(default=0, ge=-20, le=20)
     methods: Methods | None = None
     gain_rms: GainUncertainty = 0
     beam_rms: GainUncertainty = 0
@@ -135,6 +137,8 @@ class Experiment(Settings):
             )
         if len(self.edges) < 2:
             raise ValueError(f"no bin of bin_edges ends by lmax = {self.lmax}. Lower the edges.")
+        if self.cross_spectra and len(self.fields) < 2:
+            raise ValueError("cross_spectra needs two or three 'fields'. Add one.")
         if len(set(self.fields)) < len(self.fields):
             raise ValueError("fields names a field twice. Remove one.")
         target, _ = template_indices(self.frequencies_ghz, self.target_ghz, self.templates)

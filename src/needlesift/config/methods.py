@@ -24,5 +24,5 @@ METHODS = {
     "template_debiased": Method("template_debiased:debiased"),
     "ilc_local": Method("ilc_local:local"),
     "ilc_local_thresholded": Method("ilc_local:thresholded"),
-    "ilc_constrained": Method("ilc_constrained:constrained"),
+    "ilc_constrained": Method("ilc:constrained"),
 }

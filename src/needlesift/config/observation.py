@@ -16,6 +16,7 @@ from .base import (
 )
 from .channel import AuxiliaryMap, ChannelSettings, DepthAt, MapFile, MapLayout, file_shorthand
 from .cleaning import Cleaning, Methods, template_indices
+from .components import Kept
 from .sky import Cosmology
 
 Engine = Literal["auto", "namaster", "ducc0"]
@@ -75,6 +76,9 @@ class Analysis(Settings):
     """How to clean and measure a set of channels. None stands for a choice made from the maps."""
 
     stokes: Literal["I", "QU", "IQU"] | None = None
+    component: Kept = "cmb"
+    cross_spectra: bool = False
+    foreground_maps: bool = False
     target_ghz: Frequency | None = None
     templates: list[tuple[Frequency, Frequency]] = []
     nside: Nside | None = None

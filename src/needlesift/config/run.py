@@ -22,6 +22,8 @@ from .sky import Cosmology, Sky, component_name
 SOURCE_KEY = "_source"
 # Each realisation is fitted with the covariance of the others, which takes five or more.
 MIN_FOR_LIKELIHOOD = 6
+# Above this NaMaster's coupling takes longer than all the rest; ducc0 gives the same.
+_NAMASTER_LMAX = 200
 
 
 class Sparsity(Settings):
@@ -131,12 +133,13 @@ class Config(Settings):
         return self
 
 
-def resolve_engine(engine: str) -> str:
+def resolve_engine(engine: str, lmax: int) -> str:
     """The MASTER engine that will run: namaster or ducc0."""
     installed = find_spec("pymaster") is not None
     if engine == "namaster" and not installed:
         raise InputError("engine: NaMaster is not installed. Install it, or set 'engine: ducc0'.")
-    return "namaster" if installed and engine != "ducc0" else "ducc0"
+    cheap = engine == "auto" and installed and lmax <= _NAMASTER_LMAX
+    return "namaster" if engine == "namaster" or cheap else "ducc0"
 
 
 def bundled() -> Path:

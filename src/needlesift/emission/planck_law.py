@@ -4,14 +4,14 @@ import numpy as np
 
 from ..arrays import Array
 
-_T_CMB = 2.7255
+T_CMB = 2.7255
 KELVIN_PER_GHZ = 0.04799243073366221  # h/k
 _MJYSR_PER_KRJ_AT_1GHZ = 0.030723579168  # 2k/c²
 
 
 def rj_to_cmb(frequency_ghz: float | Array) -> Array:
     """K_CMB per K_RJ: (eˣ − 1)²/(x²eˣ), with x = hν/kT."""
-    x = KELVIN_PER_GHZ * np.asarray(frequency_ghz) / _T_CMB
+    x = KELVIN_PER_GHZ * np.asarray(frequency_ghz) / T_CMB
     return (2 * np.sinh(x / 2) / x) ** 2
 
 

@@ -1,23 +1,29 @@
-"""The foregrounds' spectra, and their derivatives by their parameters."""
+"""Frequency spectra in K_RJ: the foregrounds', their derivatives, and the thermal SZ effect's."""
 
 import numpy as np
 
 from ..arrays import Array
-from .planck_law import KELVIN_PER_GHZ
+from ..config.cleaning import Cleaning
+from .planck_law import KELVIN_PER_GHZ, T_CMB, rj_to_cmb
 
 
-def foreground_spectrum(
-    name: str, frequency_ghz: Array, *, dust_beta: float, dust_kelvin: float, synch_beta: float
-) -> Array:
-    """A spectrum in K_RJ, of arbitrary amplitude, or its derivative by one of its parameters."""
-    x = KELVIN_PER_GHZ * frequency_ghz / dust_kelvin
-    nu = frequency_ghz / 100
-    dust = nu ** (dust_beta + 1) / np.expm1(x)
-    synchrotron = nu**synch_beta
+def _grey_body(frequency_ghz: Array, beta: float, kelvin: float) -> Array:
+    return (frequency_ghz / 100) ** (beta + 1) / np.expm1(KELVIN_PER_GHZ * frequency_ghz / kelvin)
+
+
+def named_spectrum(name: str, frequency_ghz: Array, settings: Cleaning) -> Array:
+    """In µK_RJ: per µK_CMB for the CMB, per unit of Compton y for tsz, else of any amplitude."""
+    x, log = KELVIN_PER_GHZ * frequency_ghz, np.log(frequency_ghz / 100)
+    dust = _grey_body(frequency_ghz, settings.dust_beta, settings.dust_temperature_k)
+    synchrotron, cmb = np.exp(settings.synchrotron_beta * log), 1 / rj_to_cmb(frequency_ghz)
+    cold, warm = x / T_CMB, x / settings.dust_temperature_k
     return {
+        "cmb": cmb,
+        "tsz": cmb * 1e6 * T_CMB * (cold / np.tanh(cold / 2) - 4),
+        "cib": _grey_body(frequency_ghz, settings.cib_beta, settings.cib_temperature_k),
         "dust": dust,
-        "dust_beta": dust * np.log(nu),
-        "dust_temperature": dust * x / -np.expm1(-x),
+        "dust_beta": dust * log,
+        "dust_temperature": dust * warm / -np.expm1(-warm),
         "synchrotron": synchrotron,
-        "synchrotron_beta": synchrotron * np.log(nu),
+        "synchrotron_beta": synchrotron * log,
     }[name]

@@ -31,7 +31,12 @@ def blank_bad(values: Array, out: Array | None = None) -> Array:
     """Double precision, with NaN at every pixel that is UNSEEN, masked or not finite."""
     out = np.empty(np.shape(values)) if out is None else out
     out[...] = np.asarray(np.ma.getdata(values))
-    out[~(np.abs(out) < _SENTINEL) | np.ma.getmask(values)] = np.nan
+    # The extremes come cheaply, and most maps need no more.
+    if (
+        np.ma.is_masked(values)
+        or not -_SENTINEL < out.min(initial=0) <= out.max(initial=0) < _SENTINEL
+    ):
+        out[~(np.abs(out) < _SENTINEL) | np.ma.getmask(values)] = np.nan
     return out
 
 

@@ -6,14 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import Array
+from ..spectra.spectrum import Estimate
 
 Chi2 = Callable[[Array], Array]
-
-
-@dataclass(frozen=True)
-class Estimate:
-    value: float
-    error: float
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
+from ..spectra.spectrum import Estimate
 from .foreground_model import CENTRE
 from .gaussian import Rows, Solved
 from .joint import JointFit, r_of
-from .posterior import Estimate, Posterior, posterior_of
+from .posterior import Posterior, posterior_of
 from .priors import FLAT, LENSING, PIVOT_ELL, USUAL_POWER, R
 
 # The likelihood is profiled at so many σ from its peak, outward on each side.

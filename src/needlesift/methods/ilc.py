@@ -6,17 +6,21 @@ import numpy as np
 
 from ..arrays import Array
 from ..config.cleaning import Cleaning
+from ..errors import InputError
 from ..linear import RIDGE, scales_of
+from ..observations.components import responses_to
 from ..observations.gains import common_variance
-from ..observations.observation import Observation
+from ..observations.observation import Observation, Survey
 from .leverage import leverage
 from .solution import Solution
 
 
 def minimum_variance(
-    covariance: Array, usable: Array, nulled: Array | None = None
+    covariance: Array, usable: Array, spectra: Array | None = None
 ) -> tuple[Array, Array]:
-    """Weights of least variance that sum to one and cancel the spectra `nulled`, (n, channels).
+    """Weights of least variance that keep the first of `spectra`, (n, channels), and cancel the rest.
+
+    By default they keep the CMB, and so sum to one.
 
     Also returns the directions in which the weights were free, (k, channels), scaled so that
     their maps are uncorrelated and have unit variance. Working in those directions keeps the
@@ -25,10 +29,7 @@ def minimum_variance(
     block = covariance[np.ix_(usable, usable)]
     scale = scales_of(block)
     correlation = block / np.outer(scale, scale)
-    spectra = np.ones((1, len(usable)))
-    if nulled is not None:
-        spectra = np.vstack([spectra, nulled])
-    spectra = spectra[:, usable] / scale
+    spectra = (np.ones((1, len(usable))) if spectra is None else spectra)[:, usable] / scale
     n = len(spectra)
     basis, triangle = np.linalg.qr(spectra.T, mode="complete")
     start = basis[:, :n] @ np.linalg.solve(triangle[:n].T, np.eye(n)[0])
@@ -40,6 +41,27 @@ def minimum_variance(
     weights[usable] = (start - directions.T @ (directions @ correlation @ start)) / scale
     free[:, usable] = directions / scale
     return weights, free
+
+
+def constraints(survey: Survey, settings: Cleaning, method: str) -> Array:
+    """The channels' responses to what is kept, then to all that is cancelled, (n, channels)."""
+    wanted = [survey.component, *settings.cancelled_by(method)]
+    spectra = np.array([responses_to(each, survey.bandpasses, settings) for each in wanted])
+    for band, usable in zip(survey.needlets.bands, survey.usable, strict=True):
+        rows = spectra[:, usable] / np.maximum(np.abs(spectra[:, usable]).max(axis=0), 1e-300)
+        rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
+        found = len(set(np.array(survey.frequencies_ghz)[usable]))
+        if found < len(wanted):
+            raise InputError(
+                f"{method} needs {len(wanted)} frequencies, but the beams leave {found} at "
+                f"ℓ = {band.lmin} to {band.lmax}. Shorten 'cleaning.deproject' or lower 'lmax'."
+            )
+        if np.linalg.matrix_rank(rows, tol=1e-10) < len(wanted):
+            raise InputError(
+                "cleaning.deproject: the channels cannot tell these spectra from each other, or from "
+                "the one that is kept. Remove one."
+            )
+    return spectra
 
 
 def ridge(covariance: Array, usable: Array, damping: float) -> float:
@@ -55,11 +77,11 @@ def ridge(covariance: Array, usable: Array, damping: float) -> float:
 
 
 def damped_weights(
-    covariance: Array, usable: Array, damping: float, nulled: Array | None = None
+    covariance: Array, usable: Array, damping: float, spectra: Array
 ) -> tuple[Array, Array, float]:
     """`minimum_variance` with the `ridge`, and the effective number of fitted parameters."""
     added = ridge(covariance, usable, damping)
-    weights, free = minimum_variance(covariance + added * np.eye(len(usable)), usable, nulled)
+    weights, free = minimum_variance(covariance + added * np.eye(len(usable)), usable, spectra)
     return weights, free, len(free) - added * float(np.sum(free**2))
 
 
@@ -68,22 +90,26 @@ def from_covariances(
     covariances: Sequence[Array],
     settings: Cleaning,
     *,
-    nulled: Array | None = None,
+    method: str,
     regions: Sequence[Array] | None = None,
     masks: list[Array] | None = None,
 ) -> Solution:
     """The ILC for each band's covariance, which was taken over `regions`, or else the mask."""
     survey = observation.survey
+    spectra = constraints(survey, settings, method)
     pairs = zip(covariances, survey.usable, strict=True)
-    fits = (damped_weights(c, usable, settings.damping, nulled) for c, usable in pairs)
+    fits = (damped_weights(c, usable, settings.damping, spectra) for c, usable in pairs)
     weights, free, freedoms = zip(*fits, strict=True)
     loss = leverage(observation, freedoms, free[0], regions)
     return Solution(survey.needlets, np.array(weights), loss, masks)
 
 
-def masked(observation: Observation, settings: Cleaning, nulled: Array | None = None) -> Solution:
+def masked(observation: Observation, settings: Cleaning, method: str = "ilc_masked") -> Solution:
     """Weights fitted outside the Galactic mask."""
-    bands = range(len(observation.survey.needlets.bands))
-    return from_covariances(
-        observation, [observation.covariance(i) for i in bands], settings, nulled=nulled
-    )
+    covariances = [observation.covariance(i) for i in range(len(observation.survey.needlets.bands))]
+    return from_covariances(observation, covariances, settings, method=method)
+
+
+def constrained(observation: Observation, settings: Cleaning) -> Solution:
+    """The same with assumed foreground spectra, and optionally their first moments, cancelled."""
+    return masked(observation, settings, "ilc_constrained")

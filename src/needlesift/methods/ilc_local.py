@@ -9,22 +9,21 @@ by as much as their scatter over the sky is chance.
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
 from ..arrays import Array
 from ..config.cleaning import Cleaning
-from ..linear import RIDGE, solve
+from ..linear import RIDGE
 from ..observations.observation import Observation, masked_covariance
 from ..sphere import harmonics, pixels
 from ..sphere.needlets import Band, low_pass
-from .ilc import damped_weights, ridge
+from .cells import Cells
+from .ilc import constraints, damped_weights, ridge
 from .ilc_thresholded import outlier_masks
 from .leverage import spread, whitened_power
-from .solution import Solution
+from .solution import Solution, Variation
 
-_MAX_CELL_NSIDE = 16
 # Fewer independent kernels than this cannot tell real variation from chance.
 _MIN_KERNELS = 3
 
@@ -38,18 +37,6 @@ def _without_largest_scales(band: Band, protected_ell: int) -> Band:
     return cut if cut.modes > band.modes / 2 else band
 
 
-@lru_cache(maxsize=8)
-def _cosines(nside: int) -> Array:
-    centres = pixels.vectors(nside)[pixels.ring_index(nside)]
-    return centres @ centres.T
-
-
-@lru_cache(maxsize=16)
-def _kernel(nside: int, sigma: float) -> Array:
-    """Gaussian weights between NESTED cells, of peak 1. They never turn negative."""
-    return np.exp((_cosines(nside) - 1) / sigma**2)
-
-
 def _variation(
     beta: Array,
     region: Array,
@@ -58,28 +45,19 @@ def _variation(
     free: Array,
     kernel_modes: float,
     added: float,
-) -> tuple[Array, float] | None:
-    """The alm of the change to each weight, and the parameters spent on it; None for no change."""
+) -> tuple[Variation, float] | None:
+    """The change to the weights, and the parameters spent on it; None for no change."""
     if not len(free) or band.modes * region.mean() < _MIN_KERNELS * kernel_modes:
         return None
-    # A Gaussian of width σ averages over a share σ² of the sky's modes.
-    sigma = max(math.sqrt(kernel_modes / band.modes), 1 / _MAX_CELL_NSIDE)
-    nside = min(pixels.nside_for(math.ceil(2 / sigma)), band.nside)
-    nside, k = max(nside, 4), len(free)
-
+    cells, k = Cells(band, region, kernel_modes), len(free)
     rows = np.vstack([free, weights])
-    maps = rows @ beta
-    maps *= region
-    cells = pixels.to_nested(maps).reshape(k + 1, 12 * nside**2, -1).transpose(1, 0, 2)
-    sums = (cells @ cells.transpose(0, 2, 1)).reshape(len(cells), -1)
-    counts = pixels.to_nested(region).reshape(len(cells), -1).sum(axis=1)
-    sums += np.outer(counts, added * rows @ rows.T)
-    kernel = _kernel(nside, sigma)
+    sums, counts = cells.products(beta, rows), cells.counts
+    sums += counts[:, None, None] * (added * rows @ rows.T)
     # In units of one mode's cleaned variance, so that `gram` is each kernel's Fisher matrix.
-    variance = sums[:, -1].sum() / counts.sum()
+    variance = sums[:, -1, -1].sum() / counts.sum()
     if not variance > 0:
         return None
-    local = (kernel @ sums).reshape(-1, k + 1, k + 1) * (2 * band.modes / region.size / variance)
+    local = cells.smoothed(sums) * (2 * band.modes / region.size / variance)
     gram, cross = local[:, :k, :k], local[:, :k, k]
 
     # The spread of each amplitude over the sky, beyond what chance and its error explain.
@@ -92,11 +70,14 @@ def _variation(
         return None
     gram = gram[:, varying][:, :, varying]
     regularised = gram + np.diag((share @ diagonal)[varying] / excess[varying])
-    amplitudes = solve(regularised, cross[:, varying])
-    fitted = np.einsum("pab,pba->p", np.linalg.inv(regularised), gram)
+    inverse = np.linalg.inv(regularised)
+    amplitudes = np.einsum("pab,pb->pa", inverse, cross[:, varying])
+    fitted = np.einsum("pab,pba->p", inverse, gram)
 
-    alms = harmonics.analysis(pixels.to_ring(amplitudes.T), 2 * nside, iterations=1)
-    return -free[varying].T @ alms, float(share @ fitted) * 2 * region.mean() / sigma**2
+    alms = harmonics.analysis(pixels.to_ring(amplitudes.T), 2 * cells.nside, iterations=1)
+    return Variation(-free[varying], alms), float(
+        share @ fitted
+    ) * 2 * region.mean() / cells.sigma**2
 
 
 def _solution(
@@ -112,11 +93,11 @@ def _solution(
     lowest = fitted.analyse(observation.alms)
     covariances[0] = masked_covariance(lowest, regions[0])
 
-    weights, variations = [], {}
+    weights, variations, spectra = [], {}, constraints(survey, settings, "ilc_local")
     loss = np.zeros(survey.needlets.lmax + 1)
     for index, (band, region) in enumerate(zip(bands, regions, strict=True)):
         fitted_on = covariances[index], survey.usable[index], settings.damping
-        (row, free, freedom), shape = damped_weights(*fitted_on), None
+        (row, free, freedom), shape = damped_weights(*fitted_on, spectra), None
         if index == 0:
             shape = whitened_power(free @ lowest, region, band.lmax) if len(free) else None
         elif change := _variation(

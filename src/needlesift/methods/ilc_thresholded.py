@@ -10,7 +10,7 @@ from ..observations.observation import Observation, masked_covariance
 from ..sphere import harmonics, pixels
 from ..sphere.needlets import Band
 from ..thresholding.thresholds import is_isotropic, isotropy_threshold, least_anisotropy_threshold
-from .ilc import from_covariances, minimum_variance
+from .ilc import constraints, from_covariances, minimum_variance
 from .solution import Solution
 
 
@@ -45,7 +45,8 @@ def _band_mask(observation: Observation, index: int, settings: Cleaning) -> Arra
     survey = observation.survey
     band, footprint = survey.needlets.bands[index], survey.band_footprints[index]
     beta = observation.coefficients(index)
-    weights, free = minimum_variance(masked_covariance(beta, footprint), survey.usable[index])
+    kept = constraints(survey, settings, "ilc_thresholded")[:1]
+    weights, free = minimum_variance(masked_covariance(beta, footprint), survey.usable[index], kept)
     if settings.ilc_outliers == "difference":
         if not len(free):
             return np.ones_like(footprint)
@@ -79,4 +80,6 @@ def thresholded(observation: Observation, settings: Cleaning) -> Solution:
         masked_covariance(observation.coefficients(index), region)
         for index, region in enumerate(regions)
     ]
-    return from_covariances(observation, covariances, settings, regions=regions, masks=masks)
+    return from_covariances(
+        observation, covariances, settings, method="ilc_thresholded", regions=regions, masks=masks
+    )

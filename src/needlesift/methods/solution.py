@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,22 +11,31 @@ from ..sphere import harmonics, pixels
 from ..sphere.needlets import Needlets
 
 
+class Variation(NamedTuple):
+    """What is added to a band's weights: Σ_k amplitude_k(p)·`directions`[k], over the sky p.
+
+    `directions` is (k, channels), and holds none of what is kept. `alms` are the amplitudes'.
+    """
+
+    directions: Array
+    alms: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """Weights and masks per scale, to apply to data, to noise or to foregrounds alike.
 
-    `weights` is (bands, channels), and each row sums to one. `variations` holds, for the bands
-    whose weights vary over the sky, the alm of what is added to them; it sums to zero over the
-    channels. `masks` is false at each band's dropped coefficients; it is None if the method relies
-    on the Galactic mask. `leverage` is the share of each ℓ's amplitude that fitting removed.
-    The weights act on channels that have been divided by their `gains`.
+    `weights` is (bands, channels), and acts on channels that have been divided by their `gains`;
+    for the CMB each row sums to one. `variations` is for the bands whose weights vary over the sky.
+    `masks` is false at each band's dropped coefficients; it is None if the method relies on the
+    Galactic mask. `leverage` is the share of each ℓ's amplitude that fitting removed.
     """
 
     needlets: Needlets
     weights: Array
     leverage: Array
     masks: list[Array] | None = None
-    variations: Mapping[int, Array] = field(default_factory=dict)
+    variations: Mapping[int, Variation] = field(default_factory=dict)
     gains: Array | None = None
 
     @property
@@ -52,19 +62,14 @@ class Solution:
         for alm, window in zip(alms, self.filters, strict=True):
             if window.any():
                 combined += harmonics.filtered(alm, window)
-        for index, variation in self.variations.items():
-            band = self.needlets.bands[index]
-            # As the variations sum to zero, differences from one channel are all that count.
-            active = np.flatnonzero(variation.any(axis=1))
-            change = np.zeros(12 * band.nside**2)
-            scales = self._inverse_gains
-            first = scales[active[0]] * harmonics.resize(alms[active[0]], band.lmax)
-            for channel in active[1:]:
-                difference = band.analyse(
-                    scales[channel] * harmonics.resize(alms[channel], band.lmax) - first
-                )
-                change += harmonics.synthesis(variation[channel], band.nside) * difference
-            combined += band.synthesise(change, self.needlets.lmax)
+        for index, (directions, amplitudes) in self.variations.items():
+            band, change = self.needlets.bands[index], 0.0
+            free = harmonics.mixed(
+                directions * self._inverse_gains, harmonics.resize(alms, band.lmax)
+            )
+            for alm, amplitude in zip(free, amplitudes, strict=True):
+                change += harmonics.synthesis(amplitude, band.nside) * band.analyse(alm)
+            combined += band.synthesise(np.asarray(change), self.needlets.lmax)
         return combined
 
     def squared_filters(self, window: Array) -> Array:
@@ -76,7 +81,9 @@ class Solution:
         share = pixels.regrade(window**2, nside)
         share = share / share.sum()
         windows = self.needlets.squared_windows[list(self.variations)]
-        maps = np.array([harmonics.synthesis(alm, nside) for alm in self.variations.values()])
+        maps = np.array(
+            [d.T @ harmonics.synthesis(alms, nside) for d, alms in self.variations.values()]
+        )
         maps *= self._inverse_gains[:, None]
         mean = (maps @ share).T @ windows
         products = np.einsum("jcp,kcp->cjk", maps * share, maps)
@@ -87,7 +94,8 @@ class Solution:
         arrays = {"weights": self.weights, "leverage": self.leverage}
         arrays |= {} if self.gains is None else {"gains": self.gains}
         arrays |= {f"mask{i}": np.packbits(mask) for i, mask in enumerate(self.masks or ())}
-        arrays |= {f"variation{i}": alm for i, alm in self.variations.items()}
+        for i, variation in self.variations.items():
+            arrays |= {f"directions{i}": variation.directions, f"amplitudes{i}": variation.alms}
         return {f"{prefix}/{name}": array for name, array in arrays.items()}
 
     @classmethod
@@ -98,5 +106,7 @@ class Solution:
 
         masks = [np.unpackbits(bits).view(bool) for bits in numbered("mask").values()]
         weights, leverage = arrays[f"{prefix}/weights"], arrays[f"{prefix}/leverage"]
+        amplitudes = numbered("amplitudes")
+        variations = {i: Variation(d, amplitudes[i]) for i, d in numbered("directions").items()}
         gains = arrays.get(f"{prefix}/gains")
-        return cls(needlets, weights, leverage, masks or None, numbered("variation"), gains)
+        return cls(needlets, weights, leverage, masks or None, variations, gains)

@@ -154,7 +154,7 @@ def find_coverage(plan: Plan, progress: Callable[[str], None]) -> Coverage:
         stated = frames.rotate_pixels(
             pixels.regrade_mask(before, source.nside), plan.frame, source.frame
         )
-        maps[:, ~(valid & stated)] = np.nan
+        np.copyto(maps, np.nan, where=~(valid & stated))
         coverage.notes += _check(plan, source, maps, hits, before)
         sketches += [Sketch.of(source, maps)] if source.nside >= 32 else []
     coverage.split_variance = _if_uneven(unevenness, coverage, plan)

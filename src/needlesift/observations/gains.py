@@ -13,7 +13,6 @@ import numpy as np
 from ..arrays import Array
 from ..config.cleaning import Cleaning
 from ..linear import RIDGE
-from ..sphere import pixels
 from .observation import Observation, Survey, masked_covariance
 
 # Each band's weight against the prior. Faint foregrounds, not the count of modes, limit it.
@@ -112,21 +111,19 @@ def best_gains(covariances: Sequence[Array], usable: Array, prior: Gains) -> tup
 def calibration_covariance(observation: Observation, index: int) -> Array:
     """A band's covariance; over the fainter half of the sky, if foregrounds rule the whole."""
     survey, covariance = observation.survey, observation.covariance(index)
-    used, mask = np.flatnonzero(survey.usable[index]), survey.band_masks[index]
+    used = np.flatnonzero(survey.usable[index])
     if _cmb_share(covariance[np.ix_(used, used)], _QUIET * 0.01) >= _CMB_RULES:
         return covariance
     key = ("calibration_covariance", index)
     if key not in observation.shared:
-        beta, by_variance = (
-            observation.coefficients(index),
-            used[np.argsort(np.diag(covariance)[used])],
-        )
-        nside = min(8, pixels.nside_of(mask))
-        squares = (beta[by_variance[-1]] - beta[by_variance[0]]) ** 2 * mask
-        power, cover = pixels.regrade(squares, nside), pixels.regrade(mask, nside)
-        power /= np.maximum(cover, 1e-9)
-        faint = pixels.regrade(power <= np.median(power[cover > 0]), pixels.nside_of(mask))
-        observation.shared[key] = masked_covariance(beta, mask & faint)
+        beta, inside = observation.sample(index)
+        by_variance = used[np.argsort(np.diag(covariance)[used])]
+        squares = (beta[by_variance[-1]] - beta[by_variance[0]]) ** 2 * inside
+        cells = survey.sample_cells[index]
+        cover = np.bincount(cells, inside)
+        power = np.bincount(cells, squares) / np.maximum(cover, 1)
+        faint = power <= np.median(power[cover > 0])
+        observation.shared[key] = masked_covariance(beta, inside & faint[cells])
     return observation.shared[key]
 
 

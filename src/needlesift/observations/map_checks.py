@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,10 +16,19 @@ _SAMPLE = 20_000
 _MEDIAN_CHI2 = 0.4549364231
 
 
+@lru_cache(maxsize=16)
 def _sample(count: int) -> Array:
     return (
         np.arange(count) if count <= _SAMPLE else generator("checks").integers(count, size=_SAMPLE)
     )
+
+
+@lru_cache(maxsize=4)
+def _neighbours(nside: int) -> list[Array]:
+    """Pairs of adjacent pixels, (2, n): if the map is RING, and if it was reordered either way."""
+    grid, here = pixels.grid(nside), _sample(12 * nside**2)
+    pairs = np.array([here, grid.neighbors(here)[:, 2]])
+    return [pairs, grid.ring2nest(pairs), grid.nest2ring(pairs)]
 
 
 def looks_reordered(values: Array) -> bool:
@@ -26,11 +36,9 @@ def looks_reordered(values: Array) -> bool:
     nside = pixels.nside_of(values)
     if nside < 8:
         return False
-    grid, here = pixels.grid(nside), _sample(len(values))
-    north = grid.neighbors(here)[:, 2]
     roughness = []
-    for reorder in (np.asarray, grid.ring2nest, grid.nest2ring):
-        steps = np.abs(values[reorder(here)] - values[reorder(north)])
+    for here, north in _neighbours(nside):
+        steps = np.abs(values[here] - values[north])
         roughness.append(np.nanmean(steps) if np.isfinite(steps).sum() > 300 else np.inf)
     return bool(min(roughness[1:]) < 0.75 * roughness[0] < np.inf)
 
@@ -45,8 +53,8 @@ def order_warning(name: str, key: str) -> str:
 def _quads(values: Array, parents: Array, depth: int = 1) -> Array:
     """The four children of NESTED `parents`, each the mean of its pixels, (parents, 4)."""
     children = parents[:, None] * 4**depth + np.arange(4**depth)
-    ring = pixels.grid(pixels.nside_of(values)).nest2ring(children)
-    return values[ring].reshape(len(parents), 4, -1).mean(axis=2)
+    chosen, count = values[pixels.ring_index(pixels.nside_of(values))[children]], 4 ** (depth - 1)
+    return (chosen.reshape(-1, count) @ np.full(count, 1 / count)).reshape(-1, 4)
 
 
 def _jitter(quads: Array) -> Array:
@@ -59,18 +67,22 @@ def _level(squares: Array) -> float:
     return float(np.median(squares)) / _MEDIAN_CHI2
 
 
-def _taper(name: str, values: Array, observed: Array) -> Iterator[str]:
-    nside = pixels.nside_of(values)
-    whole = pixels.regrade_mask(observed, nside // 2, share=1.0)
-    rim = pixels.edge(~whole)
-    inside = np.flatnonzero(whole)
+@lru_cache(maxsize=1)
+def _rim_and_inside(packed: bytes) -> list[Array]:
+    """NESTED cells of four pixels, at the edge of a packed mask and anywhere in it; or none."""
+    observed = np.unpackbits(np.frombuffer(packed, np.uint8)).view(bool)
+    nside = pixels.nside_of(observed) // 2
+    whole = pixels.regrade_mask(observed, nside, share=1.0)
+    rim, inside = pixels.edge(~whole), np.flatnonzero(whole)
     if len(rim) < 30 or len(inside) < 2 * len(rim):
+        return []
+    return [pixels.grid(nside).ring2nest(cells[_sample(len(cells))]) for cells in (rim, inside)]
+
+
+def _taper(name: str, values: Array, observed: Array) -> Iterator[str]:
+    if not (regions := _rim_and_inside(np.packbits(observed).tobytes())):
         return
-    grid = pixels.grid(nside // 2)
-    at_rim, within = (
-        _level(_jitter(_quads(values, grid.ring2nest(cells[_sample(len(cells))]))))
-        for cells in (rim, inside)
-    )
+    at_rim, within = (_level(_jitter(_quads(values, cells))) for cells in regions)
     if at_rim < 0.2 * within:
         yield (
             f"WARNING: {name} fades toward the edge of its data, so it was likely multiplied by a "
@@ -144,8 +156,8 @@ def check_map(
     if looks_reordered(maps[0]):
         return [order_warning(source.title, "its 'ordering', or 'nest'")]
     notes = list(_sentinel(source.title, maps[0]))
-    if may_be_tapered:
-        notes += _taper(source.title, maps[-1], ~np.isnan(maps[-1]))
+    if may_be_tapered and (blank := np.isnan(maps[-1])).any():
+        notes += _taper(source.title, maps[-1], ~blank)
     response = source.response
     if depths and response.transfer is None and not response.detector.noise_fwhm_arcmin:
         for letter, field in (("I", "T"), ("Q", "E")):

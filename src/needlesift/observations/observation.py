@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..config.cleaning import Cleaning
+from ..config.components import Spectrum
 from ..emission.bandpass import Bandpass
 from ..errors import InputError
 from ..sphere import harmonics, pixels
@@ -15,18 +16,30 @@ from ..sphere.needlets import Needlets
 
 # A fit of k weights on N modes removes k/N of the CMB; this keeps that under 5%.
 _MODES_PER_WEIGHT = 20
+# With so many modes, every fifth ring gives a covariance to 0.3%.
+_PLENTY_OF_MODES, _STRIDE = 4e5, 5
 # With so many draws, the noise's covariance is known far better than the data's.
 _COVARIANCE_DRAWS = 20
+
+
+def _frame(lmax: int, settings: Cleaning, merge: float) -> Needlets:
+    if settings.needlet_shape == "cosine":
+        return Needlets.cosine(lmax, settings.needlet_peaks)
+    if settings.needlet_shape == "mexican":
+        return Needlets.mexican(
+            lmax, b=settings.needlet_b, order=settings.mexican_order, merge_below_ell=merge
+        )
+    return Needlets.standard(lmax, b=settings.needlet_b, merge_below_ell=merge)
 
 
 def fitting_needlets(lmax: int, fsky: float, channels: int, settings: Cleaning) -> Needlets:
     """The frame for cleaning, with low scales merged until every band has modes enough."""
     needed = _MODES_PER_WEIGHT * max(channels - 1, 1)
     merge = float(settings.merge_below_ell)
+    needlets = _frame(lmax, settings, merge)
     while True:
-        needlets = Needlets.standard(lmax, b=settings.needlet_b, merge_below_ell=merge)
-        fewest = fsky * min(band.modes for band in needlets.bands)
-        if fewest >= needed:
+        modes = [fsky * band.modes for band in needlets.bands]
+        if (fewest := min(modes)) >= needed:
             return needlets
         if len(needlets.bands) == 1:
             raise InputError(
@@ -35,6 +48,10 @@ def fitting_needlets(lmax: int, fsky: float, channels: int, settings: Cleaning) 
                 "fewer 'channels'."
             )
         merge = max(merge, 2) * settings.needlet_b
+        cosine = settings.needlet_shape == "cosine"
+        needlets = (
+            needlets.merged(int(np.argmin(modes))) if cosine else _frame(lmax, settings, merge)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +63,7 @@ class Survey:
     the pairs in `templates` index the channels. `variances` holds each channel's noise variance
     over the sky, of mean 1 in the mask or None where it is even; channels that share hits share
     the array. `gain_uncertainties` is None for a channel that states none of its own.
+    `component` is what an ILC keeps.
     """
 
     frequencies_ghz: Sequence[float]
@@ -59,6 +77,7 @@ class Survey:
     templates: Sequence[tuple[int, int]] = ()
     variances: Sequence[Array | None] = ()
     gain_uncertainties: Sequence[float | None] = ()
+    component: Spectrum = "cmb"
 
     @property
     def nside(self) -> int:
@@ -95,6 +114,21 @@ class Survey:
         """Independent modes inside the mask."""
         pairs = zip(self.needlets.bands, self.band_masks, strict=True)
         return [band.modes * float(mask.mean()) for band, mask in pairs]
+
+    @cached_property
+    def band_samples(self) -> list[tuple[int, Array]]:
+        """For each band's covariance: the stride between its rings, and the mask on them."""
+        strides = [1 if modes < _PLENTY_OF_MODES else _STRIDE for modes in self.band_modes]
+        return [
+            (s, harmonics.on_rings(m, s)) for s, m in zip(strides, self.band_masks, strict=True)
+        ]
+
+    @cached_property
+    def sample_cells(self) -> list[Array]:
+        """For each pixel of `band_samples`, the number of its cell of about 7°."""
+        cells = np.arange(12 * min(8, self.needlets.bands[0].nside) ** 2, dtype=np.int16)
+        pairs = zip(self.needlets.bands, self.band_samples, strict=True)
+        return [harmonics.on_rings(pixels.regrade(cells, b.nside), s) for b, (s, _) in pairs]
 
 
 def masked_covariance(maps: Array, mask: Array) -> Array:
@@ -163,8 +197,18 @@ class Observation:
                 window = self.survey.needlets.bands[index].window
                 self.shared[key] = harmonics.sky_covariance(harmonics.filtered(self.alms, window))
             else:
-                self.shared[key] = masked_covariance(self.coefficients(index), mask)
+                self.shared[key] = masked_covariance(*self.sample(index))
         return self.shared[key]
+
+    def sample(self, index: int) -> tuple[Array, Array]:
+        """The coefficients that a band's covariance is taken from, and the mask on them."""
+        stride, mask = self.survey.band_samples[index]
+        if stride == 1:
+            return self.coefficients(index), mask
+        key = ("coefficients", index, stride)
+        if key not in self.shared:
+            self.shared[key] = self.survey.needlets.bands[index].analyse(self.alms, stride=stride)
+        return self.shared[key], mask
 
     @cached_property
     def noise_power(self) -> Array | None:
@@ -192,8 +236,8 @@ class Observation:
         if key in self.shared:
             return self.shared[key]
         if self.noise_alms is not None:
-            mask = self.survey.band_masks[index]
+            stride, mask = self.survey.band_samples[index]
             draws = self.noise_alms[:_COVARIANCE_DRAWS]
-            each = [masked_covariance(band.analyse(draw), mask) for draw in draws]
+            each = [masked_covariance(band.analyse(draw, stride=stride), mask) for draw in draws]
             return self.shared.setdefault(key, np.mean(each, axis=0))
         return None if self.noise_spectra is None else np.diag(band.variance(self.noise_spectra))

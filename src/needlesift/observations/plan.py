@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..sphere import harmonics, pixels
 from ..sphere.frames import common_frame
 from ..sphere.pixel_window import pixel_window
+from .components import responses_to
 from .layers import Layer
 from .resolution import Resolution, common_transfers, reach_of
 from .sources import FIELDS, Source
@@ -151,11 +152,24 @@ def make_plan(
     frequencies = [source.response.detector.frequency_ghz for source in sources]
     target, templates = template_indices(frequencies, settings.target_ghz, settings.templates)
     for method in methods:
-        check_method(method, frequencies, target is not None and bool(templates), settings.cleaning)
+        check_method(
+            method,
+            frequencies,
+            target is not None and bool(templates),
+            settings.cleaning,
+            settings.component,
+        )
     sharpest = min(sources, key=lambda s: (s.response.half_power_fwhm_arcmin, -s.nside))
     reference = sharpest if target is None else sources[target]
     nside = settings.nside or reference.nside
-    stokes = _stokes(sources, settings.stokes)
+    stokes = _stokes(sources, settings.stokes or ("I" if settings.component == "tsz" else None))
+    bands = [source.response.bandpass for source in sources]
+    for spectrum in (settings.component, *settings.cleaning.deproject) if methods else ():
+        responses_to(spectrum, bands, settings.cleaning)
+    if settings.cross_spectra and stokes == "I":
+        raise InputError("cross_spectra: these need Q and U. Give those maps, or set it to false.")
+    if settings.fit_r and settings.component != "cmb":
+        raise InputError("fit_r: this needs 'component: cmb'. Remove one of the two.")
     fields, noise = FIELDS[stokes], _noise(sources, stokes)
     if nside > _MOST_REFINEMENT * max(source.nside for source in sources):
         raise InputError(
@@ -199,7 +213,7 @@ def make_plan(
         target=target,
         templates=templates,
         noise=noise,
-        engine=resolve_engine(settings.engine),
+        engine=resolve_engine(settings.engine, lmax),
     )
 
 

@@ -82,6 +82,7 @@ class Setup:
             ),
             target=plan.target,
             templates=plan.templates,
+            component=plan.settings.component,
             gain_uncertainties=[response.detector.gain_uncertainty for response in responses],
             variances=[variances.get(id(hits)) for hits in coverage.hits],
         )

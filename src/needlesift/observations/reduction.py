@@ -1,5 +1,6 @@
 """The linear way from a channel's maps to its alms: masked pixels filled, one frame, one beam."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -25,15 +26,23 @@ class _Grid:
         if self.divisor is not None:
             turned = frames.rotate_pixels(self.divisor, frame, source.frame)
             self.divisor = np.maximum(pixels.regrade(turned, source.nside), 0.25)
-        self._dipoles: Array | None = None
+
+    @cached_property
+    def _dipole_fit(self) -> tuple[Array, Array]:
+        """Kept pixels, a million at most, and what takes their values to the four amplitudes."""
+        chosen = np.flatnonzero(self.kept)
+        chosen = chosen[:: 1 + len(chosen) // 2**20].copy()
+        design = np.ones((4, len(chosen)))
+        design[1:] = pixels.grid(pixels.nside_of(self.kept)).pix2vec(chosen).T
+        return chosen, np.linalg.pinv(design @ design.T) @ design
 
     def remove_dipole(self, values: Array) -> None:
-        if self._dipoles is None:
-            directions = pixels.grid(pixels.nside_of(values)).pix2vec(np.flatnonzero(self.kept))
-            self._dipoles = np.column_stack([np.ones(len(directions)), directions])
-        design, kept = self._dipoles, values[self.kept]
-        kept -= design @ np.linalg.lstsq(design.T @ design, kept @ design)[0]
-        values[self.kept] = kept
+        """Subtract the monopole and dipole that fit the kept pixels best."""
+        chosen, estimator = self._dipole_fit
+        mean, x, y, z = estimator @ values[chosen]
+        alm = np.sqrt(2 * np.pi / 3) * np.array([0, np.sqrt(2) * z, 1j * y - x])
+        values -= harmonics.synthesis(alm, pixels.nside_of(values))
+        values -= mean
 
 
 class Reduction:
@@ -62,7 +71,7 @@ class Reduction:
             grid.remove_dipole(maps[0])
         if grid.filler:
             for row in maps:
-                row[:] = grid.filler(row)
+                grid.filler.fill(row)
         reach = int(reach_of(ratios))
         # Far below the pixel scale the plain sum is already accurate.
         iterations = 0 if 4 * reach <= source.nside else 1 if reach <= 2 * source.nside else 3

@@ -34,7 +34,10 @@ class Sketch:
 
     @classmethod
     def of(cls, source: Source, maps: Array) -> "Sketch":
-        coarse = pixels.regrade(maps, _NSIDE)
+        # A few hundred pixels of each cell are enough.
+        chosen = pixels.ring_index(source.nside)[:: max(source.nside // 512, 1) ** 2]
+        cells = np.take(maps, chosen, axis=1).reshape(len(maps), 12 * _NSIDE**2, -1)
+        coarse = pixels.to_ring(cells.mean(axis=2))
         qu = np.array([_detail(row) for row in coarse[-2:]]) if len(maps) > 1 else None
         return cls(source, np.hypot(*coarse) if len(maps) == 2 else coarse[0], qu)
 

@@ -5,6 +5,7 @@ from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from ..arrays import Array
@@ -18,13 +19,42 @@ if TYPE_CHECKING:
 Scales = Sequence[tuple[int, int]]
 
 
-def before_and_after(stokes: str, before: Array, after: Array, channel: str) -> Figure:
+def before_and_after(
+    stokes: str, before: Array, after: Array, channel: str, component: str
+) -> Figure:
+    """The CMB shares the channel's colour scale; another component has its own."""
     figure, axes = panels(len(stokes), 2, (8.4, 0.5 + 2.1 * len(stokes)))
     for row, name, old, new in zip(axes, stokes, before, after, strict=True):
-        limit = float(np.nanpercentile(np.abs(old), 99.5))
-        sky_image(row[0], mollweide(old), f"{name}, before: {as_text(channel)}", limit)
+        image = sky_image(row[0], mollweide(old), f"{name}, before: {as_text(channel)}")
+        figure.colorbar(
+            image, ax=row if component == "cmb" else row[0], label=UK, shrink=0.8, extend="both"
+        )
+        limit = image.get_clim()[1] if component == "cmb" else None
         image = sky_image(row[1], mollweide(new), f"{name}, cleaned", limit)
-        figure.colorbar(image, ax=row, label=UK, shrink=0.8, extend="both")
+        if component != "cmb":
+            label = "Compton $y$" if component == "tsz" else "Amplitude"
+            figure.colorbar(image, ax=row[1], label=label, shrink=0.8, extend="both")
+    return figure
+
+
+def foregrounds(
+    maps: Array, channels: Sequence[str], letter: str, counts: Array, scales: Scales, mask: Array
+) -> Figure:
+    """Each channel's foregrounds, and then the number of components at each scale."""
+    rows = -(-len(maps) // 3), -(-len(counts) // 3)
+    figure, axes = panels(sum(rows), 3, (10, 0.4 + 1.75 * sum(rows)))
+    for panel in axes.flat:
+        panel.set_axis_off()
+    for panel, values, name in zip(axes[: rows[0]].flat, maps, channels, strict=False):
+        image = sky_image(panel, mollweide(values), f"{letter}, {as_text(name)}")
+        figure.colorbar(image, ax=panel, label=UK, shrink=0.75, extend="both")
+    outside, top = mollweide(mask) == 0, max(int(counts.max()), 1)
+    colours = colormaps["viridis"].resampled(top + 1)
+    for panel, values, (low, high) in zip(axes[rows[0] :].flat, counts, scales, strict=False):
+        shown = np.where(outside, np.nan, mollweide(values))
+        image = panel.imshow(shown, origin="lower", cmap=colours, vmin=-0.5, vmax=top + 0.5)
+        panel.set_title(rf"$\ell$ = {low}–{high}")
+        figure.colorbar(image, ax=panel, label="Components", shrink=0.75, ticks=range(top + 1))
     return figure
 
 
@@ -54,7 +84,7 @@ def masks_by_scale(by_field: Mapping[str, Sequence[Array]], scales: Scales) -> F
     return figure
 
 
-def spectra(by_name: Mapping[str, "Spectrum"], method: str) -> Figure:
+def spectra(by_name: Mapping[str, "Spectrum"], method: str, component: str) -> Figure:
     figure, axes = panels(1, len(by_name), (1.6 + 3.4 * len(by_name), 3.6))
     for panel, (name, spectrum) in zip(axes.flat, by_name.items(), strict=True):
         ell = (spectrum.ell_min + spectrum.ell_max) / 2
@@ -63,7 +93,9 @@ def spectra(by_name: Mapping[str, "Spectrum"], method: str) -> Figure:
         if not spectrum.includes_noise:
             panel.plot(ell, spectrum.noise, color="0.5", ls="--", label="Noise, subtracted")
         title = f"{name}, including noise" if spectrum.includes_noise else name
-        panel.set(title=title, xlabel=ELL_LABEL, ylabel=DL_LABEL)
+        panel.set(
+            title=title, xlabel=ELL_LABEL, ylabel=DL_LABEL if component == "cmb" else r"$D_\ell$"
+        )
         panel.legend()
     return figure
 

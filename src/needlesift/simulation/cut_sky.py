@@ -37,6 +37,7 @@ class MapSimulator(Simulator):
                 "stokes": "I" * ("T" in wanted) + "QU" * (wanted != {"T"}),
                 "fwhm_arcmin": experiment.common_fwhm_arcmin,
                 "pixel_window": False,
+                "cross_spectra": experiment.cross_spectra,
                 "bin_edges": experiment.edges,
                 "cleaning": self.cleaning,
                 "engine": self.engine,

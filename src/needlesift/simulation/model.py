@@ -102,7 +102,15 @@ class Simulator(ABC):
             yield field, seen, gains, fit_with_gains(names, seen, gains.values, self.cleaning)
 
     def _sky_cmb(self, index: int, field: str) -> Array:
-        return cmb_alm(self.model, field, self.experiment.sky_lmax, *self.key, index)
+        def drawn(name: str) -> Array:
+            return cmb_alm(self.model, name, self.experiment.sky_lmax, *self.key, index)
+
+        angle = 2 * np.radians(self.experiment.rotation_deg)
+        if not angle or field == "T":
+            return drawn(field)
+        return np.cos(angle) * drawn(field) + np.sin(angle) * (
+            drawn("E") if field == "B" else -drawn("B")
+        )
 
     def cmb(self, index: int, field: str) -> Array:
         """The true CMB at the common beam, on the full sky. It serves diagnostics alone."""

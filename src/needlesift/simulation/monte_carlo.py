@@ -1,6 +1,8 @@
 """Cleaning and measuring batches of realisations, and the statistics over all of them."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import cache
 from itertools import pairwise, product
 from typing import Any
 
@@ -12,9 +14,12 @@ from ..formats.files import Row
 from ..inference.residual import ResidualEstimator
 from ..methods.solution import Solution
 from ..observations.gains import Gains
+from ..observations.observation import Observation
+from ..spectra.cross import CrossSpectrometer, rotation_angle
 from ..spectra.estimators import Estimator, FixedWindow, total_bandpowers
 from ..spectra.fixed_sky import FixedSky
-from ..spectra.measure import Measurement, Spectrometer
+from ..spectra.measure import Spectrometer
+from ..spectra.spectrum import Spectrum
 from ..sphere import harmonics
 from .cut_sky import MapSimulator
 from .harmonic import HarmonicSimulator
@@ -74,12 +79,96 @@ class _Truths:
         return total_bandpowers(estimator, _applied(solutions, seen))
 
 
-def _quantities(simulator: Simulator, field: str, measured: Measurement) -> dict[str, Array]:
-    spectrum = measured.spectra[2 * field]
+def _quantities(simulator: Simulator, spectrum: Spectrum, *, theory: bool) -> dict[str, Array]:
     found = {"recovered": spectrum.d_ell, "noise": spectrum.noise, "error": spectrum.error}
-    for name in ("lensing", "tensor") if field == "B" else ():
+    for name in ("lensing", "tensor") if theory else ():
         found[name] = spectrum.windows @ simulator.model[name][: spectrum.windows.shape[1]]
     return found
+
+
+class _Batch:
+    """Measures realisations. Each method yields numbers by name, one realisation at a time."""
+
+    def __init__(
+        self, simulator: Simulator, stored: Mapping[str, Array], fit_r: Likelihood | None
+    ) -> None:
+        self._simulator, self._stored = simulator, stored
+        self._spectrometers = {group: simulator.spectrometer(group) for group in simulator.groups}
+        self._truths = {g: _Truths(simulator, each) for g, each in self._spectrometers.items()}
+        self._fitter = JointFitter(simulator, fit_r) if fit_r else None
+        self._cross = None
+        if simulator.experiment.cross_spectra:
+            self._cross = CrossSpectrometer(list(self._spectrometers.values()))
+
+    def realisation(self, index: int, names: Sequence[str]) -> Iterator[tuple[str, Array]]:
+        simulator, estimate = self._simulator, None
+        seen = {field: simulator.observe(index, field) for field in "".join(simulator.groups)}
+        gains = {field: self._stored[f"{index}/{field}/gains"] for field in seen}
+        for field in simulator.experiment.fields:
+            yield f"{field}/gains/fitted", gains[field][0]
+            yield f"{field}/gains/true", simulator.true_gains(index)
+        if self._fitter:
+            joint = self._fitter(
+                [seen[f] for f in self._fitter.group], Gains(gains["B"][0], gains["B"][1:])
+            )
+            estimate = ResidualEstimator(joint, seen["B"])
+            yield from fitted_numbers(joint).items()
+        inputs = cache(lambda group, per_scale: self._truths[group].cmb(index, per_scale))
+        for name in names:
+            for (spectrum, quantity), values in self._method(index, name, seen, inputs, estimate):
+                if set(spectrum) <= set(simulator.experiment.fields):
+                    yield f"{spectrum}/{name}/{quantity}", values
+
+    def _method(
+        self,
+        index: int,
+        name: str,
+        seen: Mapping[str, Observation],
+        inputs: Callable[[str, bool], Array],
+        estimate: ResidualEstimator | None,
+    ) -> Iterator[tuple[tuple[str, str], Array]]:
+        simulator, correct = self._simulator, self._simulator.cleaning.correct_fit_bias
+        needlets, measurements = simulator.survey.needlets, []
+        solutions = {
+            f: Solution.from_arrays(needlets, self._stored, f"{index}/{f}/{name}") for f in seen
+        }
+        alms = {field: solution.apply(seen[field].alms) for field, solution in solutions.items()}
+        for group, spectrometer in self._spectrometers.items():
+            own = [solutions[field] for field in group]
+            cleaned = np.array([alms[field] for field in group])
+            measured = spectrometer.measure(
+                [seen[f] for f in group], own, cleaned, correct_fit_bias=correct
+            )
+            measurements.append(measured)
+            truth = inputs(group, own[0].masks is not None)
+            residual = self._truths[group].residual(index, own, measured.estimator)
+            for i, field in enumerate(group):
+                found = _quantities(simulator, measured.spectra[2 * field], theory=field == "B")
+                found |= {"input": truth[i], "foreground_residual": residual[i]}
+                if estimate and field == "B":
+                    left = estimate(own[i], measured)
+                    found |= {
+                        "residual_estimate": left.d_ell,
+                        "residual_estimate_error": left.error,
+                    }
+                yield from (((field, quantity), values) for quantity, values in found.items())
+        if self._cross:
+            crossed = self._cross.measure(
+                seen, solutions, alms, measurements, correct_fit_bias=correct
+            )
+            cmb = self._cross.of_true_sky({field: simulator.cmb(index, field) for field in seen})
+            left_over = {
+                f: solution.apply(simulator.foregrounds(f)) for f, solution in solutions.items()
+            }
+            residuals = self._cross.of_true_sky(left_over)
+            for pair, spectrum in crossed.spectra.items():
+                found = _quantities(simulator, spectrum, theory=False)
+                found |= {"input": cmb[pair], "foreground_residual": residuals[pair]}
+                yield from (((pair, quantity), values) for quantity, values in found.items())
+            if "EB" in crossed.spectra:
+                every = {n: s for each in measurements for n, s in each.spectra.items()}
+                angle = rotation_angle(every | crossed.spectra)
+                yield ("EB", "rotation_deg"), np.array([angle.value, angle.error])
 
 
 def measure_batch(
@@ -91,48 +180,13 @@ def measure_batch(
 ) -> dict[str, Array]:
     """Bandpowers by "field/method/quantity", each (realisations, bins), as D_ℓ in µK².
 
-    `lensing` and `tensor` are the theory's BB through each realisation's bandpower windows. With
-    `fit_r`, the joint fit's numbers are added as "joint/name".
+    The field is T, E or B, or a pair such as TE. `lensing` and `tensor` are the theory's BB through
+    each realisation's bandpower windows. With `fit_r`, the joint fit's numbers are "joint/name".
     """
-    needlets, correct = simulator.survey.needlets, simulator.cleaning.correct_fit_bias
-    spectrometers = {group: simulator.spectrometer(group) for group in simulator.groups}
-    truths = {group: _Truths(simulator, each) for group, each in spectrometers.items()}
-    fitter = JointFitter(simulator, fit_r) if fit_r else None
-    results: dict[str, list[Array]] = {}
-    for index, group in product(indices, simulator.groups):
-        seen, inputs = [simulator.observe(index, field) for field in group], {}
-        gains = {field: stored[f"{index}/{field}/gains"] for field in group}
-        for field in set(group) & set(simulator.experiment.fields):
-            results.setdefault(f"{field}/gains/fitted", []).append(gains[field][0])
-            results.setdefault(f"{field}/gains/true", []).append(simulator.true_gains(index))
-        estimate = None
-        if fitter and group == fitter.group:
-            joint = fitter(seen, Gains(gains["B"][0], gains["B"][1:]))
-            estimate = ResidualEstimator(joint, seen[-1])
-            for key, values in fitted_numbers(joint).items():
-                results.setdefault(key, []).append(values)
-        for name in names:
-            solutions = [
-                Solution.from_arrays(needlets, stored, f"{index}/{f}/{name}") for f in group
-            ]
-            alms = _applied(solutions, (one.alms for one in seen))
-            measured = spectrometers[group].measure(seen, solutions, alms, correct_fit_bias=correct)
-            per_scale = solutions[0].masks is not None
-            if per_scale not in inputs:
-                inputs[per_scale] = truths[group].cmb(index, per_scale)
-            residual = truths[group].residual(index, solutions, measured.estimator)
-            for i, field in enumerate(group):
-                if field in simulator.experiment.fields:
-                    found = _quantities(simulator, field, measured)
-                    found |= {"input": inputs[per_scale][i], "foreground_residual": residual[i]}
-                    if estimate and field == "B":
-                        left = estimate(solutions[i], measured)
-                        found |= {
-                            "residual_estimate": left.d_ell,
-                            "residual_estimate_error": left.error,
-                        }
-                    for quantity, values in found.items():
-                        results.setdefault(f"{field}/{name}/{quantity}", []).append(values)
+    batch, results = _Batch(simulator, stored, fit_r), defaultdict(list)
+    for index in indices:
+        for key, values in batch.realisation(index, names):
+            results[key].append(values)
     return {key: np.array(rows) for key, rows in results.items()}
 
 
@@ -149,7 +203,8 @@ def summarise(
 ) -> list[Row]:
     """Means and standard errors over the realisations: the rows of spectra/<experiment>.csv."""
     rows: list[Row] = []
-    for name, field in product(names, fields):
+    pairs = [pair for pair in ("TE", "TB", "EB") if f"{pair}/{names[0]}/input" in bandpowers]
+    for name, field in product(names, [*fields, *pairs]):
         truth, recovered, residual, noise = (
             bandpowers[f"{field}/{name}/{quantity}"]
             for quantity in ("input", "recovered", "foreground_residual", "noise")
@@ -169,6 +224,6 @@ def summarise(
             values = bandpowers.get(f"{field}/{name}/{column}", np.nan * truth)
             columns[column] = values.mean(axis=0)
         for i, (low, high) in enumerate(pairwise(edges)):
-            row = {"method": name, "field": 2 * field, "ell_min": low, "ell_max": high - 1}
+            row = {"method": name, "field": (2 * field)[:2], "ell_min": low, "ell_max": high - 1}
             rows.append(row | {column: values[i] for column, values in columns.items()})
     return rows

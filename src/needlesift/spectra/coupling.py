@@ -4,6 +4,8 @@ Masked maps and masks are both transformed by a plain sum over pixels, the mask 
 The matrix is then the exact expectation for a band-limited map, whatever the mask's edges.
 """
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import ducc0
@@ -11,7 +13,8 @@ import numpy as np
 
 from .. import threads
 from ..arrays import Array
-from ..sphere import harmonics
+from ..sphere import harmonics, pixels
+from ..sphere.needlets import Needlets
 
 
 def window_spectrum(window: Array, lmax: int) -> Array:
@@ -27,6 +30,31 @@ def kernels(spectrum: Array, lmax: int, *, spin: int = 0) -> Array:
     )
     result *= harmonics.mode_counts(lmax)
     return result
+
+
+def mixed_kernel(spectrum: Array, lmax: int) -> Array:
+    """M[ℓ, ℓ'] between a scalar field and E."""
+    result = np.empty((1, lmax + 1, lmax + 1))
+    ducc0.misc.experimental.coupling_matrix_rect(
+        spectrum[None], [1], result, nthreads=threads.count()
+    )
+    return result[0] * harmonics.mode_counts(lmax)
+
+
+def hole_coupling(needlets: Needlets, masks: Sequence[Array], weight: Array) -> Array:
+    """What masks per scale do to pseudo-spectra, for holes spread evenly under a `weight` map."""
+    matrix = np.zeros((needlets.lmax + 1,) * 2)
+    for band, mask in zip(needlets.bands, masks, strict=True):
+        size = band.lmax + 1
+        if mask.all():
+            matrix[range(size), range(size)] += band.window**2
+            continue
+        spectrum = window_spectrum(mask - mask.mean(), band.lmax)
+        kept = np.average(mask, weights=pixels.regrade(weight, band.nside))
+        spectrum *= kept * (1 - kept) / (mask.var() or 1)
+        spectrum[0] = 4 * math.pi * kept**2
+        matrix[:size, :size] += kernels(spectrum, band.lmax)[0] * band.window**2
+    return matrix
 
 
 def namaster_coupling(field: Any, lmax: int) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -11,6 +12,9 @@ from ..sphere import harmonics, pixels
 from ..sphere.needlets import Needlets
 from .coupling import kernels, window_spectrum
 from .master import Master
+
+# From this grid on, a map's way there and back changes its spectrum by about 1e-4.
+_FINE_NSIDE = 256
 
 
 class Estimator(Protocol):
@@ -29,6 +33,10 @@ class FixedWindow:
         self.window = window
         self.master = Master(coupling, beam, edges)
         self._lmax = beam.shape[-1] - 1
+
+    @cached_property
+    def window_alm(self) -> Array:
+        return harmonics.analysis(self.window, 2 * self._lmax)
 
     def windowed(self, alms: Array) -> Array:
         """The pseudo-alms."""
@@ -82,7 +90,10 @@ def pseudo_by_scale(alms: Array, needlets: Needlets, windows: Sequence[Array]) -
     """The sum over scales of the pseudo-spectra of windowed needlet coefficients."""
     total = np.zeros((*alms.shape[:-1], needlets.lmax + 1))
     for band, window in zip(needlets.bands, windows, strict=True):
-        masked = harmonics.analysis(band.analyse(alms) * window, band.lmax)
+        if band.nside >= _FINE_NSIDE and (window == 1).all():
+            masked = harmonics.filtered(alms, band.window)
+        else:
+            masked = harmonics.analysis(band.analyse(alms) * window, band.lmax)
         total[..., : band.lmax + 1] += harmonics.power(masked)
     return total
 

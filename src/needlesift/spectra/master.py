@@ -49,9 +49,9 @@ class Master:
     def decouple(self, pseudo: Array) -> Array:
         return (self._decoupling @ pseudo.ravel()).reshape(self.fields, -1)
 
-    def smoothed(self, pseudo: Array) -> Array:
-        """The mean pseudo-spectra of a sky with these bandpowers, but none of them negative."""
-        bandpowers = np.maximum(self._to_bandpowers @ pseudo.ravel(), 0)
+    def smoothed(self, pseudo: Array, least: float = 0) -> Array:
+        """The mean pseudo-spectra of a sky with these bandpowers, but none below `least`."""
+        bandpowers = np.maximum(self._to_bandpowers @ pseudo.ravel(), least)
         return (self._from_bandpowers @ bandpowers).reshape(self.fields, -1)
 
     def _blocks(self, matrix: Array) -> Array:

@@ -24,10 +24,16 @@ _FORMULA_SIMULATIONS = 10
 
 @dataclass(frozen=True)
 class Measurement:
-    """Spectra by name (TT, EE, BB), and the estimator that gave them."""
+    """Spectra by name (TT, EE, BB), and the estimator that gave them.
+
+    By field, `terms` holds where its signal and its noise lie, and `lost` the factor on its
+    covariance from masks per scale.
+    """
 
     estimator: Estimator
     spectra: dict[str, Spectrum]
+    terms: dict[str, tuple[list[Term], list[Term]]]
+    lost: dict[str, float | Array]
 
 
 class Spectrometer:
@@ -128,10 +134,10 @@ class Spectrometer:
         signal, edges = master.smoothed(total - noise), np.array(self.edges)
 
         terms = [self.uneven.terms(i, signal[i], parts[:, i]) for i in range(len(self.group))]
+        lost = dict(zip(self.group, map(self._modes_lost, solutions), strict=True))
         spectra = {}
         for i, field in enumerate(self.group):
-            lost = self._modes_lost(solutions[i])
-            with_signal, of_noise = lost * _covariances(master.rows[i], terms)
+            with_signal, of_noise = lost[field] * _covariances(master.rows[i], terms)
             if draws is not None and seen[0].noise_simulated:
                 of_noise = _with_simulations(of_noise, [master.decouple(d)[i] for d in draws])
             if draws is not None:  # the noise that is subtracted scatters too
@@ -145,7 +151,7 @@ class Spectrometer:
                 includes_noise=not known,
                 windows=master.windows[i, :, i],
             )
-        return Measurement(estimator, spectra)
+        return Measurement(estimator, spectra, dict(zip(self.group, terms, strict=True)), lost)
 
     @cached_property
     def _band_windows(self) -> list[tuple[Array, Array]]:

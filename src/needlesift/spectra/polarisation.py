@@ -1,6 +1,5 @@
 """Spin-2 spectra on a cut sky, with B purified (Smith 2006) so that E cannot leak into it."""
 
-import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..sphere import harmonics, pixels
 from ..sphere.needlets import Needlets
-from .coupling import kernels, namaster_coupling, window_spectrum
+from .coupling import hole_coupling, kernels, namaster_coupling
 from .estimators import pseudo_by_scale
 from .master import Master
 
@@ -31,6 +30,11 @@ def _pure_weights(lmax: int) -> tuple[Array, Array]:
     return 2 * once * inverse, inverse
 
 
+def pure_factors(lmax: int) -> Array:
+    """What turns a scalar field's coupling into that of pure B, once for each B."""
+    return np.outer(_pure_weights(lmax)[1], _raising(lmax)[1])
+
+
 class PurifiedWindow:
     """MASTER for (E, B) on a smooth window. E is the ordinary estimate and B the pure one."""
 
@@ -42,7 +46,7 @@ class PurifiedWindow:
         self.master = Master(self._coupling(), beam, edges)
 
     @cached_property
-    def _window_alm(self) -> Array:
+    def window_alm(self) -> Array:
         return harmonics.analysis(self.window, self._mask_lmax, iterations=_MASK_ITERATIONS)
 
     @cached_property
@@ -50,7 +54,7 @@ class PurifiedWindow:
         """The spin-1 and spin-2 derivatives of the window, each (2, npix)."""
         result = []
         for spin, factor in enumerate(_raising(self._mask_lmax), start=1):
-            alm = harmonics.filtered(self._window_alm, -factor)
+            alm = harmonics.filtered(self.window_alm, -factor)
             result.append(harmonics.synthesis(np.array([alm, 0 * alm]), self.nside, spin=spin))
         return result
 
@@ -75,10 +79,10 @@ class PurifiedWindow:
             # NaMaster interleaves EE, EB, BE and BB at each ℓ.
             blocks = matrix.reshape(size, 4, size, 4)[:, ::3, :, ::3]
             return blocks.transpose(1, 0, 3, 2).reshape(2 * size, 2 * size)
-        same, mixed = kernels(harmonics.power(self._window_alm), self.lmax, spin=2)
+        same, mixed = kernels(harmonics.power(self.window_alm), self.lmax, spin=2)
         # Pure B is the scalar field of its second derivatives, windowed and divided again.
-        pure = kernels(harmonics.power(self._window_alm), self.lmax)[0]
-        pure *= np.outer(_pure_weights(self.lmax)[1], _raising(self.lmax)[1]) ** 2
+        pure = kernels(harmonics.power(self.window_alm), self.lmax)[0]
+        pure *= pure_factors(self.lmax) ** 2
         return np.block([[same, mixed], [np.zeros((size, size)), pure]])
 
     def windowed(self, alms: Array) -> Array:
@@ -128,19 +132,11 @@ class PurifiedPerScale:
     ) -> None:
         self.window, self._inner, self._needlets, self._masks = inner.window, inner, needlets, masks
         halves = np.split(inner.master.coupling, 2)
-        coupling = [self._holes(own) @ half for own, half in zip(masks, halves, strict=True)]
+        coupling = [
+            hole_coupling(needlets, own, self.window**2) @ half
+            for own, half in zip(masks, halves, strict=True)
+        ]
         self.master = Master(np.vstack(coupling), beam, edges)
-
-    def _holes(self, masks: Sequence[Array]) -> Array:
-        matrix = np.zeros((self._needlets.lmax + 1,) * 2)
-        for band, mask in zip(self._needlets.bands, masks, strict=True):
-            spectrum = window_spectrum(mask - mask.mean(), band.lmax)
-            kept = np.average(mask, weights=pixels.regrade(self.window**2, band.nside))
-            spectrum *= kept * (1 - kept) / (mask.var() or 1)
-            spectrum[0] = 4 * math.pi * kept**2
-            size = band.lmax + 1
-            matrix[:size, :size] += kernels(spectrum, band.lmax)[0] * band.window**2
-        return matrix
 
     def pseudo(self, alms: Array) -> Array:
         pairs = zip(self._inner.windowed(alms), self._masks, strict=True)

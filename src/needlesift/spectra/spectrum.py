@@ -1,10 +1,16 @@
-"""A measured spectrum."""
+"""A measured spectrum, and a measured number."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    error: float
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,8 @@ from ..arrays import Array
 from .pixels import nside_of
 
 ARCMIN = math.pi / 10800
+# On fine grids the error of a sum over pixels comes from the poles, and so lies at m up to this.
+_POLAR_MMAX = 32
 
 
 @lru_cache(maxsize=32)
@@ -59,20 +61,71 @@ def filtered(alm: Array, window: Array) -> Array:
     return resize(alm, lmax) * np.take(window, multipoles(lmax), axis=-1)
 
 
+def mixed(weights: Array, alms: Array) -> Array:
+    """`weights` @ `alms` for real weights, which is faster on the real and imaginary parts."""
+    return (weights @ np.ascontiguousarray(alms).view(np.float64)).view(np.complex128)
+
+
 def _stacked(array: Array, spin: int, dtype: type) -> Array:
     return np.asarray(array, dtype).reshape(-1, 2 if spin else 1, array.shape[-1])
 
 
-def synthesis(alm: Array, nside: int, *, spin: int = 0) -> Array:
-    """Maps from coefficients."""
+def _packed(nside: int, chosen: Array | slice, most: int) -> dict[str, Any]:
+    """The geometry of some rings, with at `most` so many pixels each and no gaps between them."""
+    rings = {key: values[chosen].copy() for key, values in _rings(nside).items()}
+    counts = np.minimum(rings["nphi"], np.uint64(most))
+    return rings | {"nphi": counts, "ringstart": np.cumsum(counts) - counts}
+
+
+@lru_cache(maxsize=8)
+def _every(nside: int, stride: int) -> Array:
+    """Every so many rings, in mirrored pairs, which share their Legendre functions."""
+    north = np.arange(stride // 2, 2 * nside - 1, stride)
+    return np.concatenate([north, 4 * nside - 2 - north[::-1]])
+
+
+def on_rings(values: Array, stride: int) -> Array:
+    """The pixels of a map that `synthesis` gives with this `stride`."""
+    if stride == 1:
+        return values
+    nside = nside_of(values)
+    return values[
+        np.repeat(
+            np.isin(range(4 * nside - 1), _every(nside, stride)), _rings(nside)["nphi"].astype(int)
+        )
+    ]
+
+
+def synthesis(alm: Array, nside: int, *, spin: int = 0, stride: int = 1) -> Array:
+    """Maps from coefficients; with a `stride`, on every so many rings alone."""
     maps = ducc0.sht.synthesis(
         alm=_stacked(alm, spin, np.complex128),
         lmax=lmax_of(alm),
         spin=spin,
         nthreads=threads.count(),
-        **_rings(nside),
+        **(_rings(nside) if stride == 1 else _packed(nside, _every(nside, stride), 4 * nside)),
     )
     return maps.reshape(*alm.shape[:-1], -1)
+
+
+def _iterate_near_poles(alm: Array, nside: int, spin: int, iterations: int) -> None:
+    """Jacobi's iterations on the lowest m, which few pixels a ring resolve."""
+    lmax, mmax = lmax_of(alm), min(_POLAR_MMAX, nside // 8)
+    rings = _packed(nside, slice(None), 4 * mmax)
+    low = alm[..., : alm_size(lmax) - alm_size(lmax - mmax - 1)]
+    areas = math.pi / (3 * nside**2) * _rings(nside)["nphi"] / rings["nphi"]
+    weights = np.repeat(areas, rings["nphi"].astype(int))
+    options = {
+        "lmax": lmax,
+        "mmax": mmax,
+        "spin": spin,
+        "nthreads": threads.count(),
+        **rings,
+    }
+    plain = low.copy()
+    for _ in range(iterations):
+        maps = ducc0.sht.synthesis(alm=_stacked(low, spin, np.complex128), **options) * weights
+        low += plain - ducc0.sht.adjoint_synthesis(map=maps, **options).reshape(low.shape)
 
 
 def analysis(maps: Array, lmax: int, *, spin: int = 0, iterations: int = 0) -> Array:
@@ -89,6 +142,9 @@ def analysis(maps: Array, lmax: int, *, spin: int = 0, iterations: int = 0) -> A
         **_rings(nside),
     ).reshape(*maps.shape[:-1], -1)
     alm *= 4 * math.pi / maps.shape[-1]
+    if 0 < iterations <= 3 and nside >= 128 and _POLAR_MMAX < lmax <= 2 * nside:
+        _iterate_near_poles(alm, nside, spin, iterations)
+        return alm
     for _ in range(iterations):
         residual = synthesis(alm, nside, spin=spin)
         residual -= maps

@@ -9,6 +9,7 @@ from ..arrays import Array
 from . import harmonics, pixels
 
 _STRAY_ZEROS = 12
+_COARSE_NSIDE = 64
 # Rows are the equatorial (ICRS) axes in Galactic coordinates, from the Hipparcos catalogue.
 _GALACTIC_TO_EQUATORIAL = np.array(
     [
@@ -48,7 +49,12 @@ def edge_distance(mask: Array, limit: float) -> Array:
     base = pixels.grid(nside)
     # Without compact nodes the tree is much faster on points that lie along curves.
     tree = KDTree(base.pix2vec(pixels.edge(mask)), balanced_tree=False, compact_nodes=False)
-    kept = np.flatnonzero(mask)
+    close = mask
+    if nside > 4 * _COARSE_NSIDE:
+        reach = limit + 3 / _COARSE_NSIDE  # a cell is about 1/nside across
+        cells = edge_distance(pixels.regrade_mask(mask, _COARSE_NSIDE, share=1.0), reach) < reach
+        close = mask & pixels.regrade(cells, nside)
+    kept = np.flatnonzero(close)
     for chunk in np.array_split(kept, 1 + len(kept) // 2**20):
         chord, _ = tree.query(
             base.pix2vec(chunk), distance_upper_bound=limit, workers=threads.count()
@@ -66,7 +72,9 @@ def apodise(mask: Array, width_deg: float, *, margin_deg: float = 0.0) -> Array:
         return mask.astype(float)
     width, margin = math.radians(width_deg), math.radians(margin_deg)
     x = np.maximum(edge_distance(mask, width + margin) - margin, 0) / width
-    return x - np.sin(2 * math.pi * x) / (2 * math.pi)
+    rising = (x > 0) & (x < 1)
+    x[rising] -= np.sin(2 * math.pi * x[rising]) / (2 * math.pi)
+    return x
 
 
 def effective_fsky(window: Array) -> float:

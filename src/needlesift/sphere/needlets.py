@@ -1,11 +1,11 @@
-"""The standard needlet frame of Marinucci et al. (2008), each scale at its own resolution.
+"""Needlet frames, each scale at its own resolution.
 
 Coefficients are β_j(p) = Σ b_j(ℓ) a_ℓm Y_ℓm(p), in the map's unit: the constant factor
 √(pixel area) of the textbook definition is left out.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +19,9 @@ from .pixels import nside_for
 _MIN_NSIDE = 32
 # A last scale whose b² stays below this is a sliver, and joins the one before it.
 _SLIVER = 0.25
+# A Mexican window is cut where it falls below this.
+_TAIL = 1e-3
+_GAUSS = np.polynomial.legendre.leggauss(80)
 
 
 def low_pass(x: Array, b: float) -> Array:
@@ -26,7 +29,7 @@ def low_pass(x: Array, b: float) -> Array:
     position = 1 - 2 * (b * np.asarray(x, float) - 1) / (b - 1)
     result = (position >= 1).astype(float)
     falling = np.abs(position) < 1
-    nodes, weights = np.polynomial.legendre.leggauss(80)
+    nodes, weights = _GAUSS
     # Integrating the nearer tail keeps φ within [0, 1]. The last entry is half the bump.
     half_span = np.append(1 - np.abs(position[falling]), 1) / 2
     rise = half_span[:, None] * (nodes + 1)
@@ -62,14 +65,18 @@ class Band:
         weight = harmonics.mode_counts(self.lmax) * self.window**2 / (4 * math.pi)
         return spectrum[..., : self.lmax + 1] @ weight
 
-    def analyse(self, alm: Array) -> Array:
-        """This scale's coefficients, (..., 12·nside²)."""
-        return harmonics.synthesis(harmonics.filtered(alm, self.window), self.nside)
+    def analyse(self, alm: Array, *, stride: int = 1) -> Array:
+        """This scale's coefficients, (..., 12·nside²); with a `stride`, on fewer rings."""
+        return harmonics.synthesis(harmonics.filtered(alm, self.window), self.nside, stride=stride)
 
     def synthesise(self, coefficients: Array, lmax: int, *, iterations: int = 0) -> Array:
         """This scale's share of the alm up to `lmax`."""
         alm = harmonics.analysis(coefficients, self.lmax, iterations=iterations)
         return harmonics.resize(harmonics.filtered(alm, self.window), lmax)
+
+
+def _band(j: int, window: Array, lmax: int) -> Band:
+    return Band(j, window, max(nside_for(len(window) - 1), min(_MIN_NSIDE, nside_for(lmax))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +88,10 @@ class Needlets:
 
     @classmethod
     def standard(cls, lmax: int, *, b: float = 2.0, merge_below_ell: float = 0) -> "Needlets":
-        """Scale j covers B^(j−1) < ℓ < B^(j+1); those that end by `merge_below_ell` are one."""
+        """Those of Marinucci et al. (2008), where scale j covers B^(j−1) < ℓ < B^(j+1).
+
+        Scales that end by `merge_below_ell` are one.
+        """
         if not b > 1:
             raise InputError(f"The needlet parameter B is {b}; it must be above 1 (2 is usual).")
         j = max(0, math.floor(math.log(max(merge_below_ell, 1), b) + 1e-9) - 1)
@@ -94,11 +104,54 @@ class Needlets:
                 reached[:] = 1
             window = np.trim_zeros(np.sqrt(np.maximum(reached - covered, 0)), "b")
             if len(window):  # with B near 1, a low scale may hold no whole ℓ
-                nside = max(nside_for(len(window) - 1), min(_MIN_NSIDE, nside_for(lmax)))
-                bands.append(Band(j, window, nside))
+                bands.append(_band(j, window, lmax))
             covered = reached
             j += 1
         return cls(tuple(bands), lmax)
+
+    @classmethod
+    def _of_squares(cls, indices: Iterable[int], squares: Array) -> "Needlets":
+        """From b_j² up to any factor at each ℓ, (bands, lmax + 1). Empty scales are dropped."""
+        lmax, windows = squares.shape[1] - 1, np.sqrt(squares / squares.sum(axis=0))
+        pairs = zip(indices, windows, strict=True)
+        return cls(tuple(_band(j, np.trim_zeros(w, "b"), lmax) for j, w in pairs if w.any()), lmax)
+
+    @classmethod
+    def cosine(cls, lmax: int, peaks: Sequence[int]) -> "Needlets":
+        """Windows that fall as a cosine from 1 at a peak to 0 at the next (Basak & Delabrouille 2012).
+
+        The first is 1 below its peak, and the last above its own.
+        """
+        nearness = [np.interp(np.arange(lmax + 1), peaks, row) for row in np.eye(len(peaks))]
+        return cls._of_squares(range(len(peaks)), np.sin(np.pi / 2 * np.array(nearness)) ** 2)
+
+    @classmethod
+    def mexican(
+        cls, lmax: int, *, b: float = 2.0, order: int = 1, merge_below_ell: float = 0
+    ) -> "Needlets":
+        """b_j ∝ x^2p·exp(−x²) at x = ℓ/B^j (Scodeller et al. 2011), which peaks at ℓ = √p·B^j.
+
+        The faint tails are cut, and the squares scaled to sum to one. The first and last scales
+        stand for all beyond them.
+        """
+        first = max(
+            0, math.floor(math.log(max(merge_below_ell, 1) / math.sqrt(order), b) + 1e-9) - 1
+        )
+        last = max(first, math.floor(math.log(lmax / math.sqrt(order), b)))
+        beyond = math.ceil(math.log(100, b))
+        every = np.arange(-beyond, last + beyond)
+        x = np.maximum(np.arange(lmax + 1), 1) / b ** every[:, None].astype(float)
+        squares = np.exp(2 * (order * np.log(x**2 / order) + order - x**2))
+        indices = range(first, last + 1)
+        squares = (np.clip(every, first, last) == np.array(indices)[:, None]) @ squares
+        return cls._of_squares(indices, squares * (squares > _TAIL**2 * squares.sum(axis=0)))
+
+    def merged(self, index: int) -> "Needlets":
+        """With one scale joined to the next, or the last to the one before."""
+        index, squares = min(index, len(self.bands) - 2), self.squared_windows
+        squares[index + 1] += squares[index]
+        squares[index] = 0
+        return self._of_squares([band.j for band in self.bands], squares)
 
     @property
     def squared_windows(self) -> Array:

@@ -39,8 +39,9 @@ def to_nested(maps: Array) -> Array:
 
 
 def to_ring(maps: Array) -> Array:
-    ring = np.empty_like(maps)
-    ring[..., ring_index(nside_of(maps))] = maps
+    ring, index = np.empty(maps.shape, maps.dtype), ring_index(nside_of(maps))
+    for row, values in zip(ring.reshape(-1, len(index)), maps.reshape(-1, len(index)), strict=True):
+        row[index] = values
     return ring
 
 
@@ -52,20 +53,35 @@ def regrade(maps: Array, nside: int) -> Array:
     nested = to_nested(maps)
     if nside > old:
         return to_ring(np.repeat(nested, (nside // old) ** 2, axis=-1))
-    return to_ring(nested.reshape(*maps.shape[:-1], 12 * nside**2, -1).mean(-1, dtype=np.float64))
+    cells = nested.reshape(*maps.shape[:-1], 12 * nside**2, -1)
+    if old == 2 * nside:  # NumPy is slow to sum along a short axis
+        return to_ring(sum((cells[..., i] for i in range(1, 4)), cells[..., 0].astype(float)) / 4)
+    return to_ring(cells.mean(-1, dtype=np.float64))
 
 
 def regrade_mask(mask: Array, nside: int, *, share: float = 0.5) -> Array:
     """A boolean mask at `nside`. A coarser pixel stays if `share` of it, or more, was kept."""
     if nside >= nside_of(mask):
         return regrade(mask, nside)
+    if share == 1 and mask.dtype == bool:
+        cells = to_nested(mask).view(np.uint32) == 0x01010101  # four at once
+        return to_ring(cells.reshape(12 * nside**2, -1).all(axis=1))
     return regrade(mask, nside) >= share
+
+
+def near(nested: Array) -> Array:
+    """Of a NESTED mask, the cells of 8 by 8 pixels that hold a kept pixel or touch one that does."""
+    cells = np.asarray(nested.reshape(-1, 64).any(axis=1))
+    around = grid(nside_of(cells), "NEST").neighbors(np.arange(len(cells)))
+    return np.repeat(cells | (cells[around] & (around >= 0)).any(axis=1), 64)
 
 
 def edge(mask: Array) -> Array:
     """Indices of the masked pixels that touch a kept one."""
-    masked = np.flatnonzero(~mask)
-    base = grid(nside_of(mask))
+    base, masked = grid(nside_of(mask)), np.flatnonzero(~mask)
+    if nside_of(mask) >= 128:
+        nested = to_nested(mask)
+        masked = np.sort(ring_index(nside_of(mask))[near(nested) & ~nested]).astype(np.int64)
     found = []
     for chunk in np.array_split(masked, 1 + len(masked) // 2**20):
         around = base.neighbors(chunk)

@@ -16,14 +16,14 @@ from .run_plan import RunPlan
 
 _INSTRUMENT = {"observing", "nside", "lmax", "channels", "fwhm_arcmin", "target_ghz"}
 _SCAN = {"noise_factor", "templates", "fields", "depth_at", "splits", "apodisation_deg"}
-_SCAN |= {"gain_rms", "beam_rms"}
+_SCAN |= {"gain_rms", "beam_rms", "rotation_deg"}
 # The keys of an experiment that each stage depends on. The number of realisations is in none.
 _STAGE_KEYS = {
     "foregrounds": _INSTRUMENT | {"fields"},
     "masks": _INSTRUMENT | {"footprint", "mask", "hits", "depth_at", "apodisation_deg"},
     "simulate": _INSTRUMENT | {"noise_factor"},
     "clean": _INSTRUMENT | _SCAN,
-    "measure": _INSTRUMENT | _SCAN | {"bin_edges"},
+    "measure": _INSTRUMENT | _SCAN | {"bin_edges", "cross_spectra"},
 }
 
 
@@ -121,7 +121,7 @@ class JobSettings:
     def observation(self, name: str) -> str:
         observation = self.config.observations[name]
         # An observation's own engine comes first. Its other methods do not matter to this one.
-        engine = self._plan.engine if observation.engine == "auto" else observation.engine
+        engine = self.config.engine if observation.engine == "auto" else observation.engine
         dumped = observation.model_dump(exclude={"methods"}) | {"engine": engine}
         return self.presented(observation=dumped)
 

@@ -48,7 +48,9 @@ class RunPlan:
         # Snakemake's record of past settings lives beside this stamp. Without the record it could
         # not tell a stale result, so a missing stamp reruns everything.
         self.stamp = f".snakemake/needlesift/{config.name}.stamp"
-        self.engine = resolve_engine(config.engine)
+        self.engine = resolve_engine(
+            config.engine, max((e.lmax for e in config.experiments.values()), default=0)
+        )
         self.variants = _variants(config)
         self.figures = catalogue.figures(config)
         self.tables = catalogue.tables(config)

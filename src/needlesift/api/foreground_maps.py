@@ -1,0 +1,64 @@
+"""The foregrounds in each of a user's channels."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..methods.gnilc import ForegroundAlms, gnilc
+from ..observations.gains import Gains
+from ..observations.prepare import Prepared
+from ..sphere import harmonics
+
+
+class ForegroundMaps:
+    """Each channel's foregrounds by GNILC, without the CMB and with less noise.
+
+    Maps are RING, in µK_CMB at the common beam, and NaN outside `mask`: (channels, npix) for I, and
+    else (channels, Stokes maps, npix). I has lost its monopole and dipole.
+    """
+
+    def __init__(self, prepared: Prepared, gains: Mapping[str, Gains], notes: list[str]) -> None:
+        self._prepared, self._gains, plan = prepared, gains, prepared.setup.plan
+        self.notes = notes
+        self.stokes, self.frequencies_ghz = plan.stokes, list(prepared.setup.survey.frequencies_ghz)
+        self.scales = [(band.lmin, band.lmax) for band in prepared.setup.survey.needlets.bands]
+        self.mask = prepared.setup.coverage.at(plan.nside)
+
+    def __repr__(self) -> str:
+        return f"<ForegroundMaps: {self.stokes} in {len(self.frequencies_ghz)} channels>"
+
+    def _separated(self, threshold: bool) -> dict[str, ForegroundAlms]:
+        found, cleaning = {}, self._prepared.setup.plan.settings.cleaning
+        for field, gains in self._gains.items():
+            observation = self._prepared.observation(field).divided(gains.values)
+            found[field] = gnilc(observation, cleaning, threshold=threshold)
+        return found
+
+    def _maps(self, separated: Mapping[str, ForegroundAlms]) -> Array:
+        plan = self._prepared.setup.plan
+        by_channel = np.swapaxes([each.alms for each in separated.values()], 0, 1)
+        maps = np.array(
+            [harmonics.stokes_maps(alms, plan.fields, plan.nside) for alms in by_channel]
+        )
+        maps[..., ~self.mask] = np.nan
+        return maps[:, 0] if self.stokes == "I" else maps
+
+    @cached_property
+    def _plain(self) -> dict[str, ForegroundAlms]:
+        return self._separated(threshold=False)
+
+    @cached_property
+    def maps(self) -> Array:
+        return self._maps(self._plain)
+
+    @cached_property
+    def thresholded(self) -> Array:
+        """The same with soft-thresholded needlet coefficients: less noise, but faint emission shrinks."""
+        return self._maps(self._separated(threshold=True))
+
+    @property
+    def components(self) -> dict[str, Array]:
+        """By field, the number of components at each scale as RING maps, (scales, npix)."""
+        return {field: each.components for field, each in self._plain.items()}

@@ -1,0 +1,59 @@
+"""The frequency spectra that an ILC can keep or cancel."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
+
+from ..errors import suggest
+from .base import MAX_CHANNELS, Frequency, Settings
+
+GALACTIC = ("dust", "synchrotron", "dust_beta", "dust_temperature", "synchrotron_beta")
+KEPT = ("cmb", "tsz")
+
+
+class TabulatedSpectrum(Settings):
+    """Brightness in `unit` against frequency: two lists, or a `file` with those two columns."""
+
+    unit: str
+    file: str | None = None
+    frequencies_ghz: list[Frequency] = []
+    values: list[float] = []
+
+    @model_validator(mode="after")
+    def _lists_or_file(self) -> Self:
+        if bool(self.file) == bool(self.values) or len(self.values) != len(self.frequencies_ghz):
+            raise ValueError("give either a 'file', or 'frequencies_ghz' and as many 'values'.")
+        return self
+
+
+class _ByChannel(Settings):
+    responses: list[float] = Field(min_length=2, max_length=MAX_CHANNELS)
+
+
+# A name; each channel's response in µK_CMB; or a table, which goes through the bands.
+Spectrum = str | tuple[float, ...] | TabulatedSpectrum
+
+
+def _one_of(names: tuple[str, ...]) -> tuple[PlainValidator, WithJsonSchema]:
+    def validate(value: Any) -> Spectrum:
+        if isinstance(value, str):
+            if value.lower() not in names:
+                raise ValueError(f"'{value}' is no known spectrum. {suggest(value, names)}")
+            return value.lower()
+        if isinstance(value, dict | TabulatedSpectrum):
+            return TabulatedSpectrum.model_validate(value)
+        return tuple(_ByChannel(responses=value).responses)
+
+    forms = [{"enum": list(names)}, {"type": "array", "items": {"type": "number"}}]
+    return PlainValidator(validate), WithJsonSchema(
+        {"anyOf": [*forms, TabulatedSpectrum.model_json_schema()]}
+    )
+
+
+_KEPT, _CANCELLED = _one_of(KEPT), _one_of((*GALACTIC, *KEPT, "cib"))
+Kept = Annotated[Spectrum, _KEPT[0], _KEPT[1]]
+Cancelled = Annotated[Spectrum, _CANCELLED[0], _CANCELLED[1]]
+
+
+def name_of(spectrum: Spectrum) -> str:
+    return spectrum if isinstance(spectrum, str) else "the given spectrum"
