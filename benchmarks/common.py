@@ -30,4 +30,8 @@ def run_needlesift(folder: Path | str, *words: str, **variables: str) -> tuple[f
         if status:
             log.seek(0)
             raise RuntimeError(log.read()[-3000:])
-    return time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e6
+    return (
+        time.perf_counter() - start,
+        usage.ru_utime + usage.ru_stime,
+        usage.ru_maxrss * 1024 / 1e9,
+    )

@@ -24,7 +24,7 @@ from ..observations.channel_checks import check_channels, once_each
 from ..observations.gains import Calibrator, Gains
 from ..observations.prepare import Prepared, Progress, quiet
 from ..spectra.channels import MARGIN_ELL, ChannelSpectrometer
-from ..spectra.cross import CrossMeasurement, CrossSpectrometer, rotation_angle
+from ..spectra.cross import CrossSpectrometer, rotation_angle
 from ..spectra.measure import Measurement, Spectrometer
 from ..spectra.spectrum import Estimate, Spectrum
 from ..sphere.pixel_window import pixel_window
@@ -142,10 +142,10 @@ class Cleaned:
         return measurements
 
     @cached_property
-    def _cross(self) -> CrossMeasurement | None:
+    def _cross(self) -> dict[str, Spectrum]:
         settings = self._setup.plan.settings
         if not settings.cross_spectra:
-            return None
+            return {}
         measured = list(self._measurements.values())
         self._progress("measuring the cross-spectra")
         return CrossSpectrometer(list(self._spectrometers.values())).measure(
@@ -160,12 +160,12 @@ class Cleaned:
     def spectra(self) -> dict[str, Spectrum]:
         """TT, or EE and BB, or all three; with `cross_spectra`, also TE, TB and EB."""
         own = {n: s for each in self._measurements.values() for n, s in each.spectra.items()}
-        return own | (self._cross.spectra if self._cross else {})
+        return own | self._cross
 
     @property
     def rotation_deg(self) -> Estimate:
         """The angle by which polarisation has turned, from EB, as a `value` and an `error`."""
-        if self._cross is None:
+        if not self._cross:
             raise InputError("The rotation comes from EB. Pass cross_spectra=True.")
         return rotation_angle(self.spectra)
 

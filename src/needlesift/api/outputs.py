@@ -207,6 +207,8 @@ def write_result(
 ) -> str:
     """Clean with one method, write everything into `folder`, and return the summary."""
     plan, result = prepared.setup.plan, Cleaned(prepared, method, progress)
+    # The spectra come before the maps, which would add to their peak of memory.
+    rows = _spectra_rows(result, bool(plan.settings.pixel_window))
     summary = _summary(result, prepared)
     progress("writing maps, tables and pictures")
     cards = {
@@ -227,7 +229,7 @@ def write_result(
         files.write_csv(
             folder / "rotation.csv", [{"rotation_deg": angle.value, "error": angle.error}]
         )
-    files.write_csv(folder / "spectra.csv", _spectra_rows(result, bool(plan.settings.pixel_window)))
+    files.write_csv(folder / "spectra.csv", rows)
     files.write_csv(folder / "weights.csv", _weight_rows(result, prepared))
     files.write_csv(folder / "gains.csv", _gain_rows(result, prepared))
     windows = {name: spectrum.windows for name, spectrum in result.spectra.items()}

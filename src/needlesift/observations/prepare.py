@@ -22,6 +22,8 @@ from .windows import Windows
 
 Progress = Callable[[str], None]
 _IN_MEMORY_BYTES = 2e9
+# Up to here, what the reduction has worked out is small enough to keep for the next realisation.
+_KEPT_GRID_NSIDE = 512
 
 
 def quiet(text: str) -> None:
@@ -112,6 +114,8 @@ class Setup:
                 noise[:, draw, channel] = self.reduction(source, read, ratios)
             if not source.noise_simulations:
                 noise[:, :, channel] = np.einsum("ds,sfc->fdc", _contrasts(len(parts)), parts)
+        if plan.nside > _KEPT_GRID_NSIDE:
+            self.reduction.free()
         return Prepared(self, alms, noise)
 
 

@@ -55,6 +55,9 @@ class Reduction:
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_grid": None}
 
+    def free(self) -> None:
+        self._grid = None
+
     def __call__(self, source: Source, read: Reader, ratios: Array) -> Array:
         """The alms of one of a source's maps, (fields, coefficients)."""
         if self._grid is None or self._grid.key != (source.nside, source.frame):

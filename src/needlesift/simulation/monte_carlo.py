@@ -161,13 +161,13 @@ class _Batch:
                 f: solution.apply(simulator.foregrounds(f)) for f, solution in solutions.items()
             }
             residuals = self._cross.of_true_sky(left_over)
-            for pair, spectrum in crossed.spectra.items():
+            for pair, spectrum in crossed.items():
                 found = _quantities(simulator, spectrum, theory=False)
                 found |= {"input": cmb[pair], "foreground_residual": residuals[pair]}
                 yield from (((pair, quantity), values) for quantity, values in found.items())
-            if "EB" in crossed.spectra:
+            if "EB" in crossed:
                 every = {n: s for each in measurements for n, s in each.spectra.items()}
-                angle = rotation_angle(every | crossed.spectra)
+                angle = rotation_angle(every | crossed)
                 yield ("EB", "rotation_deg"), np.array([angle.value, angle.error])
 
 

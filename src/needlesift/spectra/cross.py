@@ -1,7 +1,6 @@
 """TE, TB and EB of a cleaned map, and the rotation of polarisation that EB implies."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
@@ -16,15 +15,6 @@ from .master import Master
 from .measure import Measurement, Spectrometer
 from .polarisation import PurifiedWindow, pure_factors
 from .spectrum import Estimate, Spectrum
-
-
-@dataclass(frozen=True)
-class CrossMeasurement:
-    """Spectra by name, with what takes each one's pseudo-spectrum to its bins, and its own terms."""
-
-    spectra: dict[str, Spectrum]
-    rows: dict[str, Array]
-    terms: dict[str, list[Term]]
 
 
 class CrossSpectrometer:
@@ -90,7 +80,7 @@ class CrossSpectrometer:
         measured: Sequence[Measurement],
         *,
         correct_fit_bias: bool,
-    ) -> CrossMeasurement:
+    ) -> dict[str, Spectrum]:
         """Of the cleaned `alms`, whose own spectra are `measured`. Stated noise has no cross-spectra."""
         own = {field: each for each in measured for field in each.terms}
         drawn = {f: one.noise_alms for f, one in seen.items() if one.noise_alms is not None}
@@ -100,7 +90,7 @@ class CrossSpectrometer:
             self._windowed({f: solutions[f].apply(each[draw]) for f, each in drawn.items()})
             for draw in range(count)
         ]
-        result, edges = CrossMeasurement({}, {}, {}), np.array(self._edges)
+        result, edges = {}, np.array(self._edges)
         for name, (_, _, pattern) in self._pairs.items():
             a, b = name[0], name[1]
             first, second, masks = solutions[a].masks, solutions[b].masks, None
@@ -123,8 +113,7 @@ class CrossSpectrometer:
             covariance = contraction(rows, signal_a + noise_a, rows, signal_b + noise_b)
             covariance += contraction(rows, terms, rows, terms)
             covariance += contraction(rows, noise_a, rows, noise_b) / count if count else 0
-            result.rows[name], result.terms[name] = rows, terms
-            result.spectra[name] = Spectrum(
+            result[name] = Spectrum(
                 ell_min=edges[:-1],
                 ell_max=edges[1:] - 1,
                 d_ell=master.decouple(total - noise)[0],
