@@ -17,6 +17,7 @@ rule all:
     default_target: True
     input:
         f"{ROOT}/report.html",
+        f"{ROOT}/summary.txt",
         TARGETS["figures"],
         TARGETS["tables"],
         TARGETS["spectra"],

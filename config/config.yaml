@@ -11,7 +11,7 @@ sky:
   presets: [d1, s1, a1, f1] # for pysm
   nside: 512
 
-methods:
+methods: # each experiment runs those that its channels allow
   - template_needlet
   - template_needlet_thresholded
   - template_pixel
@@ -26,41 +26,15 @@ fit_r: # r from all channels' BB spectra, with the foregrounds marginalised
 
 engine: auto # NaMaster if it is installed, else ducc0
 
-experiments:
-  swipe: # Table 3 of the paper
-    label: SWIPE
-    plain_ilc: true # as in the paper, unless gain_rms or beam_rms is set
+experiments: # docs/configuration.md lists the presets; a key given here overrides theirs
+  swipe:
+    preset: swipe
     realisations: 100
-    nside: 128
-    lmax: 192
-    channels:
-      - {frequency_ghz: 140, fwhm_arcmin: 110, depth_p_uk_arcmin: 30}
-      - {frequency_ghz: 220, fwhm_arcmin: 110, depth_p_uk_arcmin: 40}
-      - {frequency_ghz: 240, fwhm_arcmin: 110, depth_p_uk_arcmin: 80}
-    target_ghz: 140
-    templates: [[240, 220]]
-    footprint: {dec_deg: [23, 67]}
-    mask: {fsky: 0.78}
-    bin_edges: [2, 10, 20, 40, 60, 80, 100, 130, 160]
-
-  planck: # Planck 2018 results I, as tabulated in dpole/cmbdb
-    label: Planck
-    plain_ilc: true
+    plain_ilc: true # as in the paper, unless gain_rms or beam_rms is set
+  planck:
+    preset: planck
     realisations: 50
-    nside: 256
-    lmax: 500
-    channels:
-      - {frequency_ghz: 30, fwhm_arcmin: 32.29, depth_t_uk_arcmin: 150, depth_p_uk_arcmin: 210}
-      - {frequency_ghz: 44, fwhm_arcmin: 27.94, depth_t_uk_arcmin: 162, depth_p_uk_arcmin: 240}
-      - {frequency_ghz: 70, fwhm_arcmin: 13.08, depth_t_uk_arcmin: 210, depth_p_uk_arcmin: 300}
-      - {frequency_ghz: 100, fwhm_arcmin: 9.66, depth_t_uk_arcmin: 77.4, depth_p_uk_arcmin: 117.6}
-      - {frequency_ghz: 143, fwhm_arcmin: 7.22, depth_t_uk_arcmin: 33, depth_p_uk_arcmin: 70.2}
-      - {frequency_ghz: 217, fwhm_arcmin: 4.90, depth_t_uk_arcmin: 46.8, depth_p_uk_arcmin: 105}
-      - {frequency_ghz: 353, fwhm_arcmin: 4.92, depth_t_uk_arcmin: 153.6, depth_p_uk_arcmin: 438.6}
-    target_ghz: 143
-    templates: [[30, 44], [217, 100], [353, 217]]
-    mask: {fsky: 0.78}
-    bin_edges: [2, 10, 20, 40, 60, 80, 100, 130, 160, 200, 250, 300, 350, 400, 450, 501]
+    plain_ilc: true
 
 sparsity: # Table 1, figures 1 and 2
   frequency_ghz: 200

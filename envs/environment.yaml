@@ -14,6 +14,8 @@ dependencies:
   - numpy >=2
   - pydantic >=2.11
   - pyyaml >=6
+  - rich >=13.9
+  - sacc >=1.0
   - scipy >=1.13
   - snakemake-minimal >=9.27
   - snakemake-executor-plugin-cluster-generic

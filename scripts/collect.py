@@ -1,5 +1,8 @@
+from pathlib import Path
+
 from needlesift.config.run import Scoreboard
 from needlesift.formats import files
+from needlesift.simulation.hand_off import is_for_sacc, write_sacc
 from needlesift.simulation.monte_carlo import join_batches, summarise
 from needlesift.simulation.scoreboard import score_methods
 from needlesift.simulation.tensor_ratio import summarise_fits
@@ -8,6 +11,8 @@ from needlesift.workflow.job import Job
 with Job(globals()["snakemake"]) as job:
     methods, fields, edges = (job.settings[key] for key in ("methods", "fields", "edges"))
     bandpowers = join_batches(map(files.read_arrays, job.input))
+    write_sacc(Path(job.output.sacc), bandpowers, edges, job.settings["label"])
+    bandpowers = {key: values for key, values in bandpowers.items() if not is_for_sacc(key)}
     files.write_arrays(job.output.bandpowers, bandpowers | {"edges": edges})
     files.write_csv(job.output.table, job.labelled(summarise(bandpowers, methods, fields, edges)))
 

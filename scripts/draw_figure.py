@@ -1,4 +1,4 @@
-from needlesift.config.run import Figures
+from needlesift.config.figures import Figures
 from needlesift.presentation.draw import draw_figure
 from needlesift.workflow.job import Job
 

@@ -1,10 +1,11 @@
 from pathlib import Path
 
 from needlesift.formats import files
-from needlesift.presentation.report import html_report
+from needlesift.presentation.report import run_report
 from needlesift.workflow.job import Job
 
 with Job(globals()["snakemake"]) as job:
-    record = files.read_json(job.input.provenance)
-    root = Path(job.output[0]).parent
-    files.write_text(job.output[0], html_report(job.settings["sections"], record, root))
+    record, root = files.read_json(job.input.provenance), Path(job.output.report).parent
+    page, summary = run_report(job.settings["contents"], record, root)
+    files.write_text(job.output.report, page)
+    files.write_text(job.output.summary, summary)

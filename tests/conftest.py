@@ -1,5 +1,6 @@
 import fcntl
 import os
+import shutil
 from pathlib import Path
 
 # Set before the libraries load: two test processes share the machine.
@@ -7,7 +8,7 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 os.environ["NUMBA_DISABLE_JIT"] = "1"
 
 import pytest
-from helpers import QUICK, workflow
+from helpers import QUICK, follow_tutorial, workflow
 from hypothesis import settings
 
 from needlesift.config.sky import Cosmology
@@ -69,4 +70,19 @@ def theory(once):
 @pytest.fixture(scope="session")
 def quick(once):
     """A folder in which the whole quick workflow has run on two cores."""
-    return once("quick", lambda folder: workflow(folder, *QUICK, "--cores", "2"))
+
+    def build(folder):
+        (folder / "console.txt").write_text(workflow(folder, *QUICK, "--cores", "2"))
+
+    return once("quick", build)
+
+
+@pytest.fixture(scope="session")
+def fitted(once):
+    """What `needlesift clean` writes in the tutorial on r."""
+    return once("fitted", lambda folder: follow_tutorial("tutorial-r", folder)) / "cleaned"
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    return shutil.which("chromium") or unavailable("Chromium is not installed")

@@ -1,3 +1,5 @@
+import os
+import re
 import subprocess
 import sys
 from functools import cache
@@ -26,9 +28,24 @@ def workflow(folder, *arguments, succeeds=True, **options):
     done = subprocess.run(
         [*RUN, *map(str, arguments)], cwd=folder, capture_output=True, text=True, **options
     )
-    output = done.stdout + done.stderr
+    output = done.stderr + done.stdout
     assert (done.returncode == 0) == succeeds, output[-5000:]
     return output
+
+
+def follow_tutorial(page, folder, programs=Path(sys.executable).parent):
+    """Run a page's code blocks in a new folder, as its reader would."""
+    folder.mkdir(exist_ok=True)
+    environment = os.environ | {"PATH": f"{programs}{os.pathsep}{os.defpath}"}
+    for language, code in re.findall(
+        r"(?s)```(\w+)\n(.*?)```", (ROOT / f"docs/{page}.md").read_text()
+    ):
+        if language == "yaml":
+            (folder / "observation.yaml").write_text(code)
+        else:
+            command = [programs / "python" if language == "python" else "bash", "-c", code]
+            subprocess.run(command, cwd=folder, check=True, env=environment)
+    return folder / "cleaned"
 
 
 def assert_same_spectra(folder, reference):

@@ -20,3 +20,9 @@ def solve(covariance: Array, vector: Array) -> Array:
     correlation = covariance / (scale[..., :, None] * scale[..., None, :])
     correlation = correlation + RIDGE * np.eye(scale.shape[-1])
     return np.linalg.solve(correlation, (vector / scale)[..., None])[..., 0] / scale
+
+
+def square_root(matrix: Array) -> Array:
+    """The symmetric root of a symmetric matrix, without its negative part."""
+    values, axes = np.linalg.eigh(matrix)
+    return axes * np.sqrt(np.maximum(values, 0)) @ axes.T

@@ -1,16 +1,10 @@
 """WMAP against Planck's SMICA map, files from other projects, and the tutorial."""
 
-import os
-import re
-import subprocess
-import sys
-from pathlib import Path
-
 import healpy as hp
 import numpy as np
 import pytest
 from astropy.io import fits
-from helpers import ROOT
+from helpers import follow_tutorial
 
 from needlesift.api.cleaned import Cleaned
 from needlesift.cli import main
@@ -84,14 +78,7 @@ def test_three_columns_that_are_not_iqu(data, capsys):
 
 
 def test_the_tutorial_goes_from_fits_files_to_a_spectrum(tmp_path):
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    blocks = re.findall(r"(?s)```(\w+)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text())
-    for language, code in blocks:
-        if language == "yaml":
-            (tmp_path / "observation.yaml").write_text(code)
-        elif language != "text":
-            program = [sys.executable if language == "python" else "bash", "-c", code]
-            subprocess.run(program, cwd=tmp_path, check=True, env=os.environ | {"PATH": path})
+    follow_tutorial("tutorial", tmp_path)
     rows = files.read_csv(tmp_path / "cleaned/spectra.csv")
     pulls = [(float(row["recovered"]) - 1000) / float(row["error"]) for row in rows]
     assert len(pulls) > 8 and np.abs(pulls).max() < 3.5

@@ -67,6 +67,7 @@ def wishart(theory, seed, *, r=0.01, lensing=1.0, draws=0, extra=0.0, correlatio
         shares=np.full(10, 0.5),
         draws=draws,
         bandpasses=[Bandpass.top_hat(f) for f in GHZ],
+        shared=np.diag(1 / modes),
     )
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from helpers import ROOT, assert_same_spectra
+from helpers import ROOT, assert_same_spectra, follow_tutorial
 
 from needlesift.formats import files
 
@@ -57,6 +57,8 @@ def test_an_install_without_namaster_does_the_main_job(quick, tmp_path, source, 
     )
     for key, values in theirs.items():
         np.testing.assert_allclose(ours[key], values, rtol=1e-6, atol=1e-10)
+    assert (follow_tutorial("tutorial", tmp_path / "first", programs) / "report.html").exists()
+    assert (follow_tutorial("tutorial-r", tmp_path / "second", programs) / "r_fit.csv").exists()
 
 
 def test_the_oldest_allowed_libraries_work(tmp_path):

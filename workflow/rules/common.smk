@@ -9,7 +9,7 @@ from needlesift import InputError
 from needlesift.config.run import load_config, module_config
 from needlesift.workflow.input_checks import check_inputs
 from needlesift.workflow.job_settings import JobSettings
-from needlesift.workflow.report_contents import caption, report_sections
+from needlesift.workflow.report_contents import caption, report_contents, report_inputs
 from needlesift.workflow.resources import Need, Needs, declare
 from needlesift.workflow.run_plan import RunPlan
 from needlesift.workflow.targets import targets

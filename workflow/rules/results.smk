@@ -118,14 +118,16 @@ rule provenance:
 
 
 rule html_report:
-    """Every figure and table with its caption, in one file."""
+    """The findings, then every figure and table, in one file."""
     input:
         TARGETS["figures"],
         TARGETS["tables"],
         TARGETS["observations"],
+        [f"{ROOT}/{path}" for path in report_inputs(plan)],
         provenance=PROVENANCE,
     output:
-        f"{ROOT}/report.html",
+        report=f"{ROOT}/report.html",
+        summary=f"{ROOT}/summary.txt",
     log:
         f"{ROOT}/logs/html_report.log",
     localrule: True
@@ -135,6 +137,6 @@ rule html_report:
     resources:
         **declare(Need()),
     params:
-        settings=share.presented(sections=report_sections(plan)),
+        settings=share.presented(contents=report_contents(plan)),
     script:
         "../../scripts/html_report.py"

@@ -31,6 +31,7 @@ rule collect:
     output:
         table=f"{ROOT}/spectra/{{experiment}}.csv",
         bandpowers=f"{ROOT}/spectra/{{experiment}}.npz",
+        sacc=directory(f"{ROOT}/sacc/{{experiment}}"),
         scores=f"{WORK}/{{experiment}}/scores.json",
         posteriors=f"{WORK}/{{experiment}}/posteriors.npz",
     log:

@@ -14,6 +14,8 @@ from ..config.components import name_of
 from ..config.observation import TensorFit
 from ..emission.cmb import theory_spectra
 from ..errors import InputError
+from ..formats.healpix_file import UNSEEN
+from ..inference.hand_off import channel_bandpowers
 from ..inference.joint import JointFit, fit_jointly
 from ..inference.posterior import Posterior
 from ..inference.priors import Theory
@@ -25,6 +27,7 @@ from ..observations.gains import Calibrator, Gains
 from ..observations.prepare import Prepared, Progress, quiet
 from ..spectra.channels import MARGIN_ELL, ChannelSpectrometer
 from ..spectra.cross import CrossSpectrometer, rotation_angle
+from ..spectra.full_covariance import full_covariance
 from ..spectra.measure import Measurement, Spectrometer
 from ..spectra.spectrum import Estimate, Spectrum
 from ..sphere.pixel_window import pixel_window
@@ -66,6 +69,17 @@ class Cleaned:
             self.unit,
         )
 
+    def __repr__(self) -> str:
+        plan, warnings = (
+            self._setup.plan,
+            sum(n.startswith("WARNING") for n in once_each(self._findings)),
+        )
+        return (
+            f"<Cleaned: {self.component} in {self.stokes} from {len(plan.sources)} channels by "
+            f"{self.method}, nside {plan.nside}, lmax {plan.lmax}, {self.mask.mean():.0%} of the sky"
+            f"{f', {warnings} WARNING in notes' if warnings else ''}>"
+        )
+
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_progress": quiet}  # the user's may be a lambda
 
@@ -96,6 +110,16 @@ class Cleaned:
     def maps(self) -> Array:
         """RING maps in µK_CMB, NaN outside the mask: (npix,) for I, else one row per Stokes map."""
         return self.solution.maps(np.array(list(self._alms.values())))
+
+    def healpy_maps(self) -> Array:
+        """The maps as healpy's functions take them: I alone, or I, Q and U, with UNSEEN outside the mask.
+
+        If only Q and U were cleaned, I is zero.
+        """
+        maps = (
+            np.vstack([np.zeros(len(self.mask)), self.maps]) if self.stokes == "QU" else self.maps
+        )
+        return np.where(self.mask, maps, UNSEEN)
 
     @cached_property
     def weights(self) -> dict[str, Array]:
@@ -162,6 +186,11 @@ class Cleaned:
         own = {n: s for each in self._measurements.values() for n, s in each.spectra.items()}
         return own | self._cross
 
+    @cached_property
+    def covariance(self) -> Array:
+        """Of the bandpowers of all `spectra`, one spectrum after the other."""
+        return full_covariance(self.spectra, self._alms)
+
     @property
     def rotation_deg(self) -> Estimate:
         """The angle by which polarisation has turned, from EB, as a `value` and an `error`."""
@@ -194,6 +223,11 @@ class Cleaned:
         spectrometer = ChannelSpectrometer(setup.survey, "EB", window_at, edges, theory.lensing)
         data = spectrometer.measure([self._prepared.observation(field) for field in "EB"])
         return fit_jointly(data, theory, settings.fixed_lensing, self._gains["B"])
+
+    @property
+    def channel_spectra(self) -> dict[str, Array]:
+        """The channels' BB cross-spectra that r is fitted to; empty if there are none."""
+        return channel_bandpowers(self._joint) if self._joint else {}
 
     @cached_property
     def residual(self) -> Residual | None:

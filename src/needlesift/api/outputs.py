@@ -1,4 +1,4 @@
-"""The files that `needlesift clean` writes, and its summary."""
+"""The files that `needlesift clean` writes."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -6,17 +6,21 @@ from pathlib import Path
 import numpy as np
 
 from .. import provenance
+from ..config.components import KEPT
+from ..config.methods import METHODS
 from ..config.observation import ObservationFile
-from ..config.run import Figures
 from ..formats import files
 from ..formats.healpix_output import beam_card, stokes_columns, write_maps
+from ..formats.sacc_files import CHANNEL_FILES, Bandpowers, write_channels, write_spectra
+from ..formats.samples import write_samples
+from ..inference.hand_off import posterior_samples
 from ..inference.posterior import Posterior
-from ..inference.verdict import CHECKS
 from ..observations.prepare import Prepared
-from ..presentation import map_figures, style
-from ..sphere.harmonics import stokes_maps
+from ..presentation.report import observation_report
 from .cleaned import Cleaned
 from .foreground_maps import ForegroundMaps
+from .pictures import CAPTIONS, draw_result
+from .summary import summary_of, warnings_of
 
 FILE_NAMES = (
     "cmb.fits",
@@ -25,7 +29,6 @@ FILE_NAMES = (
     "foregrounds.fits",
     "foregrounds_thresholded.fits",
     "foreground_components.fits",
-    "foregrounds.png",
     "rotation.csv",
     "solution.npz",
     "spectra.csv",
@@ -35,18 +38,15 @@ FILE_NAMES = (
     "scale_masks.npz",
     "summary.txt",
     "provenance.json",
-    "maps.png",
-    "weights.png",
-    "masks.png",
-    "spectra.png",
     "r_fit.csv",
     "r_posterior.csv",
-    "r_posterior.png",
+    "r_samples.txt",
+    "r_samples.paramnames",
+    "spectra_sacc.fits",
+    "report.html",
+    *CHANNEL_FILES.values(),
+    *(f"{name}.{ending}" for name in CAPTIONS for ending in ("png", "pdf")),
 )
-
-
-def _labels(prepared: Prepared) -> list[str]:
-    return [source.response.detector.title for source in prepared.setup.plan.sources]
 
 
 def _spectra_rows(result: Cleaned, pixel_window: bool) -> list[files.Row]:
@@ -72,7 +72,7 @@ def _spectra_rows(result: Cleaned, pixel_window: bool) -> list[files.Row]:
 
 def _weight_rows(result: Cleaned, prepared: Prepared) -> list[files.Row]:
     survey = prepared.setup.survey
-    channels = list(zip(_labels(prepared), survey.frequencies_ghz, strict=True))
+    channels = list(zip(prepared.setup.plan.labels, survey.frequencies_ghz, strict=True))
     return [
         {
             "field": field,
@@ -90,7 +90,9 @@ def _weight_rows(result: Cleaned, prepared: Prepared) -> list[files.Row]:
 
 
 def _gain_rows(result: Cleaned, prepared: Prepared) -> list[files.Row]:
-    channels = list(zip(_labels(prepared), prepared.setup.survey.frequencies_ghz, strict=True))
+    channels = list(
+        zip(prepared.setup.plan.labels, prepared.setup.survey.frequencies_ghz, strict=True)
+    )
     return [
         {"field": field, "channel": label, "frequency_ghz": frequency, "gain": gain, "error": error}
         for field, gains in result.gains.items()
@@ -107,75 +109,6 @@ def _fit_rows(fit: Posterior) -> list[files.Row]:
     rows += [(name, found.value, found.error) for name, found in fit.parameters.items()]
     rows += [(f"r_{name}", found.value, found.error) for name, found in fit.checks.items()]
     return [dict(zip(("quantity", "value", "error"), row, strict=True)) for row in rows]
-
-
-def _fit_lines(fit: Posterior) -> list[str]:
-    how = "residuals included" if fit.pte is None else "foregrounds marginalised"
-    lines = [
-        f"r = {fit.best:.3g}, from {fit.low:.3g} to {fit.high:.3g} (68%), {how}. "
-        f"For r ≥ 0, r < {fit.upper95:.3g} (95%)."
-    ]
-    if fit.pte is not None:
-        found = ", ".join(f"{n} = {p.value:.3g} ± {p.error:.2g}" for n, p in fit.parameters.items())
-        lines.append(f"The fit's probability to exceed is {fit.pte:.2g}. It finds {found}.")
-    return lines + [
-        f"r = {c.value:.3g} ± {c.error:.2g} if {CHECKS[n]}." for n, c in fit.checks.items()
-    ]
-
-
-def _summary(result: Cleaned, prepared: Prepared) -> str:
-    plan = prepared.setup.plan
-    beam = "a tabulated beam" if plan.fwhm_arcmin is None else f"a {plan.fwhm_arcmin:g}′ beam"
-    rms = zip(
-        plan.stokes, (row[result.mask].std() for row in np.atleast_2d(result.maps)), strict=True
-    )
-    lines = [
-        f"Cleaned {plan.stokes} from {len(plan.sources)} channels with {result.method}.",
-        f"nside {plan.nside}, lmax {plan.lmax}, {beam}, {plan.frame or 'unstated'} frame, "
-        f"{result.mask.mean():.1%} of the sky, {plan.engine} engine.",
-        f"rms {'in µK_CMB' if result.unit else f'of {result.component}'}: "
-        + ", ".join(f"{name} {value:.3g}" for name, value in rms)
-        + ".",
-    ]
-    if plan.settings.cross_spectra:
-        angle = result.rotation_deg
-        lines.append(f"EB implies a rotation of {angle.value:.3g}° ± {angle.error:.2g}°.")
-    for field, gains in result.gains.items():
-        if field != "B" and gains.errors.any():
-            pairs = zip(_labels(prepared), gains.values, strict=True)
-            lines.append(f"Gains in {field}: " + ", ".join(f"{n} {g:.4f}" for n, g in pairs) + ".")
-    if plan.settings.fit_r:
-        lines += _fit_lines(result.r)
-    return "\n".join([*lines, *result.notes]) + "\n"
-
-
-def _draw(result: Cleaned, prepared: Prepared, title: str, folder: Path) -> None:
-    plan, survey = prepared.setup.plan, prepared.setup.survey
-    labels = _labels(prepared)
-    weight = np.abs(list(result.weights.values())).mean(axis=(0, 1))
-    shown = int(np.argmax(weight)) if plan.target is None else plan.target
-    before = stokes_maps(prepared.alms[:, shown], plan.fields, plan.work_nside)
-    before[:, ~survey.mask] = np.nan
-    after = np.atleast_2d(result.maps)
-    figures = {
-        "maps": lambda: map_figures.before_and_after(
-            plan.stokes, before, after, labels[shown], result.component
-        ),
-        "weights": lambda: map_figures.weights(result.weights, result.scales, labels),
-        "masks": lambda: map_figures.masks_by_scale(result.scale_masks, result.scales),
-        "spectra": lambda: map_figures.spectra(result.spectra, result.method, result.component),
-    }
-    if plan.settings.fit_r:
-        figures["r_posterior"] = lambda: map_figures.posterior(result.r, result.method)
-    if plan.settings.foreground_maps:
-        found = result.foregrounds
-        first = found.maps if plan.stokes == "I" else found.maps[:, 0]
-        counts = next(iter(found.components.values()))
-        figures["foregrounds"] = lambda: map_figures.foregrounds(
-            first, labels, plan.stokes[0], counts, found.scales, found.mask
-        )
-    for name, draw in figures.items():
-        style.render(draw, title, [folder / f"{name}.png"], Figures())
 
 
 def _write_foregrounds(found: ForegroundMaps, prepared: Prepared, folder: Path) -> None:
@@ -198,6 +131,18 @@ def _write_foregrounds(found: ForegroundMaps, prepared: Prepared, folder: Path) 
     write_maps(folder / "foreground_components.fits", counts, unit="", frame=plan.frame)
 
 
+def _write_for_other_codes(result: Cleaned, observation: ObservationFile, folder: Path) -> None:
+    source = result.component if result.component in KEPT else "component"
+    spectra = [Bandpowers(source, n, s.ell, s.d_ell, s.windows) for n, s in result.spectra.items()]
+    about = {"warnings": " ".join(warnings_of(result)) or "none"}
+    path = folder / "spectra_sacc.fits"
+    write_spectra(path, spectra, result.covariance, result.unit, method=result.method, **about)
+    if observation.fit_r:
+        write_samples(folder / "r_samples", *posterior_samples(result.r))
+        if channels := result.channel_spectra:
+            write_channels(folder, channels, **about)
+
+
 def write_result(
     prepared: Prepared,
     observation: ObservationFile,
@@ -209,7 +154,7 @@ def write_result(
     plan, result = prepared.setup.plan, Cleaned(prepared, method, progress)
     # The spectra come before the maps, which would add to their peak of memory.
     rows = _spectra_rows(result, bool(plan.settings.pixel_window))
-    summary = _summary(result, prepared)
+    summary = summary_of(result, plan)
     progress("writing maps, tables and pictures")
     cards = {
         "METHOD": method,
@@ -251,5 +196,8 @@ def write_result(
     record = {"method": method, "observation": observation.model_dump(mode="json")}
     files.write_json(folder / "provenance.json", provenance.record(plan.engine, **record))
     files.write_text(folder / "summary.txt", summary)
-    _draw(result, prepared, f"{observation.label or 'Observation'}: {method}", folder)
+    _write_for_other_codes(result, observation, folder)
+    title = f"{observation.label or 'Observation'}: {METHODS[method].title}"
+    drawn = draw_result(result, prepared, title, folder, observation.figures)
+    files.write_text(folder / "report.html", observation_report(title, summary, drawn, folder))
     return summary

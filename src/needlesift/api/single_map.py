@@ -63,8 +63,25 @@ def denoise(
 ) -> Denoised:
     """Threshold the needlet coefficients of one RING map with white noise. The unit is kept.
 
-    `selector` is sure (the default for soft), universal (for hard), gini or isotropy. `sigma` is
-    the noise per pixel, by default from the finest scale. Missing pixels come back as NaN.
+    Parameters
+    ----------
+    values
+        The map, (npix,). NaN and UNSEEN mark missing pixels.
+    rule
+        "soft" shrinks every coefficient by the threshold; "hard" keeps those above it as they are.
+    selector
+        How each scale's threshold is chosen: "sure" (the default for soft), "universal" (for hard),
+        "gini" or "isotropy".
+    sigma
+        The noise per pixel, in the map's unit. By default it is measured at the finest scale.
+    mask
+        A map of any nside, 1 where the sky is kept.
+    needlet_b
+        The needlets' width B.
+
+    Returns
+    -------
+    The denoised `map` with NaN at missing pixels, the `sigma` used, and the share of coefficients `kept`.
     """
     selector = selector or ("sure" if rule == "soft" else "universal")
     for key, value, choices in (("rule", rule, RULES), ("selector", selector, SELECTORS)):
@@ -87,8 +104,20 @@ def sparsity(
 ) -> dict[int, float]:
     """The Gini index of the squared needlet coefficients of one RING map, by scale j.
 
-    A Gaussian field has 2/π, and a single point nearly 1. Only scales that lie wholly between
-    ℓ = 2 and 2·nside are given. Masked pixels are filled smoothly and left out of the index.
+    Parameters
+    ----------
+    values
+        The map, (npix,), in any unit. NaN and UNSEEN mark missing pixels.
+    mask
+        A map of any nside, 1 where the sky is kept. Other pixels are filled smoothly, and left out of
+        the index.
+    needlet_b
+        The needlets' width B.
+
+    Returns
+    -------
+    The index of each scale that lies wholly between ℓ = 2 and 2·nside. A Gaussian field has 2/π, and a
+    single point nearly 1.
     """
     values, kept = _map_and_mask(values, mask, needlet_b)
     lmax = 2 * pixels.nside_of(values)

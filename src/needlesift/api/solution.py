@@ -40,6 +40,11 @@ class FittedSolution:
     by_field: Mapping[str, Solution]
     unit: str
 
+    def __repr__(self) -> str:
+        return (
+            f"<FittedSolution: {self.method}, {self.stokes}, {len(self.frequencies_ghz)} channels>"
+        )
+
     @property
     def stokes(self) -> str:
         return self.reduction.stokes

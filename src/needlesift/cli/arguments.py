@@ -9,6 +9,7 @@ from pathlib import Path
 from .. import __version__
 from ..config.methods import METHODS
 from ..errors import InputError
+from .help_texts import CLEAN_EXAMPLE, RUN_HELP
 
 
 def _path(text: str) -> Path:
@@ -38,10 +39,29 @@ def _parser() -> argparse.ArgumentParser:
     init = commands.add_parser("init", help="write config/ into the current folder")
     commands.add_parser("run", help="run the workflow here; takes Snakemake's arguments")
 
-    clean = commands.add_parser("clean", help="clean the maps that an observation file describes")
+    draft = commands.add_parser("draft", help="draft an observation file from FITS headers")
+    draft.add_argument(
+        "maps", type=_path, nargs="+", metavar="MAP.fits", help="one for each channel"
+    )
+    draft.add_argument("--mask", type=_path, metavar="MASK.fits", help="1 where the sky is kept")
+    draft.add_argument("--preset", help="swipe, planck, litebird, simons or wmap")
+    draft.add_argument(
+        "--out", type=_path, default="observation.yaml", help="default: observation.yaml"
+    )
+    draft.set_defaults(threads=None)
+
+    clean = commands.add_parser(
+        "clean",
+        help="clean the maps that an observation file describes",
+        description="Separate the CMB from your maps, and measure its spectra.",
+        epilog=CLEAN_EXAMPLE,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
     clean.add_argument("observation", type=_path, metavar="OBSERVATION.yaml")
     clean.add_argument("--method", metavar="M", help=f"{', '.join(METHODS)} (default: ilc_masked)")
-    clean.add_argument("--out", type=_path, required=True, metavar="DIR")
+    clean.add_argument(
+        "--out", type=_path, required=True, metavar="DIR", help="the folder to write"
+    )
     clean.add_argument("--quiet", action="store_true", help="show no progress")
 
     apply = commands.add_parser("apply", help="put a fitted solution on other maps")
@@ -74,16 +94,19 @@ def _parser() -> argparse.ArgumentParser:
         _add_map_arguments(command)
     for command in (clean, apply, denoise, sparsity):
         command.add_argument("--threads", type=int, help="default: OMP_NUM_THREADS, or all cores")
-    for command in (init, clean, apply, denoise):
+    for command in (init, draft, clean, apply, denoise):
         command.add_argument("--overwrite", action="store_true", help="replace existing output")
     return parser
 
 
 def _dispatch(argv: list[str]) -> int:
     if argv[:1] == ["run"]:
+        if {"-h", "--help"} & set(argv):
+            print(RUN_HELP)
+            return 0
         from ..workflow.launcher import run
 
-        return run(argv[1:])
+        return run(["--help" if word == "--snakemake-help" else word for word in argv[1:]])
     arguments = _parser().parse_args(argv)
     if arguments.command == "init":
         from ..workflow.launcher import init

@@ -15,13 +15,15 @@ import numpy as np
 from .. import api
 from ..api.solution import FILE_NAME
 from ..arrays import Array
+from ..config.base import FILL_IN
 from ..config.channel import MapFile
 from ..config.reading import named_files
 from ..errors import InputError
 from ..formats.columns import intensity_column, single_column
-from ..formats.files import claimed, csv_cell
+from ..formats.files import claimed, csv_cell, write_text
 from ..formats.healpix_file import HealpixFile
 from ..formats.healpix_output import stokes_columns, write_maps
+from ..observations.draft import draft_observation
 from ..observations.from_files import load_observation, open_sources, plan_observation
 from ..observations.layers import open_layer
 from ..observations.prepare import prepare
@@ -73,7 +75,17 @@ def clean(arguments: Namespace) -> None:
                     Path(scratch, name).replace(out / name)
                 else:
                     (out / name).unlink(missing_ok=True)
-    print(f"{summary}Results are in {out}.")
+    print(f"{summary}Results are in {out}. Open {out / 'report.html'}")
+
+
+def draft(arguments: Namespace) -> None:
+    out, inputs = arguments.out, [*arguments.maps, *filter(None, [arguments.mask])]
+    _check_outputs([out], inputs, arguments.overwrite)
+    text = draft_observation(arguments.maps, arguments.mask, arguments.preset, out.parent)
+    write_text(out, text)
+    print(
+        f"Wrote {out}. Replace each {FILL_IN} in it, then run: needlesift clean {out} --out cleaned"
+    )
 
 
 def apply(arguments: Namespace) -> None:

@@ -16,6 +16,8 @@ from pydantic import (
 
 from ..errors import InputError, suggest
 
+# What a drafted file holds where the user must decide.
+FILL_IN = "FILL_IN"
 MAX_NSIDE = 8192
 MAX_CHANNELS = 64
 MAX_BATCHES = 10_000
@@ -72,6 +74,10 @@ class Settings(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _numbers_as_typed(cls, value: Any, info: Any) -> Any:
+        if isinstance(value, str) and value == FILL_IN:
+            raise ValueError(
+                f"it is still {FILL_IN}. Give its value, as the comment beside it says."
+            )
         kind = cls.model_fields[info.field_name].annotation
         kinds = (kind, *get_args(kind))
         if isinstance(value, bool) and bool not in kinds:

@@ -18,6 +18,7 @@ from .base import (
 )
 from .channel import ChannelSettings, DepthAt, MapFile, file_shorthand
 from .cleaning import Cleaning, Methods, template_indices
+from .presets import experiment_with_preset
 
 
 class GalacticMask(MapFile):
@@ -64,6 +65,7 @@ def erased_above(fwhm_arcmin: float) -> float:
 
 
 class Experiment(Settings):
+    preset: str | None = None
     label: str | None = None
     observing: Literal["harmonic", "maps"] = "harmonic"
     realisations: int = Field(default=100, ge=2, le=MAX_REALISATIONS)
@@ -89,6 +91,8 @@ class Experiment(Settings):
     plain_ilc: bool = False
     noise_factor: Positive = 1.0
     noise_sweep: list[Positive] = []
+
+    _with_preset = model_validator(mode="before")(experiment_with_preset)
 
     @property
     def frequencies_ghz(self) -> list[float]:

@@ -17,6 +17,8 @@ from .base import (
 from .channel import AuxiliaryMap, ChannelSettings, DepthAt, MapFile, MapLayout, file_shorthand
 from .cleaning import Cleaning, Methods, template_indices
 from .components import Kept
+from .figures import Figures
+from .presets import observation_with_preset
 from .sky import Cosmology
 
 Engine = Literal["auto", "namaster", "ducc0"]
@@ -95,12 +97,16 @@ class Analysis(Settings):
 
 
 class ObservationFile(Analysis):
+    preset: str | None = None
     label: str | None = None
     channels: list[ChannelFile] = Field(min_length=2, max_length=MAX_CHANNELS)
     mask: Annotated[MaskFile, BeforeValidator(file_shorthand)] | None = None
     hits: AuxiliaryMap | None = None
     unit: str | None = None
     methods: Methods = ["ilc_masked"]
+    figures: Figures = Figures()
+
+    _with_preset = model_validator(mode="before")(observation_with_preset)
 
     @model_validator(mode="after")
     def _known_channels(self) -> Self:

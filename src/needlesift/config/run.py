@@ -10,11 +10,13 @@ from typing import Any, Self
 from pydantic import Field, field_validator, model_validator
 
 from ..arrays import PathLike
-from ..errors import InputError
-from .base import MAX_BATCHES, Frequency, Name, Nside, Positive, Settings, edges_within, validate
+from ..errors import InputError, suggest
+from .base import MAX_BATCHES, Frequency, Name, Nside, Settings, edges_within, validate
 from .cleaning import Cleaning, Methods, check_method
 from .experiment import Experiment, GalacticMask, Mask
+from .figures import Figures
 from .observation import Engine, Likelihood, ObservationFile
+from .presets import bundled, merged
 from .reading import read_yaml, resolve_paths
 from .sky import Cosmology, Sky, component_name
 
@@ -24,6 +26,7 @@ SOURCE_KEY = "_source"
 MIN_FOR_LIKELIHOOD = 6
 # Above this NaMaster's coupling takes longer than all the rest; ducc0 gives the same.
 _NAMASTER_LMAX = 200
+_STUDIES = ("sparsity", "denoising", "cmb_recovery")
 
 
 class Sparsity(Settings):
@@ -58,18 +61,13 @@ class Scoreboard(Settings):
     ell_ranges: list[tuple[int, int]] = Field(default=[(2, 19), (20, 59), (60, 129)], min_length=1)
 
 
-class Figures(Settings):
-    dpi: int = Field(default=150, ge=30, le=1200)
-    font_size: Positive = 9
-    style: str | None = None
-
-
 class Config(Settings):
     """The whole configuration. config/config.yaml holds the defaults."""
 
     name: Name
     seed: int = Field(ge=0)
     batch_size: int = Field(ge=1)
+    only: list[str] | None = Field(default=None, min_length=1)
     cosmology: Cosmology = Cosmology()
     sky: Sky = Sky()
     methods: Methods
@@ -84,12 +82,47 @@ class Config(Settings):
     observations: dict[Name, ObservationFile] = {}
     figures: Figures = Figures()
 
+    @model_validator(mode="before")
+    @classmethod
+    def _just_the_chosen(cls, content: Any) -> Any:
+        if not isinstance(content, dict) or not content.get("only"):
+            return content
+        only = content["only"]
+        only = [str(name) for name in (only if isinstance(only, list) else [only])]
+        kept = {study: content.get(study) if study in only else None for study in _STUDIES}
+        known = [study for study in _STUDIES if content.get(study) is not None]
+        for key in ("experiments", "observations"):
+            if isinstance(entries := content.get(key), dict):
+                kept[key] = {name: entry for name, entry in entries.items() if name in only}
+                known += [name for name, entry in entries.items() if entry is not None]
+        for name in only:
+            if name not in known:
+                raise ValueError(
+                    f"only: '{name}' is no experiment, study or observation. {suggest(name, known)}"
+                )
+        return content | kept | {"only": only}
+
     @field_validator("experiments", "observations", mode="before")
     @classmethod
     def _without_dropped(cls, entries: Any) -> Any:
         if not isinstance(entries, dict | None):
             return entries
         return {name: entry for name, entry in (entries or {}).items() if entry is not None}
+
+    def refusals(self, experiment: Experiment) -> dict[str, str]:
+        """By method, why the experiment's channels cannot run it."""
+        found, ready = {}, experiment.target_ghz is not None and bool(experiment.templates)
+        for method in experiment.methods or self.methods:
+            try:
+                check_method(method, experiment.frequencies_ghz, ready, self.cleaning)
+            except InputError as error:
+                found[method] = str(error)
+        return found
+
+    def methods_of(self, experiment: Experiment) -> list[str]:
+        """Its own methods, or else those of the run that it can."""
+        refused = self.refusals(experiment)
+        return [method for method in experiment.methods or self.methods if method not in refused]
 
     def fits_r(self, experiment: Experiment) -> bool:
         """Whether the experiment has BB bins for the likelihood, and realisations enough."""
@@ -107,12 +140,9 @@ class Config(Settings):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         for name, experiment in self.experiments.items():
-            ready = experiment.target_ghz is not None and bool(experiment.templates)
-            for method in experiment.methods or self.methods:
-                try:
-                    check_method(method, experiment.frequencies_ghz, ready, self.cleaning)
-                except InputError as error:
-                    raise ValueError(f"experiments.{name}: {error}") from None
+            refused = self.refusals(experiment)
+            if refused and (experiment.methods or not self.methods_of(experiment)):
+                raise ValueError(f"experiments.{name}: {next(iter(refused.values()))}")
             for channel in experiment.channels if self.sky.source == "files" else ():
                 self.sky.file_for(channel)
         counts = (e.realisations for e in self.experiments.values() for _ in {1, *e.noise_sweep})
@@ -140,19 +170,6 @@ def resolve_engine(engine: str, lmax: int) -> str:
         raise InputError("engine: NaMaster is not installed. Install it, or set 'engine: ducc0'.")
     cheap = engine == "auto" and installed and lmax <= _NAMASTER_LMAX
     return "namaster" if engine == "namaster" or cheap else "ducc0"
-
-
-def bundled() -> Path:
-    """The folder with the Snakefile and config/: inside the wheel, or else the checkout."""
-    package = Path(__file__).parents[1]
-    return package / "_bundled" if (package / "_bundled").is_dir() else package.parents[1]
-
-
-def merged(base: Any, override: Any) -> Any:
-    """Mappings merge key by key; anything else, lists too, is replaced."""
-    if not (isinstance(base, dict) and isinstance(override, dict)):
-        return override
-    return base | {key: merged(base.get(key), value) for key, value in override.items()}
 
 
 def _with_nulls(value: Any) -> Any:

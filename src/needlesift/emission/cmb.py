@@ -14,12 +14,17 @@ from ..sphere import harmonics
 _TENSOR_LMAX = 600
 
 
-@lru_cache(maxsize=4)
 def theory_spectra(cosmology: Cosmology, lmax: int) -> dict[str, Array]:
     """C_ℓ in µK²: TT, EE, BB and TE at the given r, and BB = `lensing` + r·`tensor`.
 
     The tensor tilt is zero, so that BB is linear in r. Both pivots are at 0.05/Mpc.
     """
+    # Lensing draws large-scale B modes from small-scale E modes.
+    return {name: c[: lmax + 1] for name, c in _from_camb(cosmology, max(lmax, 2000)).items()}
+
+
+@lru_cache(maxsize=4)
+def _from_camb(cosmology: Cosmology, lmax: int) -> dict[str, Array]:
     import camb
 
     parameters = camb.set_params(
@@ -37,7 +42,7 @@ def theory_spectra(cosmology: Cosmology, lmax: int) -> dict[str, Array]:
         WantTensors=True,
         max_l_tensor=_TENSOR_LMAX,
         max_eta_k_tensor=5.0 * _TENSOR_LMAX,
-        lmax=max(lmax, 2000),  # lensing draws large-scale B modes from small-scale E modes
+        lmax=lmax,
         lens_potential_accuracy=1,
     )
     spectra = camb.get_results(parameters).get_cmb_power_spectra(

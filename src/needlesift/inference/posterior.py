@@ -32,6 +32,11 @@ class Posterior:
     checks: Mapping[str, Estimate] = field(default_factory=dict)
     notes: Sequence[str] = ()
 
+    def __repr__(self) -> str:
+        warned = ", with warnings in notes" * any(n.startswith("WARNING") for n in self.notes)
+        limit = f"r < {self.upper95:.3g} (95%)"
+        return f"<Posterior: r = {self.best:.3g} ± {self.sigma:.2g}, {limit}{warned}>"
+
     @property
     def sigma(self) -> float:
         """Half the width of the 68% interval."""

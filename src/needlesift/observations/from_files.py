@@ -118,6 +118,7 @@ def _refuse_repeats(sources: list[Source]) -> None:
 
 def plan_observation(observation: ObservationFile, methods: list[str]) -> Plan:
     """Check all that the headers can tell, and fix the analysis."""
+    observation.figures.check_style()
     sources = open_sources(observation)
     _refuse_repeats(sources)
     mask = open_layer(observation.mask) if observation.mask else None

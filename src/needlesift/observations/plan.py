@@ -51,6 +51,10 @@ class Plan:
         return self.resolution.lmax
 
     @property
+    def labels(self) -> list[str]:
+        return [source.response.detector.title for source in self.sources]
+
+    @property
     def fields(self) -> str:
         return self.resolution.fields
 

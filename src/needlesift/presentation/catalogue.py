@@ -15,9 +15,10 @@ _PAPER_METHODS = (
     "ilc_thresholded",
 )
 _SPECTRA = (
-    "Top: mean noise-subtracted spectra with their standard errors, on an axis that is linear near "
-    "zero; the band is the input's standard error. Bottom: the foreground left in the cleaned map; "
-    "open markers are negative. In the top panels the methods are shifted in ℓ, to tell them apart."
+    "Top: mean noise-subtracted spectra with their standard errors, corrected for the shape of the "
+    "input spectrum within each bin's window, and shifted in ℓ to tell them apart. The band is the mean "
+    "of the simulated CMBs, and a triangle is a value below the axis. Bottom: the foreground left in "
+    "the cleaned map; open markers are negative."
 )
 _COMPARISON = (
     "Left: the foreground left in the cleaned map; open markers are negative. Right: the scatter of "
@@ -31,6 +32,20 @@ _PAPER_SPECTRA = (
     ("fig8_swipe_ilc", "swipe", 4, "EB", "Needlet ILC"),
     ("fig9_planck_ilc", "planck", 4, "E", "Needlet ILC"),
 )
+_TOPICS = {
+    "fig1": "needlets of the CMB",
+    "fig2": "needlets of dust",
+    "fig3": "denoising",
+    "fig4": "the CMB from one channel",
+    "fig5": "SWIPE, needlet template fits",
+    "fig6": "SWIPE, real-space template fits",
+    "fig7": "Planck, needlet template fits",
+    "fig8": "SWIPE, ILCs",
+    "fig9": "Planck, ILCs",
+    "table1": "sparsity",
+    "table2": "denoising",
+    "table3": "SWIPE",
+}
 
 
 @dataclass(frozen=True)
@@ -44,6 +59,11 @@ class Item:
     draw: str = ""
     options: dict[str, Any] = field(default_factory=dict)
     subject: str = ""
+
+    @property
+    def topic(self) -> str:
+        """What a figure or table of the paper is about."""
+        return _TOPICS.get(self.target, "")
 
 
 def _study_figures(config: Config) -> dict[str, Item]:
@@ -85,7 +105,7 @@ def _study_figures(config: Config) -> dict[str, Item]:
 
 def _experiment_figures(config: Config, name: str) -> dict[str, Item]:
     experiment = config.experiments[name]
-    methods, label = experiment.methods or config.methods, experiment.label or name
+    methods, label = config.methods_of(experiment), experiment.label or name
     subject = f"{label}, {experiment.realisations} realisations"
 
     def item(target: str, title: str, caption: str, draw: str, shown: Any, fields: Any) -> Item:
@@ -159,10 +179,8 @@ def figures(config: Config) -> dict[str, Item]:
 
 def tables(config: Config) -> dict[str, Item]:
     """The tables that come as CSV and LaTeX, by file name without its ending."""
-    compared = (
-        " 'paper' is the published value, for PySM's sky. 'resolved' is false where this sky's "
-        "templates are too coarse."
-    )
+    compared = " The paper's values, for PySM's sky, are in italics."
+    compared += " † marks where this sky's templates are too coarse."
     items = {}
     if config.sparsity:
         caption = "Gini index of the squared needlet coefficients; a Gaussian field has 0.637."
@@ -183,6 +201,6 @@ TENSOR_RATIO = Item(
 SCOREBOARD = Item(
     "scoreboard",
     "Scoreboard",
-    "Each method's estimate of r over the realisations, and the bias, scatter and rms error of its "
-    "mean BB bandpower in ranges of ℓ, in µK².",
+    "r from each method's cleaned map alone, which its foreground residual biases; and the rms error "
+    "of its mean BB bandpower in ranges of ℓ, in µK².",
 )

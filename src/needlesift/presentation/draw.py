@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from importlib import import_module
 from typing import Any
 
-from ..config.run import Figures
+from ..config.figures import Figures
 from ..formats import files
 from .style import render
 

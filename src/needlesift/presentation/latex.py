@@ -14,7 +14,7 @@ _ESCAPES = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "|": r"\textbar{}",
     "\n": " ",
 }
-_COMPONENTS = {"cmb": "CMB", "ame": "AME", "free_free": "free-free"}
+COMPONENTS = {"cmb": "CMB", "ame": "AME", "free_free": "free-free"}
 _UNRESOLVED = r" $\dagger$: the sky's templates are too coarse for this value."
 
 
@@ -52,7 +52,7 @@ def gini_table(rows: Rows, sky: str) -> str:
         label = rf"$f_\mathrm{{sky}}={fsky:g}$"
         if fsky == 1:
             lines.append(r"\hline")
-            label = rf"\textbf{{{escape(_COMPONENTS.get(name, name))}}}"
+            label = rf"\textbf{{{escape(COMPONENTS.get(name, name))}}}"
         lines += _ours_and_paper(label, "paper", group, "gini")
     caption = f"Gini index of the squared needlet coefficients. Sky: {escape(sky)}."
     return _table("|c||" + "c|" * len(scales), lines, caption)

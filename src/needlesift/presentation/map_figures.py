@@ -6,14 +6,28 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..arrays import Array
 from ..inference.posterior import Posterior
+from ..sphere.harmonics import dl_factor
 from ..sphere.projection import mollweide
-from .style import COLOURS, DL_LABEL, ELL_LABEL, UK, as_text, method_style, panels, sky_image
+from .numbers import with_error
+from .style import (
+    COLOURS,
+    DL_LABEL,
+    ELL_LABEL,
+    UK,
+    as_text,
+    log_points,
+    method_style,
+    panels,
+    sky_image,
+)
 
 if TYPE_CHECKING:
+    from ..inference.residual import Residual
     from ..spectra.spectrum import Spectrum
 
 Scales = Sequence[tuple[int, int]]
@@ -84,27 +98,79 @@ def masks_by_scale(by_field: Mapping[str, Sequence[Array]], scales: Scales) -> F
     return figure
 
 
-def spectra(by_name: Mapping[str, "Spectrum"], method: str, component: str) -> Figure:
-    figure, axes = panels(1, len(by_name), (1.6 + 3.4 * len(by_name), 3.6))
+def _spectrum(
+    panel: Axes,
+    spectrum: "Spectrum",
+    theory: Array | None,
+    logarithmic: bool,
+    method: str,
+    r: float,
+) -> None:
+    ell, values, error = spectrum.ell, spectrum.d_ell, spectrum.error
+    look = method_style(method)
+    expected = np.zeros(len(ell))
+    if theory is not None:
+        every = np.arange(spectrum.ell_min[0], spectrum.ell_max[-1] + 1)
+        curve = (theory * dl_factor(len(theory) - 1))[every]
+        expected = spectrum.windows @ theory
+        panel.plot(every, curve, color="black", lw=0.9, label=rf"$\Lambda$CDM with $r = {r:g}$")
+        panel.hlines(expected, spectrum.ell_min, spectrum.ell_max, color="black", lw=0.6, alpha=0.5)
+    if logarithmic and theory is not None:
+        floor = np.median(curve) / 30
+        log_points(panel, ell, values, error, floor, ls="none", **look)
+        panel.set_ylim(floor / 1.4, 3 * max(curve.max(), np.max(values + error)))
+        return
+    panel.errorbar(ell, values, error, ls="none", **look)
+    # Bins that a beam has left to the noise must not squash the others.
+    good = error <= max(5 * np.median(error), 0.3 * np.abs(expected).max())
+    shown = np.concatenate([(values - error)[good], (values + error)[good], expected, [0]])
+    margin = 0.08 * np.ptp(shown) or 1
+    panel.set_ylim(shown.min() - margin, shown.max() + margin)
+
+
+def spectra(
+    by_name: Mapping[str, "Spectrum"],
+    method: str,
+    theory: Mapping[str, Array],
+    r: float,
+    residual: "Residual | None",
+) -> Figure:
+    """`theory` holds the CMB's C_ℓ for this r; it is empty for another component."""
+    columns = min(len(by_name), 3)
+    rows = len(by_name) // columns
+    figure, axes = panels(rows, columns, (max(3.4 * columns, 6.4), 1.1 + 2.9 * rows))
     for panel, (name, spectrum) in zip(axes.flat, by_name.items(), strict=True):
-        ell = (spectrum.ell_min + spectrum.ell_max) / 2
-        panel.errorbar(ell, spectrum.d_ell, spectrum.error, ls="none", **method_style(method))
-        panel.set_ylim(panel.get_ylim())  # the noise may be far above the signal
-        if not spectrum.includes_noise:
-            panel.plot(ell, spectrum.noise, color="0.5", ls="--", label="Noise, subtracted")
+        _spectrum(panel, spectrum, theory.get(name), name in ("EE", "BB"), method, r)
+        if name[0] != name[1]:
+            panel.axhline(0, color="0.8", lw=0.8, zorder=0)
+        elif not spectrum.includes_noise:
+            panel.plot(
+                spectrum.ell, spectrum.noise, color="0.5", ls="--", label="Noise, subtracted"
+            )
+        if name == "BB" and residual:
+            low, high = residual.d_ell - residual.error, residual.d_ell + residual.error
+            label = "Foreground left (estimate, not subtracted)"
+            panel.fill_between(
+                spectrum.ell, low, high, color="#CC6677", alpha=0.3, lw=0, label=label
+            )
         title = f"{name}, including noise" if spectrum.includes_noise else name
-        panel.set(
-            title=title, xlabel=ELL_LABEL, ylabel=DL_LABEL if component == "cmb" else r"$D_\ell$"
-        )
-        panel.legend()
+        panel.set(title=title, xlabel=ELL_LABEL, ylabel=DL_LABEL if theory else r"$D_\ell$")
+    entries = {
+        n: h for panel in axes.flat for h, n in zip(*panel.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(
+        entries.values(), entries, loc="outside lower center", ncols=2 if columns < 3 else 4
+    )
     return figure
 
 
-def posterior(result: Posterior, method: str) -> Figure:
+def posterior(result: Posterior) -> Figure:
     figure, axes = panels(1, 1, (5, 3.6))
-    panel, colour = axes[0, 0], method_style(method)["color"]
-    panel.plot(result.r, result.density, color=colour)
+    panel, colour = axes[0, 0], COLOURS[0]
+    shown = result.density > 1e-4 * result.density.max()
+    panel.plot(result.r[shown], result.density[shown], color=colour)
     panel.axvspan(result.low, result.high, color=colour, alpha=0.2, lw=0, label="68% interval")
     panel.set(xlabel="Tensor-to-scalar ratio $r$", ylabel="Posterior density", ylim=(0, None))
+    panel.set_title(rf"$r = {with_error(result.best, result.sigma)}$")
     panel.legend()
     return figure

@@ -1,4 +1,4 @@
-"""report.html: every figure and table with its caption, in one file that opens offline."""
+"""report.html, for a run and for a cleaned observation: one file that opens offline."""
 
 import base64
 import json
@@ -7,53 +7,139 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from ..formats.files import read_csv
+from ..formats.files import read_csv, read_json
+from . import html_tables
+from .claims import NOT_TESTED, Results, Verdict, judge
+from .numbers import with_error
 
 _STYLE = """
-body {font: 16px/1.5 sans-serif; max-width: 62em; margin: 2em auto; padding: 0 1em; color: #222}
-img {max-width: 100%} h2 {font-size: 1.1em; margin-top: 2.5em} .sky {background: #fff3cd; padding: .6em}
-.scroll {overflow: auto; max-height: 36em} table {border-collapse: collapse; font-size: 13px}
-td, th {border-bottom: 1px solid #ddd; padding: .15em .7em; text-align: right; white-space: nowrap}
-th {position: sticky; top: 0; background: #eee} pre {white-space: pre-wrap}
+body {font: 16px/1.5 sans-serif; max-width: 62em; margin: 1.5em auto; padding: 0 1em; color: #222;
+  overflow-wrap: anywhere}
+h1 {font-size: 1.5em} h2 {font-size: 1.15em; margin-top: 2em} img {max-width: 100%}
+.note {background: #fff3cd; padding: .6em} .warning {background: #fde3e3; padding: .6em}
+.result {font-size: 1.1em; font-weight: bold} nav ul {columns: 18em; margin: 0}
+.claim {display: flex; gap: .8em; border-top: 1px solid #ddd; padding: .45em 0}
+.claim b {flex: 0 0 7em} .claim small {display: block; color: #555}
+.Holds {color: #00694a} .In {color: #8a5a00} .Does {color: #b00020} .Not {color: #666}
+.scroll {overflow-x: auto} table {border-collapse: collapse; font-size: 14px; overflow-wrap: normal}
+td, th {padding: .15em .7em; text-align: right} td {white-space: nowrap} th {background: #eee}
+td:first-child, th:first-child {text-align: left} .paper {font-style: italic; color: #666}
+.first {border-top: 1px solid #bbb} .first td:first-child {font-weight: bold}
+pre {white-space: pre-wrap}
 """
 
 
-def _cell(text: str) -> str:
-    try:
-        return text if text.isdigit() else f"{float(text):.4g}"
-    except ValueError:
-        return escape(text)
+def is_warning(line: str) -> bool:
+    return line.startswith(("WARNING", "NO PIXEL WINDOW")) or "INCLUDES NOISE" in line
 
 
-def _content(path: Path) -> str:
+def _sentences(text: str) -> str:
+    lines, headline = text.splitlines(), ("r = ", "For ")
+    kinds = ["warning" if is_warning(line) else "" for line in lines]
+    for i, line in enumerate(lines):
+        if line.startswith(headline) and " if " not in line:
+            kinds[i] = "result"
+    return "".join(
+        f'<p class="{k}">{escape(line)}</p>' for k, line in zip(kinds, lines, strict=True)
+    )
+
+
+def _content(path: Path, labels: Mapping[str, str]) -> str:
     if path.suffix == ".png":
         data = base64.b64encode(path.read_bytes()).decode("ascii")
         return f'<img alt="{escape(path.stem)}" src="data:image/png;base64,{data}">'
     if path.suffix == ".txt":
-        return f"<pre>{escape(path.read_text(encoding='utf-8'))}</pre>"
-    rows = read_csv(path)
-    columns = [name for name in rows[0] if name != "sky"]
-    head = "".join(f"<th>{escape(name)}</th>" for name in columns)
-    body = "".join(
-        "<tr>" + "".join(f"<td>{_cell(row[name])}</td>" for name in columns) + "</tr>"
-        for row in rows
-    )
-    return f'<div class="scroll"><table><tr>{head}</tr>{body}</table></div>'
+        return _sentences(path.read_text(encoding="utf-8"))
+    return html_tables.LAYOUTS[path.stem](read_csv(path), labels)
 
 
-def html_report(
-    sections: Sequence[Mapping[str, Any]], provenance: Mapping[str, Any], root: Path
-) -> str:
-    """Each section has a `title`, a `caption` and the `files` to show."""
-    title = escape(f"needlesift: {provenance['config']['name']}")
+def _page(title: str, found: str, sections: Sequence[tuple[str, str, str]], record: Any) -> str:
+    """Each section is a title, a caption and its HTML."""
+    text = escape(json.dumps(record, indent=2, ensure_ascii=False))
+    details = f"<details><summary>Show</summary><pre>{text}</pre></details>"
+    numbered = list(enumerate([*sections, ("Provenance", "All settings and versions.", details)]))
+    links = "".join(f'<li><a href="#s{i}">{escape(each[0])}</a></li>' for i, each in numbered)
     parts = [
-        f'<!DOCTYPE html><html lang="en"><head><meta charset="utf-8"><title>{title}</title>',
-        f"<style>{_STYLE}</style></head><body><h1>{title}</h1>",
-        f'<p class="sky">Simulated sky: {escape(provenance["sky"]["label"])}.</p>',
+        f'<!DOCTYPE html><html lang="en"><head><meta charset="utf-8"><title>{escape(title)}</title>',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<style>{_STYLE}</style></head><body><h1>{escape(title)}</h1>",
+        f"<h2>What was found</h2>{found}<nav><h2>Contents</h2><ul>{links}</ul></nav>",
     ]
-    for section in sections:
-        parts.append(f"<h2>{escape(section['title'])}</h2><p>{escape(section['caption'])}</p>")
-        parts += [_content(root / path) for path in section["files"]]
-    record = escape(json.dumps(provenance, indent=2, ensure_ascii=False))
-    parts.append(f"<h2>Provenance</h2><details><pre>{record}</pre></details></body></html>\n")
-    return "\n".join(parts)
+    for i, (name, caption, content) in numbered:
+        parts.append(f'<h2 id="s{i}">{escape(name)}</h2><p>{escape(caption)}</p>{content}')
+    return "\n".join([*parts, "</body></html>\n"])
+
+
+def _claims(verdicts: Sequence[Verdict], on_pysm: bool) -> str:
+    caveat = "" if on_pysm else " The paper uses PySM's sky, so this run is no reproduction of it."
+    return f"<p>The claims of Oppizzi et al., on this run's results.{caveat}</p>" + "".join(
+        f'<div class="claim"><b class="{v.verdict.split()[0]}">{v.verdict}</b>'
+        f"<span>{escape(v.claim)}<small>{escape(v.evidence)}</small></span></div>"
+        for v in verdicts
+    )
+
+
+def _r_line(row: Mapping[str, str], labels: Mapping[str, str]) -> str:
+    r, warned = with_error(float(row["r_mean"]), float(row["r_sigma"])), float(row["warned_share"])
+    text = f"For {html_tables.experiment_label(row, labels)}, r = {r} "
+    text += f"(input {float(row['r_input']):g}, mean of {row['realisations']} realisations)."
+    text += " No channel measures the synchrotron, so its level is assumed." * (
+        row["synchrotron_assumed"] == "true"
+    )
+    return text + f"\nWARNING: {warned:.0%} of those fits warn that r may be wrong." * (
+        warned > 0.2
+    )
+
+
+def run_report(
+    contents: Mapping[str, Any], provenance: Mapping[str, Any], root: Path
+) -> tuple[str, str]:
+    """The report of a run, and its findings in a few lines. `contents` is from `report_contents`."""
+    labels, sky = contents["labels"], provenance["sky"]
+    lines = []
+    if "tables/tensor_ratio.csv" in contents["files"]:
+        rows = read_csv(root / "tables/tensor_ratio.csv")
+        lines += [_r_line(row, labels) for row in rows if float(row["noise_factor"]) == 1]
+    lines += contents["notes"]
+    found = _sentences("\n".join(lines))
+    if labels or contents["has_studies"]:
+        lines.insert(0, f"Simulated sky: {sky['label']}.")
+        found = f'<p class="note">{escape(lines[0])}</p>{found}'
+    verdicts = judge(Results(root, contents["files"]))
+    if any(each.verdict != NOT_TESTED for each in verdicts):
+        found += _claims(verdicts, sky["source"] == "pysm")
+        lines += ["The paper's claims:", *(f"  {v.verdict + ':':15}{v.claim}" for v in verdicts)]
+    sections = [
+        (each["title"], each["caption"], "".join(_content(root / f, labels) for f in each["files"]))
+        for each in contents["sections"]
+    ]
+    page = _page(f"needlesift: {provenance['config']['name']}", found, sections, provenance)
+    return page, "".join(f"{line}\n" for line in lines)
+
+
+def _bandpowers(path: Path) -> str:
+    lines = [
+        html_tables.row(
+            [
+                r["field"],
+                f"{r['ell_min']}–{r['ell_max']}",
+                *(
+                    f"{float(r[k]):.4g}" if r[k] else "–"
+                    for k in ("recovered", "error", "noise", "residual_estimate")
+                ),
+            ]
+        )
+        for r in read_csv(path)
+    ]
+    head = ["Spectrum", "ℓ", "Value", "Error", "Noise, subtracted", "Foreground left"]
+    return f"<details><summary>Show</summary>{html_tables.table(head, lines)}</details>"
+
+
+def observation_report(
+    title: str, summary: str, figures: Mapping[str, tuple[str, str]], folder: Path
+) -> str:
+    """`figures` gives each picture's title and caption by its file name."""
+    sections = [(*texts, _content(folder / f"{name}.png", {})) for name, texts in figures.items()]
+    caption = "ℓ(ℓ+1)C_ℓ/2π in the square of the map's unit, as in spectra.csv."
+    sections.append(("Bandpowers", caption, _bandpowers(folder / "spectra.csv")))
+    return _page(title, _sentences(summary), sections, read_json(folder / "provenance.json"))

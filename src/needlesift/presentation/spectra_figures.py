@@ -13,9 +13,9 @@ from .style import (
     ELL_LABEL,
     as_text,
     legend_below,
+    log_points,
     method_style,
     panels,
-    signed_log_scale,
 )
 
 Rows = Sequence[Mapping[str, str]]
@@ -26,6 +26,11 @@ def _columns(rows: Rows, method: str, field: str) -> dict[str, Array]:
     names = [name for name in chosen[0] if name not in ("method", "field", "sky")]
     columns = {name: np.array([float(row[name] or "nan") for row in chosen]) for name in names}
     return columns | {"ell": (columns["ell_min"] + columns["ell_max"]) / 2}
+
+
+def _unwindowed(columns: Mapping[str, Array], name: str) -> Array:
+    """Less what the bins' windows do to the theory, which is large where the spectrum is steep."""
+    return columns[name] - columns["theory_windowed"] + columns["theory"]
 
 
 def _size(axes: Axes, ell: Array, values: Array, method: str) -> None:
@@ -48,18 +53,19 @@ def recovered(rows: Rows, methods: Sequence[str], fields: Sequence[str]) -> Figu
     figure, axes = panels(2, len(fields), size, sharex=True, height_ratios=(3, 2))
     for (top, bottom), field in zip(axes.T, fields, strict=True):
         truth = _columns(rows, methods[0], field)
-        ell, mean, error = truth["ell"], truth["input"], truth["input_sem"]
-        top.plot(ell, mean, color="black", label="Input CMB")
+        ell, theory, error = truth["ell"], truth["theory"], truth["input_sem"]
+        floor, mean, highest = theory.min() / 5, _unwindowed(truth, "input"), theory.max()
+        top.plot(ell, theory, color="black", label="Input CMB")
         top.fill_between(ell, mean - error, mean + error, color="#88CCEE", alpha=0.6, lw=0)
-        bottom.plot(ell, np.abs(mean), color="black")
+        bottom.plot(ell, theory, color="black")
         for position, method in enumerate(methods):
             data = _columns(rows, method, field)
             shift = 0.01 * ell[-1] * (position - (len(methods) - 1) / 2)
-            look = method_style(method) | {"linewidth": 0.8}
-            top.errorbar(ell + shift, data["recovered"], data["recovered_sem"], **look)
+            values, look = _unwindowed(data, "recovered"), method_style(method) | {"linewidth": 0.8}
+            log_points(top, ell + shift, values, data["recovered_sem"], floor, **look)
+            highest = max(highest, np.max(values + data["recovered_sem"]))
             _size(bottom, ell, data["foreground_residual"], method)
-        signed_log_scale(top, 10 * max(np.abs(mean).min(), 1e-6))
-        top.set(title=field, ylabel=DL_LABEL)
+        top.set(title=field, ylabel=DL_LABEL, ylim=(floor / 1.4, 1.5 * highest))
         bottom.set(xlabel=ELL_LABEL, ylabel=f"Foreground left, {DL_LABEL}")
     legend_below(figure, axes[0, 0], min(len(fields) + 1, 3))
     return figure
@@ -72,7 +78,7 @@ def bias_and_scatter(rows: Rows, methods: Sequence[str], fields: Sequence[str]) 
     for row, field in zip(axes, fields, strict=True):
         for panel, (column, title) in zip(row, quantities.items(), strict=True):
             truth = _columns(rows, methods[0], field)
-            panel.plot(truth["ell"], np.abs(truth["input"]), color="black", lw=2, label="Input CMB")
+            panel.plot(truth["ell"], truth["theory"], color="black", lw=2, label="Input CMB")
             for method in methods:
                 _size(panel, truth["ell"], _columns(rows, method, field)[column], method)
             panel.set(title=f"{field}: {title}", xlabel=ELL_LABEL, ylabel=DL_LABEL)
@@ -103,7 +109,7 @@ def posteriors(curves: Mapping[str, Array], r_input: float) -> Figure:
         )
     left.set(ylabel="Posterior / peak", ylim=(0, 1.15))
     left.legend(loc="upper right")
-    right.set_yticks(range(len(curves)), list(curves))
+    right.set_yticks(range(len(curves)), [method_style(m)["label"] for m in curves])
     right.set_title("Peak and 68% interval")
     right.invert_yaxis()
     return figure
@@ -143,5 +149,5 @@ def noise_sweep(rows: Rows, labels: Mapping[str, str]) -> Figure:
     for panel in axes[:, 0]:
         panel.set_ylabel("rms error / least rms error")
     entries = {line.get_label(): line for panel in axes[0] for line in panel.lines}
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=4)
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=3)
     return figure

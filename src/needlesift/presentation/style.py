@@ -1,6 +1,7 @@
 """The look that all figures share."""
 
-from collections.abc import Callable, Iterable
+import textwrap
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..arrays import Array, PathLike
+from ..config.figures import Figures
 from ..config.methods import METHODS
-from ..config.run import Figures
 from ..formats.files import atomic
 
 # Okabe and Ito's colours, then some of Paul Tol's: both sets are safe for colour-blind readers.
@@ -29,7 +30,8 @@ UK = r"$\mu$K$_\mathrm{CMB}$"
 def method_style(method: str) -> dict[str, Any]:
     """A method's colour, marker and legend entry, the same in every figure."""
     index = list(METHODS).index(method) % len(COLOURS)
-    return {"color": COLOURS[index], "marker": _MARKERS[index], "markersize": 3.5, "label": method}
+    look = {"color": COLOURS[index], "marker": _MARKERS[index], "markersize": 3.5}
+    return look | {"label": METHODS[method].title}
 
 
 def as_text(label: str) -> str:
@@ -48,9 +50,13 @@ def legend_below(figure: Figure, axes: Axes, columns: int = 3) -> None:
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
 
 
-def signed_log_scale(axes: Axes, linear_below: float) -> None:
-    """Logarithmic for large values of either sign, linear around zero."""
-    axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(linear_below)), linscale=0.6)
+def log_points(axes: Axes, x: Array, y: Array, error: Array, floor: float, **look: Any) -> None:
+    """Error bars on a log axis. Values below `floor`, which may be negative, become triangles on it."""
+    low = y < floor
+    axes.errorbar(x, np.where(low, np.nan, y), error, **look)
+    axes.vlines(x[low], floor, np.maximum(y + error, floor)[low], color=look["color"], lw=0.8)
+    axes.plot(x[low], np.full(low.sum(), floor), "v", color=look["color"], mfc="white", ms=4)
+    axes.set_yscale("log")
 
 
 def sky_image(axes: Axes, image: Array, title: str, limit: float | None = None) -> Any:
@@ -64,10 +70,29 @@ def sky_image(axes: Axes, image: Array, title: str, limit: float | None = None) 
     return drawn
 
 
+def _add_warnings(figure: Figure, warnings: Sequence[str], points: float) -> None:
+    """Beneath the figure, which grows to hold them."""
+    width, height = figure.get_size_inches()
+    lines = [x for text in warnings for x in textwrap.wrap(text, int(72 * width / (0.6 * points)))]
+    added = (len(lines) + 1) * 1.25 * points / 72
+    figure.set_size_inches(width, height + added)
+    bottom = added / (height + added)
+    figure.set_layout_engine("constrained", rect=(0, bottom, 1, 1 - bottom))
+    text = as_text("\n".join(lines))
+    figure.text(0.02, 0.9 * bottom, text, color="#B00020", fontsize=points, va="top")
+
+
 def render(
-    draw: Callable[[], Figure], heading: str, paths: Iterable[PathLike], settings: Figures
+    draw: Callable[[], Figure],
+    heading: str,
+    paths: Iterable[PathLike],
+    settings: Figures,
+    warnings: Sequence[str] = (),
 ) -> None:
-    """Draw a figure in the project's style, under a heading, and save it in each format."""
+    """Draw a figure in the project's style, and save it in each format.
+
+    The heading is always in the file's metadata, and `warnings` are always shown.
+    """
     defaults = {
         "font.size": settings.font_size,
         "axes.titlesize": "medium",
@@ -80,8 +105,11 @@ def render(
     }
     with matplotlib.style.context(["default", defaults, *filter(None, [settings.style])]):
         figure = draw()
-        figure.suptitle(as_text(heading), fontsize="medium", color="0.25")
+        if settings.heading:
+            figure.suptitle(as_text(heading), fontsize="medium", color="0.25")
+        if warnings:
+            _add_warnings(figure, warnings, 0.9 * settings.font_size)
         for path in paths:
-            undated = {"CreationDate": None} if Path(path).suffix == ".pdf" else None
+            undated = {"CreationDate": None} if Path(path).suffix == ".pdf" else {}
             with atomic(path) as scratch:
-                figure.savefig(scratch, dpi=settings.dpi, metadata=undated)
+                figure.savefig(scratch, dpi=settings.dpi, metadata={"Title": heading, **undated})

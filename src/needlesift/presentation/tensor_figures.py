@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .numbers import with_error
 from .style import as_text, method_style, panels
 
 Row = Mapping[str, str]
@@ -44,11 +44,8 @@ def tensor_ratio(joint: Sequence[Row], scores: Sequence[Row], labels: Mapping[st
     for panel, (name, label) in zip(axes.flat, labels.items(), strict=True):
         (row,) = (row for row in joint if row["experiment"] == name)
         _forest(panel, row, [row for row in scores if row["experiment"] == name], places)
-        digits = max(0, 1 - int(np.floor(np.log10(float(row["r_sigma"])))))
         truth, mean, sigma = (float(row[key]) for key in ("r_input", "r_mean", "r_sigma"))
-        panel.set_title(
-            f"{as_text(label)}, input {truth:g}\n$r = {mean:.{digits}f} \\pm {sigma:.{digits}f}$"
-        )
+        panel.set_title(f"{as_text(label)}, input {truth:g}\n$r = {with_error(mean, sigma)}$")
         panel.axhline(0.3, color="0.6", lw=0.6)
     names = ["Joint fit, foregrounds marginalised", *(method_style(m)["label"] for m in places)]
     axes[0, 0].set_yticks([-0.5, *places.values()], names)

@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..config.observation import Likelihood
 from ..formats.files import Row
+from ..inference.hand_off import channel_bandpowers
 from ..inference.residual import ResidualEstimator
 from ..methods.solution import Solution
 from ..observations.gains import Gains
@@ -79,11 +80,18 @@ class _Truths:
         return total_bandpowers(estimator, _applied(solutions, seen))
 
 
-def _quantities(simulator: Simulator, spectrum: Spectrum, *, theory: bool) -> dict[str, Array]:
+def _quantities(simulator: Simulator, name: str, spectrum: Spectrum) -> dict[str, Array]:
     found = {"recovered": spectrum.d_ell, "noise": spectrum.noise, "error": spectrum.error}
-    for name in ("lensing", "tensor") if theory else ():
-        found[name] = spectrum.windows @ simulator.model[name][: spectrum.windows.shape[1]]
-    return found
+    size = spectrum.windows.shape[1]
+    for part in ("lensing", "tensor") if name == "BB" else ():
+        found[part] = spectrum.windows @ simulator.model[part][:size]
+    theory = simulator.model.get(name, np.zeros(size))[:size]
+    d_ell, bins = (
+        theory * harmonics.dl_factor(size - 1),
+        zip(spectrum.ell_min, spectrum.ell_max, strict=True),
+    )
+    found["theory"] = np.array([d_ell[low : high + 1].mean() for low, high in bins])
+    return found | {"theory_windowed": spectrum.windows @ theory, "windows": spectrum.windows}
 
 
 class _Batch:
@@ -113,6 +121,8 @@ class _Batch:
             )
             estimate = ResidualEstimator(joint, seen["B"])
             yield from fitted_numbers(joint).items()
+            if index == 0:
+                yield from ((f"channels/{k}", v) for k, v in channel_bandpowers(joint).items())
         inputs = cache(lambda group, per_scale: self._truths[group].cmb(index, per_scale))
         for name in names:
             for (spectrum, quantity), values in self._method(index, name, seen, inputs, estimate):
@@ -143,7 +153,7 @@ class _Batch:
             truth = inputs(group, own[0].masks is not None)
             residual = self._truths[group].residual(index, own, measured.estimator)
             for i, field in enumerate(group):
-                found = _quantities(simulator, measured.spectra[2 * field], theory=field == "B")
+                found = _quantities(simulator, 2 * field, measured.spectra[2 * field])
                 found |= {"input": truth[i], "foreground_residual": residual[i]}
                 if estimate and field == "B":
                     left = estimate(own[i], measured)
@@ -162,7 +172,7 @@ class _Batch:
             }
             residuals = self._cross.of_true_sky(left_over)
             for pair, spectrum in crossed.items():
-                found = _quantities(simulator, spectrum, theory=False)
+                found = _quantities(simulator, pair, spectrum)
                 found |= {"input": cmb[pair], "foreground_residual": residuals[pair]}
                 yield from (((pair, quantity), values) for quantity, values in found.items())
             if "EB" in crossed:
@@ -181,12 +191,16 @@ def measure_batch(
     """Bandpowers by "field/method/quantity", each (realisations, bins), as D_ℓ in µK².
 
     The field is T, E or B, or a pair such as TE. `lensing` and `tensor` are the theory's BB through
-    each realisation's bandpower windows. With `fit_r`, the joint fit's numbers are "joint/name".
+    each realisation's bandpower windows. With `fit_r`, the joint fit's numbers are "joint/name", and
+    the first realisation's cross-spectra "channels/name". `windows` is the sum over the batch.
     """
-    batch, results = _Batch(simulator, stored, fit_r), defaultdict(list)
+    batch, results = _Batch(simulator, stored, fit_r), defaultdict[str, list[Array]](list)
     for index in indices:
         for key, values in batch.realisation(index, names):
-            results[key].append(values)
+            if key.endswith("/windows") and results[key]:
+                results[key][0] = results[key][0] + values
+            else:
+                results[key].append(values)
     return {key: np.array(rows) for key, rows in results.items()}
 
 
@@ -220,7 +234,13 @@ def summarise(
         columns["foreground_residual"] = residual.mean(axis=0)
         columns["noise"] = noise.mean(axis=0)
         columns["scatter"] = recovered.std(axis=0, ddof=1)
-        for column in ("error", "residual_estimate", "residual_estimate_error"):
+        for column in (
+            "error",
+            "residual_estimate",
+            "residual_estimate_error",
+            "theory",
+            "theory_windowed",
+        ):
             values = bandpowers.get(f"{field}/{name}/{column}", np.nan * truth)
             columns[column] = values.mean(axis=0)
         for i, (low, high) in enumerate(pairwise(edges)):

@@ -32,6 +32,7 @@ class ChannelSpectra:
     which are `overlap` times as many. `noise` is exact, or else the mean of so many `draws`.
     `windows`, (rows, lmax + 1), turns a sky's C_ℓ into rows. `usable`, (rows, channels), is false
     where a beam has erased a channel. `shares` is the zone's part of the whole window's spectrum.
+    `shared` is half the rows' relative covariance.
     """
 
     total: Array
@@ -46,6 +47,7 @@ class ChannelSpectra:
     shares: Array
     draws: int
     bandpasses: Sequence[Bandpass]
+    shared: Array
 
 
 def _smoothed(spectrum: Array) -> Array:
@@ -144,7 +146,7 @@ class ChannelSpectrometer:
         binnings, bin_windows, terms = zip(
             *map(self._binning, estimators, unevens, own), strict=True
         )
-        # This is half the rows' relative covariance. Its sum over a row counts shared modes once.
+        # Its sum over a row counts shared modes once.
         shared = np.block([[contraction(*one, *other) for other in terms] for one in terms])
         total, noise = (
             np.concatenate(
@@ -167,4 +169,5 @@ class ChannelSpectrometer:
             shares=shares[zone],
             draws=len(drawn[0]) if drawn else 0,
             bandpasses=self._survey.bandpasses,
+            shared=shared,
         )

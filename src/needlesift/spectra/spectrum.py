@@ -12,6 +12,9 @@ class Estimate:
     value: float
     error: float
 
+    def __repr__(self) -> str:
+        return f"<{self.value:.4g} ± {self.error:.2g}>"
+
 
 @dataclass(frozen=True)
 class Spectrum:
@@ -28,6 +31,16 @@ class Spectrum:
     noise: Array
     includes_noise: bool
     windows: Array
+
+    def __repr__(self) -> str:
+        noise = "including noise" if self.includes_noise else "noise subtracted"
+        span = f"ℓ = {self.ell_min[0]} to {self.ell_max[-1]}"
+        return f"<Spectrum: {len(self.d_ell)} bins of D_ℓ, {span}, {noise}>"
+
+    @property
+    def ell(self) -> Array:
+        """The middle of each bin."""
+        return (self.ell_min + self.ell_max) / 2
 
     @property
     def error(self) -> Array:

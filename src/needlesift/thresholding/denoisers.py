@@ -22,6 +22,10 @@ class Denoised:
     sigma: float
     kept: float
 
+    def __repr__(self) -> str:
+        nside = math.isqrt(len(self.map) // 12)
+        return f"<Denoised: nside {nside}, noise {self.sigma:.3g} a pixel, {self.kept:.1%} kept>"
+
 
 def james_stein_factor(variance: float | Array, noise: float, modes: float | Array) -> Array:
     """(1 − (N−2)σ²/Σd²)₊, for N modes whose mean square is `variance`."""

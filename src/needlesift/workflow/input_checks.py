@@ -1,7 +1,5 @@
 """What is checked before any job starts."""
 
-from pathlib import Path
-
 from ..config.reading import named_files
 from ..config.run import Config
 from ..errors import InputError
@@ -9,8 +7,7 @@ from ..errors import InputError
 
 def check_inputs(config: Config) -> None:
     """Open the header of every file that the config names, before any job starts."""
-    if config.figures.style and not Path(config.figures.style).is_file():
-        raise InputError(f"figures.style: {config.figures.style} is no file. Check the path.")
+    config.figures.check_style()
     sections = [*config.experiments.values(), config.sparsity, config.cmb_recovery]
     if not named_files(config.model_dump(exclude={"figures"})):
         return  # and spare the Snakefile the numerical libraries

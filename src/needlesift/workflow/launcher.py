@@ -2,20 +2,26 @@
 
 import fcntl
 import hashlib
+import io
 import json
 import os
 import shutil
+from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 
+import yaml
+
+from ..config.presets import bundled
 from ..config.reading import read_yaml
-from ..config.run import SOURCE_KEY, bundled
+from ..config.run import SOURCE_KEY, load_config
 from ..errors import InputError
 from ..formats.files import write_text
 from . import schedulers
 
 _STATE = Path(".snakemake/needlesift")
+_FULL_LOG = "--full-log"
 _CONFIG_FLAGS = ("--configfile", "--configfiles")
 
 
@@ -52,12 +58,31 @@ def _scheduler_flags(words: list[str]) -> list[str]:
     return [f"{flag}={value}" for flag, value in wanted.items() if flag not in given]
 
 
+def _nested(entry: str) -> str:
+    """a.b=1 as a={"b": "1"}, since Snakemake takes no dots."""
+    path, _, text = entry.partition("=")
+    key, *inner = path.split(".")
+    if not inner:
+        return entry
+    try:
+        value = yaml.load(text, yaml.BaseLoader)
+    except yaml.YAMLError:
+        raise InputError(
+            f"--config {entry}: the value is not valid YAML. Check its brackets."
+        ) from None
+    for name in reversed(inner):
+        value = {name: value}
+    return f"{key}={json.dumps(value, ensure_ascii=False)}"
+
+
 def snakemake_arguments(arguments: list[str]) -> list[str]:
     """The user's arguments with the bundled Snakefile, a profile, and readable config files."""
     words: list[str] = []
     for word in arguments:
         flag, _, value = word.partition("=")
-        words += [flag, value] if value and flag in (*_CONFIG_FLAGS, "--profile") else [word]
+        words += (
+            [flag, value] if value and flag in (*_CONFIG_FLAGS, "--profile", "--config") else [word]
+        )
     profiles = bundled() / "workflow" / "profiles"
     targets, configs, rest, flag, taken = [], [], [], "", 0
     for word in words:
@@ -69,6 +94,8 @@ def snakemake_arguments(arguments: list[str]) -> list[str]:
             configs.append(_plain_copy(word))
         elif flag in _CONFIG_FLAGS or (flag in ("--config", "-C") and "=" not in word):
             targets.append(word)  # Snakemake would take it for one more value of the flag
+        elif flag in ("--config", "-C"):
+            rest.append(_nested(word))
         elif flag == "--profile" and taken == 1 and not Path(word).exists():
             rest.append(str(profiles / word) if (profiles / word).is_dir() else word)
         else:
@@ -105,14 +132,51 @@ def _unlocked_after_a_kill() -> Iterator[None]:
             marker.unlink(missing_ok=True)
 
 
-def run(arguments: list[str]) -> int:
-    arguments = snakemake_arguments(arguments)
+def _print_results(options: Namespace) -> None:
+    from snakemake.cli import parse_config
 
+    with chdir(options.directory or "."):
+        root = Path(
+            "results", load_config(options.configfile or (), parse_config(options.config)).name
+        )
+        # Other targets leave the report as it was.
+        if options.targets and not {"all", "html_report", f"{root}/report.html"} & set(
+            options.targets
+        ):
+            print(f"Results are in {root.absolute()}")
+        elif (root / "summary.txt").exists():
+            summary = (root / "summary.txt").read_text(encoding="utf-8")
+            print(f"\n{summary}Report: {root.absolute() / 'report.html'}")
+
+
+def _snakemake(arguments: list[str]) -> int:
     from snakemake.cli import main
 
-    with _unlocked_after_a_kill():
-        try:
-            main(arguments)
-        except SystemExit as stop:
-            return stop.code if isinstance(stop.code, int) else int(stop.code is not None)
+    try:
+        main(arguments)
+    except SystemExit as stop:
+        return stop.code if isinstance(stop.code, int) else int(stop.code is not None)
     return 0
+
+
+def run(arguments: list[str]) -> int:
+    from snakemake.cli import parse_args
+
+    from .console import digested
+
+    words = snakemake_arguments([word for word in arguments if word != _FULL_LOG])
+    try:
+        # Snakemake reads its arguments again, and says then what it has to say.
+        with redirect_stderr(io.StringIO()), redirect_stdout(io.StringIO()):
+            options = parse_args(words)[1]
+    except (SystemExit, Exception):
+        return _snakemake(words)
+    own_style = options.dryrun or options.verbose or options.printshellcmds or options.logger
+    with _unlocked_after_a_kill():
+        if own_style or options.quiet is not None or _FULL_LOG in arguments:
+            return _snakemake(words)
+        with digested() as digest:
+            status = _snakemake(words)
+    if digest.is_run and status == 0:
+        _print_results(options)
+    return status

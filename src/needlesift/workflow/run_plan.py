@@ -21,7 +21,7 @@ class Variant:
 def _variants(config: Config) -> dict[str, Variant]:
     variants = {}
     for name, experiment in config.experiments.items():
-        methods = experiment.methods or config.methods
+        methods = config.methods_of(experiment)
         variants[name] = Variant(name, experiment, methods)
         for factor in sorted(set(experiment.noise_sweep) - {1}):
             step = f"{name}_noise{factor:g}"

@@ -1,0 +1,65 @@
+"""The figures that `needlesift clean` draws."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..config.figures import Figures
+from ..config.observation import TensorFit
+from ..emission.cmb import theory_spectra
+from ..observations.prepare import Prepared
+from ..presentation import map_figures, style
+from ..sphere.harmonics import stokes_maps
+from .cleaned import Cleaned
+from .summary import warnings_of
+
+# By file name, each figure's title and caption.
+CAPTIONS = {
+    "r_posterior": ("The posterior on r", "For a flat prior that allows negative r."),
+    "spectra": (
+        "Spectra",
+        "Bandpowers with their Gaussian errors. The theory is not fitted to them. Its dashes mark what "
+        "each bin should measure through its window. A triangle is a value below the axis.",
+    ),
+    "maps": ("Maps", "The channel with the most weight, and the cleaned map."),
+    "weights": ("Weights", "Each channel's weight at each needlet scale."),
+    "masks": ("Masks", "The needlet coefficients that the fit and the spectra use, in blue."),
+    "foregrounds": ("Foregrounds", "Each channel's foregrounds, and the number of components."),
+}
+
+
+def draw_result(
+    result: Cleaned, prepared: Prepared, title: str, folder: Path, settings: Figures
+) -> dict[str, tuple[str, str]]:
+    """Write each figure as PNG and PDF, and return their entries of `CAPTIONS`."""
+    plan, labels = prepared.setup.plan, prepared.setup.plan.labels
+    weight = np.abs(list(result.weights.values())).mean(axis=(0, 1))
+    shown = int(np.argmax(weight)) if plan.target is None else plan.target
+    before = stokes_maps(prepared.alms[:, shown], plan.fields, plan.work_nside)
+    np.copyto(before, np.nan, where=~prepared.setup.survey.mask)
+    cosmology = (plan.settings.fit_r or TensorFit()).cosmology
+    theory = theory_spectra(cosmology, plan.lmax) if result.component == "cmb" else {}
+    figures = {
+        "maps": lambda: map_figures.before_and_after(
+            plan.stokes, before, np.atleast_2d(result.maps), labels[shown], result.component
+        ),
+        "weights": lambda: map_figures.weights(result.weights, result.scales, labels),
+        "masks": lambda: map_figures.masks_by_scale(result.scale_masks, result.scales),
+        "spectra": lambda: map_figures.spectra(
+            result.spectra, result.method, theory, cosmology.r, result.residual
+        ),
+    }
+    if plan.settings.fit_r:
+        figures["r_posterior"] = lambda: map_figures.posterior(result.r)
+    if plan.settings.foreground_maps:
+        found = result.foregrounds
+        first = found.maps if plan.stokes == "I" else found.maps[:, 0]
+        counts = next(iter(found.components.values()))
+        figures["foregrounds"] = lambda: map_figures.foregrounds(
+            first, labels, plan.stokes[0], counts, found.scales, found.mask
+        )
+    for name, draw in figures.items():
+        paths = [folder / f"{name}.{ending}" for ending in ("png", "pdf")]
+        warnings = warnings_of(result) if name in ("spectra", "r_posterior") else ()
+        style.render(draw, title, paths, settings, warnings)
+    return {name: texts for name, texts in CAPTIONS.items() if name in figures}

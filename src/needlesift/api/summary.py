@@ -1,0 +1,52 @@
+"""A cleaned result in a few sentences."""
+
+import numpy as np
+
+from ..inference.posterior import Posterior
+from ..inference.verdict import CHECKS
+from ..observations.plan import Plan
+from ..presentation.report import is_warning
+from .cleaned import Cleaned
+
+
+def warnings_of(result: Cleaned) -> list[str]:
+    return [note for note in result.notes if is_warning(note)]
+
+
+def _fit_lines(fit: Posterior) -> list[str]:
+    how = "residuals included" if fit.pte is None else "foregrounds marginalised"
+    lines = [
+        f"r = {fit.best:.3g}, from {fit.low:.3g} to {fit.high:.3g} (68%), {how}. "
+        f"For r ≥ 0, r < {fit.upper95:.3g} (95%)."
+    ]
+    if fit.pte is not None:
+        found = ", ".join(f"{n} = {p.value:.3g} ± {p.error:.2g}" for n, p in fit.parameters.items())
+        lines.append(f"The fit's probability to exceed is {fit.pte:.2g}. It finds {found}.")
+    return lines + [
+        f"r = {c.value:.3g} ± {c.error:.2g} if {CHECKS[n]}." for n, c in fit.checks.items()
+    ]
+
+
+def summary_of(result: Cleaned, plan: Plan) -> str:
+    beam = "a tabulated beam" if plan.fwhm_arcmin is None else f"a {plan.fwhm_arcmin:g}′ beam"
+    rms = zip(
+        plan.stokes, (row[result.mask].std() for row in np.atleast_2d(result.maps)), strict=True
+    )
+    lines = [
+        f"Cleaned {plan.stokes} from {len(plan.sources)} channels with {result.method}.",
+        f"nside {plan.nside}, lmax {plan.lmax}, {beam}, {plan.frame or 'unstated'} frame, "
+        f"{result.mask.mean():.1%} of the sky, {plan.engine} engine.",
+        f"rms {'in µK_CMB' if result.unit else f'of {result.component}'}: "
+        + ", ".join(f"{name} {value:.3g}" for name, value in rms)
+        + ".",
+    ]
+    if plan.settings.cross_spectra:
+        angle = result.rotation_deg
+        lines.append(f"EB implies a rotation of {angle.value:.3g}° ± {angle.error:.2g}°.")
+    for field, gains in result.gains.items():
+        if field != "B" and gains.errors.any():
+            pairs = zip(plan.labels, gains.values, strict=True)
+            lines.append(f"Gains in {field}: " + ", ".join(f"{n} {g:.4f}" for n, g in pairs) + ".")
+    if plan.settings.fit_r:
+        lines += _fit_lines(result.r)
+    return "\n".join([*lines, *result.notes]) + "\n"

@@ -1,0 +1,41 @@
+"""The longer parts of --help."""
+
+RUN_HELP = """\
+usage: needlesift run [TARGET ...] [--configfile FILE ...] [--config KEY=VALUE ...] [options]
+
+Run the workflow in the current folder. Results go to results/<name>/.
+
+targets (by default everything, with report.html):
+  fig1 ... fig9, table1 ... table3   the paper's figures and tables
+  tensor_ratio, scoreboard           r from the joint fit; every method's errors
+  figures, tables, spectra           all of one kind
+  sky, masks, simulations, cleaning  the stages before them
+  observations                       your own maps, as the config lists them
+  fetch_pysm                         find or download PySM's templates
+
+options:
+  --configfile FILE ...   settings over the defaults; `needlesift init` writes examples to config/
+  --config KEY=VALUE ...  single settings, with dots for nested keys
+  --cores N               default: all
+  --profile NAME          slurm, or generic for PBS, SGE and LSF
+  --dry-run               list the jobs, and run none
+  --full-log              show Snakemake's own output
+  --snakemake-help        Snakemake's other options, which all work here
+
+examples:
+  needlesift run --configfile config/quick.yaml
+  needlesift run fig5 --configfile config/paper.yaml
+  needlesift run --config cosmology.r=0.01 only=swipe"""
+
+CLEAN_EXAMPLE = """\
+a small observation file (`needlesift draft` starts one from your FITS headers):
+
+  channels:
+    - {file: sky_100.fits, frequency_ghz: 100, fwhm_arcmin: 9.7, depth_t_uk_arcmin: 77}
+    - {file: sky_143.fits, frequency_ghz: 143, fwhm_arcmin: 7.2, depth_t_uk_arcmin: 33}
+    - {file: sky_217.fits, frequency_ghz: 217, fwhm_arcmin: 4.9, depth_t_uk_arcmin: 47}
+  stokes: I
+  mask: mask.fits
+  pixel_window: true
+
+docs/own-maps.md explains every key."""

@@ -1,0 +1,97 @@
+"""Writes bandpowers as SACC files. Values are D_ℓ, and windows turn a theory's C_ℓ into them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from ..arrays import Array, PathLike
+from .files import atomic
+
+CHANNEL_FILES = {
+    "signal": "channels_sacc.fits",
+    "noise": "channels_noise_sacc.fits",
+    "fiducial": "channels_fiducial_sacc.fits",
+}
+
+
+@dataclass(frozen=True)
+class Bandpowers:
+    """One spectrum, such as TE, of the map called `source`."""
+
+    source: str
+    name: str
+    ell: Array
+    d_ell: Array
+    windows: Array
+
+
+def _window(windows: Array) -> Any:
+    import sacc
+
+    return sacc.BandpowerWindow(np.arange(windows.shape[1]), windows.T)
+
+
+def _no_beam(windows: Array) -> dict[str, Array]:
+    return {"ell": np.arange(windows.shape[1]), "beam": np.ones(windows.shape[1])}
+
+
+def _save(data: Any, path: PathLike, metadata: Mapping[str, Any]) -> None:
+    every = {"creator": f"needlesift {__version__}", "values": "D_ell", **metadata}
+    for key, value in every.items():
+        data.metadata[key] = (
+            value.encode("unicode_escape").decode() if isinstance(value, str) else value
+        )
+    with atomic(path) as scratch:
+        data.save_fits(str(scratch))
+
+
+def write_spectra(
+    path: PathLike, spectra: Sequence[Bandpowers], covariance: Array, unit: str, **metadata: Any
+) -> None:
+    """Each source gets the tracers <source>_T and <source>_P. `covariance` is of all, in order."""
+    import sacc
+
+    data = sacc.Sacc()
+    for each in spectra:
+        tracers = [f"{each.source}_{'T' if field == 'T' else 'P'}" for field in each.name]
+        for tracer in (name for name in tracers if name not in data.tracers):
+            spin, quantity = (
+                (0, "cmb_temperature") if tracer[-1] == "T" else (2, "cmb_polarization")
+            )
+            options = {"quantity": quantity if unit else "generic", "map_unit": unit or "none"}
+            data.add_tracer("Map", tracer, spin=spin, **_no_beam(each.windows), **options)
+        kind = f"cl_{each.name.lower().replace('t', '0')}"
+        data.add_ell_cl(kind, *tracers, each.ell, each.d_ell, window=_window(each.windows))
+    data.add_covariance(covariance)
+    _save(data, path, metadata)
+
+
+def write_channels(folder: Path, arrays: Mapping[str, Array], **metadata: Any) -> None:
+    """The channels' BB spectra, as BBPower's coadded, noise and fiducial spectra.
+
+    `arrays` are those of `inference.hand_off.channel_bandpowers`.
+    """
+    import sacc
+
+    count, windows = arrays["signal"].shape[1], arrays["windows"]
+    names = [f"band{channel + 1:02}" for channel in range(count)]
+    for kind, file in CHANNEL_FILES.items():
+        data, window = sacc.Sacc(), _window(windows)
+        for channel, name in enumerate(names):
+            nu, response = arrays[f"band{channel}"]
+            if len(nu) == 1:  # BBPower needs a step in frequency
+                nu, response = nu + np.array([-0.01, 0, 0.01]), np.array([0.0, 1, 0])
+            options = {"quantity": "cmb_polarization", "map_unit": "uK_CMB", **_no_beam(windows)}
+            data.add_tracer("NuMap", name, spin=2, nu=nu, bandpass=response, **options)
+        for a, b in combinations_with_replacement(range(count), 2):
+            data.add_ell_cl(
+                "cl_bb", names[a], names[b], arrays["ell"], arrays[kind][:, a, b], window=window
+            )
+        if kind == "signal":
+            data.add_covariance(arrays["covariance"])
+        _save(data, folder / file, metadata)

@@ -1,0 +1,81 @@
+"""A short account of a run in place of Snakemake's. Its warnings and errors pass whole."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
+
+_LINES_IN_A_LOG = 10
+
+
+class Digest(logging.Filter):
+    """A filter for Snakemake's console handler.
+
+    Messages are held back until it is clear that this is a run, and not a listing or the like.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.is_run, self._told = False, 0
+        self.held: list[logging.LogRecord] = []
+        self._console = Console(stderr=True)
+        columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeElapsedColumn())
+        self.bar = Progress(*columns, console=self._console, disable=not self._console.is_terminal)
+        self._task = self.bar.add_task("Jobs", total=None)
+
+    def _advance(self, done: int, total: int) -> None:
+        self.bar.update(self._task, completed=done, total=total)
+        step = _LINES_IN_A_LOG * done // total
+        if self.bar.disable and step > self._told:
+            self._told = step
+            self._console.out(f"{done} of {total} jobs done", highlight=False)
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.WARNING:
+            return True
+        event = getattr(record, "event", None)
+        if event == "run_info":
+            self.is_run, total = True, vars(record).get("stats", {}).get("total")
+            if self.bar.disable:
+                self._console.out(f"Running {total} jobs.", highlight=False)
+            else:
+                self.bar.update(self._task, total=total)
+                self.bar.start()
+        elif event == "progress":
+            self._advance(vars(record)["done"], vars(record)["total"])
+        elif str(record.msg).startswith("Nothing to be done"):
+            self.is_run = True
+            return True
+        elif not self.is_run:
+            self.held.append(record)
+        return False
+
+
+@contextmanager
+def digested() -> Iterator[Digest]:
+    """Snakemake's log file keeps everything."""
+    from snakemake.logging import logger
+
+    digest, consoles = Digest(), set()
+
+    # Snakemake makes its handlers anew as it starts, so they are found when it first speaks.
+    def attach(record: logging.LogRecord) -> bool:
+        for handler in logger.handlers:
+            if handler.name == "DefaultStreamHandler":
+                handler.addFilter(digest)
+                consoles.add(handler)
+        return True
+
+    logger.addFilter(attach)
+    try:
+        yield digest
+    finally:
+        logger.removeFilter(attach)
+        if not digest.bar.disable:
+            digest.bar.stop()
+        for handler in consoles:
+            handler.removeFilter(digest)
+            for record in () if digest.is_run else digest.held:
+                handler.handle(record)
