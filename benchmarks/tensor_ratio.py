@@ -1,7 +1,7 @@
 """The joint fit of r on every sky: bias, error and coverage, and the time of one fit.
 
 Usage: tensor_ratio.py [REALISATIONS [EXPERIMENT ...]]. PySM's templates come from
-PYSM_LOCAL_DATA or the network. It draws the workflow's realisations, but cleans no map.
+PYSM_LOCAL_DATA or the network. It cleans no map. Its seed was not used to choose the priors.
 """
 
 import sys
@@ -34,7 +34,7 @@ from needlesift.simulation.tensor_ratio import JointFitter, fitted_numbers, summ
 FORECAST = Path(__file__).parents[1] / "config/forecast.yaml"
 CONFIGS = {"swipe": [], "planck": [], "litebird": [FORECAST], "simons": [FORECAST]}
 SKIES = [("none", "plain"), *product(("pysm", "builtin"), ("plain", "rough", "layered"))]
-NSIDE, LMAX = 128, 250
+NSIDE, LMAX, SEED = 128, 250, 2027
 
 
 def foregrounds(config: Config, source: str, complexity: str) -> Foregrounds:
@@ -60,7 +60,7 @@ def validate(name: str, sky: tuple[str, str], count: int) -> str:
     model = sky_model(experiment, theory_spectra(config.cosmology, LMAX), alms)
     masks = experiment_masks(experiment, alms, "ducc0")
     simulator = HarmonicSimulator(
-        experiment, experiment.cleaning_from(config.cleaning), model, masks, (config.seed, name)
+        experiment, experiment.cleaning_from(config.cleaning), model, masks, (SEED, name)
     )
     measure = JointFitter(simulator, Likelihood()).spectrometer.measure
     fits: list[dict[str, Array]] = []

@@ -197,7 +197,8 @@ def write_result(
     files.write_json(folder / "provenance.json", provenance.record(plan.engine, **record))
     files.write_text(folder / "summary.txt", summary)
     _write_for_other_codes(result, observation, folder)
-    title = f"{observation.label or 'Observation'}: {METHODS[method].title}"
-    drawn = draw_result(result, prepared, title, folder, observation.figures)
+    label = observation.label or "Observation"
+    title = f"{label}: {METHODS[method].title}"
+    drawn = draw_result(result, prepared, label, folder, observation.figures)
     files.write_text(folder / "report.html", observation_report(title, summary, drawn, folder))
     return summary

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ..config.figures import Figures
+from ..config.methods import METHODS
 from ..config.observation import TensorFit
 from ..emission.cmb import theory_spectra
 from ..observations.prepare import Prepared
@@ -29,7 +30,7 @@ CAPTIONS = {
 
 
 def draw_result(
-    result: Cleaned, prepared: Prepared, title: str, folder: Path, settings: Figures
+    result: Cleaned, prepared: Prepared, label: str, folder: Path, settings: Figures
 ) -> dict[str, tuple[str, str]]:
     """Write each figure as PNG and PDF, and return their entries of `CAPTIONS`."""
     plan, labels = prepared.setup.plan, prepared.setup.plan.labels
@@ -61,5 +62,9 @@ def draw_result(
     for name, draw in figures.items():
         paths = [folder / f"{name}.{ending}" for ending in ("png", "pdf")]
         warnings = warnings_of(result) if name in ("spectra", "r_posterior") else ()
-        style.render(draw, title, paths, settings, warnings)
+        joint = name == "r_posterior" and result.r.pte is not None
+        heading = (
+            f"{label}: {'joint fit of all channels' if joint else METHODS[result.method].title}"
+        )
+        style.render(draw, heading, paths, settings, warnings)
     return {name: texts for name, texts in CAPTIONS.items() if name in figures}

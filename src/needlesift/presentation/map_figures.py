@@ -116,7 +116,7 @@ def _spectrum(
         panel.plot(every, curve, color="black", lw=0.9, label=rf"$\Lambda$CDM with $r = {r:g}$")
         panel.hlines(expected, spectrum.ell_min, spectrum.ell_max, color="black", lw=0.6, alpha=0.5)
     if logarithmic and theory is not None:
-        floor = np.median(curve) / 30
+        floor = max(curve.min() / 3, np.median(curve) / 300)
         log_points(panel, ell, values, error, floor, ls="none", **look)
         panel.set_ylim(floor / 1.4, 3 * max(curve.max(), np.max(values + error)))
         return

@@ -78,6 +78,8 @@ def _add_warnings(figure: Figure, warnings: Sequence[str], points: float) -> Non
     figure.set_size_inches(width, height + added)
     bottom = added / (height + added)
     figure.set_layout_engine("constrained", rect=(0, bottom, 1, 1 - bottom))
+    for legend in figure.legends:
+        legend.set_bbox_to_anchor((0, bottom, 1, 1 - bottom))
     text = as_text("\n".join(lines))
     figure.text(0.02, 0.9 * bottom, text, color="#B00020", fontsize=points, va="top")
 
