@@ -149,7 +149,9 @@ def test_gain_errors_are_marginalised(theory):
 def test_the_lensing_is_fixed_or_fitted(theory):
     spectra = wishart(theory, 1, r=0, lensing=0.3)
     wrong, fixed, free = (fit(theory, spectra, lensing) for lensing in (1, 0.3, None))
-    assert wrong.best < -3 * wrong.sigma and abs(fixed.best) < 2.5 * fixed.sigma < 2.5 * free.sigma
+    # The misfit also widens the learned priors, so the shift is judged by the right fit's error.
+    assert wrong.best < -5 * fixed.sigma
+    assert abs(fixed.best) < 2.5 * fixed.sigma < 2.5 * free.sigma
     amplitude = free.parameters["lensing_amplitude"]
     assert abs(amplitude.value - 0.3) < 2.5 * amplitude.error < 0.5
 

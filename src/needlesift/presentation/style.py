@@ -71,17 +71,15 @@ def sky_image(axes: Axes, image: Array, title: str, limit: float | None = None) 
 
 
 def _add_warnings(figure: Figure, warnings: Sequence[str], points: float) -> None:
-    """Beneath the figure, which grows to hold them."""
-    width, height = figure.get_size_inches()
-    lines = [x for text in warnings for x in textwrap.wrap(text, int(72 * width / (0.6 * points)))]
-    added = (len(lines) + 1) * 1.25 * points / 72
-    figure.set_size_inches(width, height + added)
-    bottom = added / (height + added)
-    figure.set_layout_engine("constrained", rect=(0, bottom, 1, 1 - bottom))
+    """Beneath the figure, so it must be saved with a tight box."""
+    width = int(72 * figure.get_figwidth() / (0.6 * points))
+    text = as_text("\n".join(line for each in warnings for line in textwrap.wrap(each, width)))
+    # A legend would follow the box's edge, so it is pinned once the layout has made room for it.
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")
     for legend in figure.legends:
-        legend.set_bbox_to_anchor((0, bottom, 1, 1 - bottom))
-    text = as_text("\n".join(lines))
-    figure.text(0.02, 0.9 * bottom, text, color="#B00020", fontsize=points, va="top")
+        legend.set_bbox_to_anchor((0, 0, 1, 1), figure.transFigure)
+    figure.text(0.02, -0.01, text, color="#B00020", fontsize=points, va="top")
 
 
 def render(
@@ -104,6 +102,7 @@ def render(
         "ytick.direction": "in",
         "ytick.right": True,
         "pdf.fonttype": 42,
+        "savefig.bbox": "tight" if warnings else None,
     }
     with matplotlib.style.context(["default", defaults, *filter(None, [settings.style])]):
         figure = draw()
