@@ -126,6 +126,13 @@ def test_a_beam_by_angle_is_refused(tmp_path, step, header):
         read_beam(str(tmp_path / "beam.txt"))
 
 
+@pytest.mark.parametrize("cell", ["n/a", "#N/A", "#DIV/0!"])
+def test_a_missing_first_value_does_not_shift_a_beam(tmp_path, cell):
+    (tmp_path / "beam.txt").write_text("\n".join([cell, *map(str, BEAM[1:])]))
+    with pytest.raises(InputError, match="line 1"):
+        read_beam(str(tmp_path / "beam.txt"))
+
+
 def test_a_bandpass_by_wavenumber(save):
     wavenumbers = np.linspace(2.8, 3.9, 50)
     band = read_bandpass(

@@ -17,6 +17,8 @@ from .healpix_file import is_healpix
 
 _SEPARATORS = r"""[\s,;"']+"""
 _MAX_BYTES = 50e6
+# How a spreadsheet marks a missing number. Taken for a title or a comment, it would shift the rows.
+_NO_VALUE = re.compile(r"""[\s"']*(#?N/A|#[A-Z/0]+[!?])[ "']*([,;\t]|$)""", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,11 @@ def _text_table(path: str, advice: str) -> Numbers:
             cells = [float(cell) for cell in re.split(_SEPARATORS, line) if cell]
         except ValueError:
             cells = None if rows or re.match(r"\W*\d", line) else []  # a title or the names
-        if cells is None or (cells and rows and len(cells) != len(rows[0])):
+        if (
+            cells is None
+            or _NO_VALUE.match(whole)
+            or (cells and rows and len(cells) != len(rows[0]))
+        ):
             raise InputError(
                 f"{path}, line {number}: '{line[:80]}' is no row of numbers like the others. {advice}"
             )
