@@ -1,4 +1,7 @@
-"""What a user's program can rely on, read off the installed package. `v1/` holds what it was."""
+"""What a user's program can rely on, read off the installed package.
+
+`v1/` holds what it was at commit fa13723, and `v2/` at bfeb365.
+"""
 
 import inspect
 import re
@@ -16,7 +19,7 @@ from needlesift.config.run import Config
 def signatures():
     """By public name, each argument's kind and default, in order."""
     found = {}
-    for name in ("Channel", "clean", "denoise", "sparsity"):
+    for name in sorted(set(needlesift.__all__) - {"InputError"}):
         parameters = inspect.signature(getattr(needlesift, name)).parameters.values()
         found[name] = {p.name: [p.kind.name, repr(p.default)] for p in parameters}
     return found
@@ -65,7 +68,7 @@ def outputs(folder):
 
 
 def write_stored_maps(folder):
-    """The files that `v1/observation.yaml` names, made with healpy alone."""
+    """The files that the stored observation files name, made with healpy alone."""
     rng, ell = np.random.default_rng(5), np.arange(61)
 
     def sky(level):

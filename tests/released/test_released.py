@@ -18,8 +18,17 @@ from needlesift.formats import files
 from needlesift.workflow.run_plan import RunPlan
 from needlesift.workflow.targets import targets
 
-V1 = Path(__file__).with_name("v1")
-RELEASED = json.loads((V1 / "interface.json").read_text())
+V1, V2 = (Path(__file__).with_name(name) for name in ("v1", "v2"))
+
+
+@pytest.fixture(params=[V1, V2], ids=["fa13723", "bfeb365"])
+def release(request):
+    return request.param
+
+
+@pytest.fixture
+def released(release):
+    return files.read_json(release / "interface.json")
 
 
 def assert_holds(ours, stored, where=""):
@@ -50,46 +59,58 @@ def assert_same_numbers(path, stored, columns, rtol):
         np.testing.assert_allclose(*values, rtol=rtol, atol=rtol * np.median(np.abs(values[1])))
 
 
-def test_functions_take_the_released_arguments():
-    for name, ours in interface.signatures().items():
-        released = RELEASED["signatures"][name]
-        for key, (kind, default) in released.items():  # a required argument may become optional
+def test_functions_take_the_released_arguments(released):
+    for name, theirs in released["signatures"].items():
+        ours = interface.signatures()[name]
+        for key, (kind, default) in theirs.items():  # a required argument may become optional
             assert ours[key][0] == kind and (ours[key][1] == default or "_empty" in default)
-        added = [ours[key] for key in ours.keys() - released.keys()]
+        added = [ours[key] for key in ours.keys() - theirs.keys()]
         assert all(kind == "KEYWORD_ONLY" and "_empty" not in default for kind, default in added)
     assert issubclass(needlesift.InputError, ValueError)
     assert str(pickle.loads(pickle.dumps(needlesift.InputError("why")))) == "why"
 
 
-def test_commands_and_files_take_the_released_flags_and_keys():
-    for command, flags in RELEASED["flags"].items():
+def test_commands_and_files_take_the_released_flags_and_keys(released):
+    for command, flags in released["flags"].items():
         assert set(flags) <= set(interface.flags()[command])
-    for kind, keys in RELEASED["keys"].items():
+    for kind, keys in released["keys"].items():
         assert set(keys.split()) <= set(interface.keys()[kind])
 
 
-@pytest.mark.parametrize("name", ["config", "paper", "quick", "no_foregrounds", "forecast"])
-def test_stored_configs_open_with_their_targets(name, tmp_path, monkeypatch):
-    shutil.copytree(V1 / "configs", tmp_path / "config")  # as `needlesift init` left them
+def test_stored_configs_open_with_their_targets(release, released, tmp_path, monkeypatch):
+    shutil.copytree(release / "configs", tmp_path / "config")  # as `needlesift init` left them
     monkeypatch.chdir(tmp_path)
-    config = load_config([f"config/{name}.yaml"])
-    assert config.name == {"config": "default"}.get(name, name)
-    assert set(RELEASED["targets"].get(name, "fig5").split()) <= targets(RunPlan(config)).keys()
+    for name in {path.stem for path in Path("config").iterdir()} - {"every_key"}:
+        config = load_config([f"config/{name}.yaml"])
+        assert config.name == {"config": "default", "my_instrument": "mine"}.get(name, name)
+        wanted = released["targets"].get(name, "fig5").split()
+        assert set(wanted) <= targets(RunPlan(config)).keys()
 
 
-def test_every_stored_key_keeps_its_meaning():
-    text = (V1 / "results/every_key.json").read_text().replace("STORED", str(V1.resolve()))
-    config = load_config([V1 / "configs/every_key.yaml"])
-    assert_holds(config.model_dump(mode="json"), json.loads(text))
+def test_every_stored_key_keeps_its_meaning(release):
+    text = (release / "results/every_key.json").read_text()
+    config = load_config([release / "configs/every_key.yaml"])
+    stored = json.loads(text.replace("STORED", str(release.resolve())))
+    assert_holds(config.model_dump(mode="json"), stored)
 
 
-def test_a_stored_provenance_opens_as_a_config():
-    stored = files.read_json(V1 / "results/provenance.json")["config"]
+def test_a_stored_provenance_opens_as_a_config(release):
+    stored = files.read_json(release / "results/provenance.json")["config"]
     assert_holds(Config.model_validate(stored).model_dump(mode="json"), stored)
 
 
-def test_the_workflow_writes_the_released_files(quick):
-    assert_outputs(quick / "results/quick", RELEASED["run"])
+def test_the_workflow_writes_the_released_files(released, quick):
+    assert_outputs(quick / "results/quick", released["run"])
+
+
+def test_the_papers_experiments_give_their_released_numbers(quick):
+    tables = {
+        "spectra/swipe.csv": ("recovered", "foreground_residual", "noise", "scatter"),
+        "tables/tensor_ratio.csv": ("r_mean", "r_sigma"),
+    }
+    for name, columns in tables.items():
+        stored = V2 / "results" / Path(name).name
+        assert_same_numbers(quick / "results/quick" / name, stored, columns, 1e-3)
 
 
 def test_a_stored_config_gives_its_stored_spectra(tmp_path):
@@ -104,16 +125,25 @@ def test_a_stored_config_gives_its_stored_spectra(tmp_path):
 def stored_maps(tmp_path_factory):
     folder = tmp_path_factory.mktemp("stored")
     interface.write_stored_maps(folder)
-    shutil.copy(V1 / "observation.yaml", folder)
+    for release in (V1, V2):
+        shutil.copy(release / "observation.yaml", folder / f"{release.name}.yaml")
     return folder
 
 
-def test_a_stored_observation_gives_its_stored_result(stored_maps):
-    out = stored_maps / "out"
-    assert main(["clean", str(stored_maps / "observation.yaml"), "--out", str(out)]) == 0
-    assert_outputs(out, RELEASED["clean"])
-    assert_same_numbers(out / "weights.csv", V1 / "results/weights.csv", ["weight"], 1e-6)
-    assert_same_numbers(out / "spectra.csv", V1 / "results/spectra.csv", ["recovered"], 1e-6)
+def test_a_stored_observation_gives_its_stored_result(release, released, stored_maps):
+    out, stored = stored_maps / release.name, release / "results"
+    assert main(["clean", f"{out}.yaml", "--out", str(out)]) == 0
+    assert_outputs(out, released["clean"])
+    assert_same_numbers(out / "weights.csv", stored / "weights.csv", ["weight"], 1e-6)
+    assert_same_numbers(out / "spectra.csv", stored / "spectra.csv", ["recovered"], 1e-6)
+
+
+def test_a_stored_solution_gives_its_stored_map(stored_maps):
+    out = stored_maps / "applied.fits"
+    command = ["apply", str(V2 / "results"), str(stored_maps / "v2.yaml"), "--out", str(out)]
+    assert main(command) == 0
+    pixel, *expected = np.loadtxt(V2 / "results/cmb.txt").T
+    np.testing.assert_allclose(hp.read_map(out, field=None)[:, pixel.astype(int)], expected, 1e-6)
 
 
 def test_a_released_program_runs(stored_maps):
@@ -143,3 +173,38 @@ def test_a_released_program_runs(stored_maps):
     denoised = needlesift.denoise(maps[90][0], rule="hard", sigma=1e-4, needlet_b=2)
     assert denoised.map.shape == (12288,) and denoised.sigma == 1e-4 and 0 < denoised.kept <= 1
     assert list(needlesift.sparsity(maps[90][0])) == [1, 2, 3, 4, 5]
+
+
+def test_a_program_for_the_second_release_runs(stored_maps, tmp_path):
+    stated = {"unit": "mK", "depth_t_uk_arcmin": 20, "depth_p_uk_arcmin": 20, "label": "a"}
+    channels = [
+        needlesift.Channel(
+            hp.read_map(stored_maps / f"{f}.fits", field=None),
+            frequency_ghz=f,
+            fwhm_arcmin=w,
+            **stated,
+        )
+        for f, w in ((90, 180), (280, 120))
+    ]
+    result = needlesift.clean(channels, lmax=60, cross_spectra=True, fit_r={}, engine="ducc0")
+    assert list(result.spectra) == ["TT", "EE", "BB", "TE", "TB", "EB"]
+    bins = len(result.spectra["EB"].ell)
+    assert result.covariance.shape == (6 * bins, 6 * bins)
+    assert result.spectra["BB"].covariance.shape == (bins, bins)
+    assert result.residual.d_ell.shape == result.residual.error.shape == (bins,)
+    assert result.healpy_maps().shape == (3, 12288) and set(result.beams) == set("TEB")
+    assert result.gains["B"].values.shape == result.gains["B"].errors.shape == (2,)
+    assert {"signal", "noise", "fiducial", "windows", "covariance"} <= set(result.channel_spectra)
+    r = result.r
+    assert r.sigma > 0 and r.upper95 > 0 and 0 <= r.pte <= 1 and set(r.notes) <= set(result.notes)
+    for estimate in (result.rotation_deg, r.parameters["dust_beta"], r.checks["wider_priors"]):
+        assert isinstance(estimate.value, float) and estimate.error > 0
+    result.save(tmp_path / "saved.npz")
+    for fitted in (
+        pickle.loads(pickle.dumps(result)),
+        needlesift.load_solution(tmp_path / "saved.npz"),
+    ):
+        np.testing.assert_allclose(fitted.apply(channels), result.maps, atol=1e-9)
+    for found in (result.foregrounds, needlesift.foregrounds(channels, lmax=60)):
+        assert found.maps.shape == found.thresholded.shape == (2, 3, 12288)
+        assert set(found.components) == set("TEB") and isinstance(found.notes, list)
