@@ -14,12 +14,13 @@ import numpy as np
 
 from needlesift import threads
 from needlesift.arrays import Array
+from needlesift.calibration.gains import stated_gains
 from needlesift.config.observation import Likelihood
 from needlesift.config.run import Config, load_config
 from needlesift.emission.cmb import theory_spectra
 from needlesift.inference.joint import fit_jointly
 from needlesift.inference.priors import Theory
-from needlesift.observations.gains import stated_gains
+from needlesift.inference.verdict import joint_posterior
 from needlesift.simulation.channel_skies import foreground_alms
 from needlesift.simulation.complexity import with_complexity
 from needlesift.simulation.cuts import experiment_masks
@@ -28,8 +29,8 @@ from needlesift.simulation.foregrounds import Foregrounds, skip_compilation
 from needlesift.simulation.galaxy import galaxy_templates
 from needlesift.simulation.harmonic import HarmonicSimulator
 from needlesift.simulation.model import sky_model
-from needlesift.simulation.monte_carlo import join_batches
-from needlesift.simulation.tensor_ratio import JointFitter, fitted_numbers, summarise_fits
+from needlesift.simulation.statistics import join_batches
+from needlesift.simulation.tensor_ratio import fitted_numbers, summarise_fits
 
 FORECAST = Path(__file__).parents[1] / "config/forecast.yaml"
 CONFIGS = {"swipe": [], "planck": [], "litebird": [FORECAST], "simons": [FORECAST]}
@@ -60,15 +61,23 @@ def validate(name: str, sky: tuple[str, str], count: int) -> str:
     model = sky_model(experiment, theory_spectra(config.cosmology, LMAX), alms)
     masks = experiment_masks(experiment, alms, "ducc0")
     simulator = HarmonicSimulator(
-        experiment, experiment.cleaning_from(config.cleaning), model, masks, (SEED, name)
+        experiment,
+        experiment.cleaning_from(config.cleaning),
+        model,
+        masks,
+        (SEED, name),
+        fit_r=Likelihood(),
     )
-    measure = JointFitter(simulator, Likelihood()).spectrometer.measure
+    spectrometer = simulator.pipeline.channel_spectrometer
+    assert spectrometer is not None
     fits: list[dict[str, Array]] = []
     seconds, gains = [], stated_gains(simulator.survey, simulator.cleaning)
     for index in range(count):
-        spectra, start = measure([simulator.observe(index, "B")]), time.perf_counter()
+        spectra, start = spectrometer.measure(simulator.observe(index)), time.perf_counter()
         numbers = fitted_numbers(
-            fit_jointly(spectra, Theory(model["lensing"], model["tensor"]), 1, gains)
+            joint_posterior(
+                fit_jointly(spectra, Theory(model["lensing"], model["tensor"]), 1, gains)
+            )
         )
         seconds.append(time.perf_counter() - start)
         fits.append({key: value[None] for key, value in numbers.items()})

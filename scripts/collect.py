@@ -1,16 +1,18 @@
 from pathlib import Path
 
+from needlesift.analysis.stored import findings_from_array
 from needlesift.config.run import Scoreboard
 from needlesift.formats import files
 from needlesift.simulation.hand_off import is_for_sacc, write_sacc
-from needlesift.simulation.monte_carlo import join_batches, summarise
 from needlesift.simulation.scoreboard import score_methods
+from needlesift.simulation.statistics import join_batches, summarise, summarise_findings
 from needlesift.simulation.tensor_ratio import summarise_fits
 from needlesift.workflow.job import Job
 
 with Job(globals()["snakemake"]) as job:
     methods, fields, edges = (job.settings[key] for key in ("methods", "fields", "edges"))
     bandpowers = join_batches(map(files.read_arrays, job.input))
+    findings = summarise_findings(list(map(findings_from_array, bandpowers.pop("findings"))))
     write_sacc(Path(job.output.sacc), bandpowers, edges, job.settings["label"])
     bandpowers = {key: values for key, values in bandpowers.items() if not is_for_sacc(key)}
     files.write_arrays(job.output.bandpowers, bandpowers | {"edges": edges})
@@ -21,7 +23,7 @@ with Job(globals()["snakemake"]) as job:
     scores, posteriors = score_methods(bandpowers, scored, edges, job.settings["r"], rules)
     joint = [summarise_fits(bandpowers, job.settings["r"])] if "joint/r" in bandpowers else []
     first, last = {"experiment": job.wildcards.experiment}, job.settings["columns"]
-    tables = {"scoreboard": scores, "tensor_ratio": joint}
+    tables = {"scoreboard": scores, "tensor_ratio": joint, "findings": findings}
     files.write_json(
         job.output.scores,
         {

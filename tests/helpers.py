@@ -74,12 +74,17 @@ def pysm_sky(data, nside):
     return Foregrounds.from_presets(nside, ["d1", "s1", "a1", "f1"], lambda f: f"{data}/pysm/{f}")
 
 
-def simulator(settings, theory, sky=None, **cleaning):
+def simulator(settings, theory, sky=None, fit_r=None, **cleaning):
     foregrounds = foreground_alms(sky or Foregrounds(settings.nside, {}), settings)
     masks = experiment_masks(settings, foregrounds, "ducc0")
     model = sky_model(settings, theory, foregrounds)
     return monte_carlo.SIMULATORS[settings.observing](
-        settings, settings.cleaning_from(Cleaning(**cleaning)), model, masks, (1, "test")
+        settings,
+        settings.cleaning_from(Cleaning(**cleaning)),
+        model,
+        masks,
+        (1, "test"),
+        fit_r=fit_r,
     )
 
 

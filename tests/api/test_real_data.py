@@ -6,6 +6,7 @@ import pytest
 from astropy.io import fits
 from helpers import follow_tutorial
 
+from needlesift.analysis.sequence import read_maps
 from needlesift.api.cleaned import Cleaned
 from needlesift.cli import main
 from needlesift.config.channel import MapFile
@@ -15,7 +16,6 @@ from needlesift.formats.columns import find_stokes
 from needlesift.formats.healpix_file import HealpixFile
 from needlesift.observations.from_files import load_observation, plan_observation
 from needlesift.observations.layers import open_layer
-from needlesift.observations.prepare import prepare
 
 
 def from_smica(data, cleaned):
@@ -28,7 +28,7 @@ def from_smica(data, cleaned):
 def wmap(data):
     observation = load_observation(data / "wmap/observation.yaml")
     plan = plan_observation(observation.model_copy(update={"pixel_window": True}), list(METHODS))
-    return prepare(plan, str)
+    return read_maps(plan).fit(list(METHODS))
 
 
 @pytest.mark.parametrize(("method", "limit"), [("ilc_masked", 9), ("ilc_local", 6.5)])
@@ -40,7 +40,7 @@ def test_the_command_comes_close_to_smica(data, tmp_path, method, limit):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_beats_the_w_band_and_finds_the_first_peak(data, theory, wmap, method):
-    result = Cleaned(wmap, method, str)
+    result = Cleaned(wmap, method)
     assert from_smica(data, result.maps) < 14.3
     tt = result.spectra["TT"]
     ratio = tt.d_ell / (tt.windows @ theory["TT"][:257])

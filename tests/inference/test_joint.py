@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import experiment, pysm_sky, simulator
+from helpers import bandpowers, experiment, pysm_sky, simulator
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 from skies import cap, draw, noise, observe
 
 import needlesift
+from needlesift.calibration.gains import Gains
 from needlesift.cli import main
 from needlesift.config.observation import Likelihood
 from needlesift.emission.bandpass import Bandpass
@@ -22,8 +23,6 @@ from needlesift.inference.joint import fit_jointly, r_of
 from needlesift.inference.posterior import posterior_of
 from needlesift.inference.priors import Theory
 from needlesift.inference.verdict import joint_posterior
-from needlesift.observations.gains import Gains
-from needlesift.simulation import monte_carlo
 from needlesift.simulation.tensor_ratio import summarise_fits
 from needlesift.spectra.channels import ChannelSpectra
 from needlesift.sphere import harmonics
@@ -177,11 +176,8 @@ def test_a_fit_that_fails_says_so(theory):
 def test_on_pysm_r_holds_and_the_residual_is_estimated(data, theory, name):
     edges = [2, 10, 20, 40, 60, 80, 100]
     settings = experiment(name, "forecast", nside=64, lmax=128, bin_edges=edges)
-    simulation = simulator(settings, theory, pysm_sky(data, 64))
-    solutions = dict(monte_carlo.clean_batch(simulation, ["ilc_masked"], range(30)))
-    stored = monte_carlo.measure_batch(
-        simulation, solutions, ["ilc_masked"], range(30), Likelihood()
-    )
+    simulation = simulator(settings, theory, pysm_sky(data, 64), Likelihood())
+    stored = bandpowers(simulation, ["ilc_masked"], 30)
     row = summarise_fits(stored, 0.1)
     assert abs(row["r_mean"] - 0.1) < 0.75 * row["r_sigma"] + 2 * row["r_mean_sem"]
     assert row["coverage68"] > 0.5 and row["synchrotron_assumed"] == (name == "swipe")

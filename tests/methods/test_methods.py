@@ -12,9 +12,9 @@ from needlesift.config.methods import METHODS
 from needlesift.methods.ilc import minimum_variance
 from needlesift.methods.solution import Solution
 from needlesift.observations.observation import Observation
-from needlesift.simulation import monte_carlo
 from needlesift.simulation.foregrounds import Foregrounds
 from needlesift.simulation.galaxy import galaxy_templates
+from needlesift.simulation.statistics import summarise
 from needlesift.sphere import harmonics
 
 SMALL = {"nside": 32, "lmax": 64, "bin_edges": [2, 20, 35, 50, 65]}
@@ -49,7 +49,7 @@ def test_ilc_weights_follow_the_closed_form(seed, channels):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_keeps_the_cmb_and_removes_foregrounds(planck, method):
-    observation = planck.observe(0, "E")
+    observation = planck.observe(0)["E"]
     solution = methods.fit(method, observation, planck.cleaning)
     cmb = planck.cmb(0, "E")
     np.testing.assert_allclose(solution.apply(np.tile(cmb, (7, 1))), cmb, atol=1e-12)
@@ -65,7 +65,7 @@ def test_every_method_keeps_the_cmb_and_removes_foregrounds(planck, method):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("scale", [1e-9, 1e9])
 def test_no_method_depends_on_the_scale_of_the_numbers(planck, method, scale):
-    seen = planck.observe(1, "B")
+    seen = planck.observe(1)["B"]
     scaled = Observation(seen.survey, scale * seen.alms, scale**2 * seen.noise_spectra)
     first, second = (
         methods.fit(method, o, planck.cleaning).apply(seen.alms) for o in (seen, scaled)
@@ -78,7 +78,7 @@ def test_no_method_depends_on_the_scale_of_the_numbers(planck, method, scale):
 def test_without_foregrounds_every_method_returns_the_input(theory, name, robust):
     simulation = simulator(experiment(name, **SMALL), theory, robust=robust)
     results = bandpowers(simulation, list(METHODS), 40)
-    rows = monte_carlo.summarise(results, list(METHODS), "EB", SMALL["bin_edges"])
+    rows = summarise(results, list(METHODS), "EB", SMALL["bin_edges"])
     for row in (row for row in rows if row["ell_min"] >= 20):
         assert abs(row["bias"]) < max(4 * row["bias_sem"], 0.03 * row["input"]), row
 
@@ -126,7 +126,7 @@ def test_debiasing_finds_true_amplitudes_under_correlated_noise(theory):
     )
     fitted = {0: [], 1: []}
     for index in range(30):
-        seen, rng = simulation.observe(index, "B"), np.random.default_rng(index)
+        seen, rng = simulation.observe(index)["B"], np.random.default_rng(index)
         levels = 3 * seen.noise_spectra[[5, 6, 3]]
         seen.alms[3:] += mixing @ [harmonics.gaussian_alm(level, rng=rng) for level in levels]
         observation = Observation(survey, seen.alms, seen.noise_spectra)
@@ -148,7 +148,7 @@ def test_constrained_ilc_cancels_the_assumed_spectra(theory):
     channels = experiment("planck").model_dump()["channels"]
     channels = [channel | {"bandwidth_ghz": channel["frequency_ghz"] / 4} for channel in channels]
     simulation = simulator(experiment("planck", **SMALL, channels=channels), theory, sky)
-    solution = methods.fit("ilc_constrained", simulation.observe(0, "B"), simulation.cleaning)
+    solution = methods.fit("ilc_constrained", simulation.observe(0)["B"], simulation.cleaning)
     foregrounds = simulation.foregrounds("B")
     assert np.abs(solution.apply(foregrounds)).max() < 1e-12 * np.abs(foregrounds).max()
 
@@ -156,7 +156,7 @@ def test_constrained_ilc_cancels_the_assumed_spectra(theory):
 def test_moments_cancel_varying_indices(planck):
     def left(*moments):
         settings = Cleaning(deproject=["dust", "synchrotron", *moments])
-        solution = methods.fit("ilc_constrained", planck.observe(0, "B"), settings)
+        solution = methods.fit("ilc_constrained", planck.observe(0)["B"], settings)
         return np.linalg.norm(solution.apply(planck.foregrounds("B")))
 
     assert left("dust_beta", "dust_temperature", "synchrotron_beta") < 0.2 * left()
@@ -165,7 +165,7 @@ def test_moments_cancel_varying_indices(planck):
 def test_constrained_ilc_refuses_a_scale_with_too_few_channels(planck):
     survey = replace(planck.survey, reach=np.array([40] * 5 + [64] * 2))
     with pytest.raises(InputError, match="needs 3 frequencies, but the beams leave 2"):
-        methods.fit("ilc_constrained", Observation(survey, planck.observe(0, "B").alms), Cleaning())
+        methods.fit("ilc_constrained", Observation(survey, planck.observe(0)["B"].alms), Cleaning())
 
 
 @pytest.mark.parametrize("channels", [[1, 4, 6], range(7)])
@@ -175,7 +175,7 @@ def test_local_ilc_keeps_the_largest_scales(theory, channels):
     simulation = simulator(settings, theory, galaxy(32))
     cross = np.zeros(2)
     for index in range(60):
-        seen = simulation.observe(index, "T")
+        seen = simulation.observe(index)["T"]
         cleaned = methods.fit("ilc_local", seen, simulation.cleaning).apply(seen.alms)
         pair = harmonics.resize(np.array([cleaned, simulation.cmb(index, "T")]), 10)
         maps = harmonics.synthesis(pair, 32)[:, simulation.masks["mask"]]

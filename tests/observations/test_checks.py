@@ -132,7 +132,8 @@ def test_pixels_that_cannot_hold_the_sky_are_named():
     channels = [
         Channel(noise(n, 50, n), frequency_ghz=n, unit="uK", fwhm_arcmin=10) for n in (32, 64)
     ]
-    (unset,) = warnings_of(channels, pixel_window=None)
+    unset, unremoved = warnings_of(channels, pixel_window=None)
+    assert "NO PIXEL WINDOW" in unremoved
     assert "(32 GHz)" in unset and "'pixel_window'" in unset
     assert all("alias" in note for note in warnings_of(channels, pixel_window=True) or [""])
 

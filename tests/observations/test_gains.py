@@ -39,10 +39,10 @@ def test_with_exact_gains_the_robust_map_is_no_worse_than_the_plain_one(data, th
         simulation = simulator(
             experiment("planck", **PLANCK), theory, pysm_sky(data, 64), robust=robust
         )
+        skies = [simulation.analysis(index).fit(ILCS) for index in range(10)]
         left = [
-            [solution.apply(seen.alms) - simulation.cmb(index, "T") for solution in solutions]
-            for index in range(10)
-            for _, seen, _, solutions in simulation.cleaned(index, ILCS)
+            [sky.cleaned(name).alms["T"] - simulation.cmb(index, "T") for name in ILCS]
+            for index, sky in enumerate(skies)
         ]
         errors.append(
             harmonics.synthesis(np.array(left), 64)[..., simulation.masks["mask"]].std(axis=(0, 2))

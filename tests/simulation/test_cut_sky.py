@@ -10,8 +10,8 @@ from helpers import ROOT, bandpowers, experiment, galaxy, simulator, workflow
 from needlesift.cli import main
 from needlesift.config.methods import METHODS
 from needlesift.formats import files
-from needlesift.simulation import monte_carlo
 from needlesift.simulation.cuts import experiment_masks
+from needlesift.simulation.statistics import summarise
 from needlesift.sphere import harmonics, pixels
 
 SMALL = {"nside": 32, "lmax": 64, "bin_edges": [30, 45, 60]}
@@ -21,7 +21,7 @@ def test_on_the_real_hit_map_every_method_returns_the_input_with_its_scatter(dat
     hits = {"file": str(data / "simons/nhits_SAT_r7.fits"), "frame": "equatorial"}
     settings = experiment("simons", "simons", hits=hits, **SMALL)
     results = bandpowers(simulator(settings, theory), list(METHODS), 60)
-    rows = monte_carlo.summarise(results, list(METHODS), "EB", settings.edges)
+    rows = summarise(results, list(METHODS), "EB", settings.edges)
     for row in rows:
         assert abs(row["bias"]) < max(4 * row["bias_sem"], 0.03 * row["input"]), row
     ratios = np.reshape([row["error"] / row["scatter"] for row in rows], (len(METHODS), -1))

@@ -204,7 +204,7 @@ def test_dust_polarisation_is_continuous_at_the_intensity_reference(data):
 
 def test_noise_is_that_of_white_pixels_and_doubles_at_the_knee(theory):
     simulation = simulator(experiment("swipe", nside=32, lmax=64), theory)
-    noise = simulation.observe(0, "B").alms[0] - simulation.cmb(0, "B")
+    noise = simulation.observe(0)["B"].alms[0] - simulation.cmb(0, "B")
     per_pixel = 30 / hp.nside2resol(32, arcmin=True)
     white = hp.anafast(np.random.default_rng(0).normal(0, per_pixel, 12288), lmax=64)
     assert hp.alm2cl(noise)[10:].mean() == pytest.approx(white[10:].mean(), rel=0.08)

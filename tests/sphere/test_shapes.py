@@ -6,7 +6,7 @@ from helpers import bandpowers, experiment, simulator
 from hypothesis import given
 from hypothesis import strategies as st
 
-from needlesift.simulation import monte_carlo
+from needlesift.simulation.statistics import summarise
 from needlesift.sphere import harmonics
 from needlesift.sphere.needlets import Needlets
 
@@ -50,6 +50,6 @@ def test_without_foregrounds_the_input_returns(theory, shape):
     simulation = simulator(
         experiment("planck", nside=32, lmax=64, bin_edges=edges), theory, **shape
     )
-    rows = monte_carlo.summarise(bandpowers(simulation, methods, 30), methods, "EB", edges)
+    rows = summarise(bandpowers(simulation, methods, 30), methods, "EB", edges)
     for row in (row for row in rows if row["ell_min"] >= 20):
         assert abs(row["bias"]) < max(4 * row["bias_sem"], 0.03 * row["input"]), row

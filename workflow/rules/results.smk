@@ -76,15 +76,18 @@ rule latex_table:
 
 
 rule join_scores:
-    """All experiments' rows of the scoreboard, or of the joint fit of r."""
+    """All experiments' rows of the scoreboard, of the joint fit of r, or of the findings."""
     input:
-        expand(f"{WORK}/{{experiment}}/scores.json", experiment=plan.scored),
+        lambda wildcards: expand(
+            f"{WORK}/{{experiment}}/scores.json",
+            experiment=plan.checked if wildcards.scores == "findings" else plan.scored,
+        ),
     output:
         f"{ROOT}/tables/{{scores}}.csv",
     log:
         f"{ROOT}/logs/join_scores/{{scores}}.log",
     wildcard_constraints:
-        scores="scoreboard|tensor_ratio",
+        scores="scoreboard|tensor_ratio|findings",
     localrule: True
     conda:
         ENVIRONMENT

@@ -1,14 +1,14 @@
 """The foregrounds in each of a user's channels."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from ..analysis.sequence import SkyAnalysis
 from ..arrays import Array
 from ..methods.gnilc import ForegroundAlms, gnilc
-from ..observations.gains import Gains
-from ..observations.prepare import Prepared
 from ..sphere import harmonics
 
 
@@ -19,25 +19,28 @@ class ForegroundMaps:
     else (channels, Stokes maps, npix). I has lost its monopole and dipole.
     """
 
-    def __init__(self, prepared: Prepared, gains: Mapping[str, Gains], notes: list[str]) -> None:
-        self._prepared, self._gains, plan = prepared, gains, prepared.setup.plan
-        self.notes = notes
-        self.stokes, self.frequencies_ghz = plan.stokes, list(prepared.setup.survey.frequencies_ghz)
-        self.scales = [(band.lmin, band.lmax) for band in prepared.setup.survey.needlets.bands]
-        self.mask = prepared.setup.coverage.at(plan.nside)
+    def __init__(self, sky: SkyAnalysis) -> None:
+        setup = sky.pipeline.setup
+        assert setup is not None
+        self._sky, self._plan = sky, setup.plan
+        self.findings = sky.input_findings
+        self.notes = [str(each) for each in self.findings]
+        self.stokes, self.frequencies_ghz = setup.plan.stokes, list(setup.survey.frequencies_ghz)
+        self.scales = [(band.lmin, band.lmax) for band in setup.survey.needlets.bands]
+        self.mask = setup.coverage.at(setup.plan.nside)
 
     def __repr__(self) -> str:
         return f"<ForegroundMaps: {self.stokes} in {len(self.frequencies_ghz)} channels>"
 
     def _separated(self, threshold: bool) -> dict[str, ForegroundAlms]:
-        found, cleaning = {}, self._prepared.setup.plan.settings.cleaning
-        for field, gains in self._gains.items():
-            observation = self._prepared.observation(field).divided(gains.values)
+        found, cleaning = {}, self._plan.settings.cleaning
+        for field, gains in self._sky.gains.items():
+            observation = replace(self._sky.observations[field], shared={}).divided(gains.values)
             found[field] = gnilc(observation, cleaning, threshold=threshold)
         return found
 
     def _maps(self, separated: Mapping[str, ForegroundAlms]) -> Array:
-        plan = self._prepared.setup.plan
+        plan = self._plan
         by_channel = np.swapaxes([each.alms for each in separated.values()], 0, 1)
         maps = np.array(
             [harmonics.stokes_maps(alms, plan.fields, plan.nside) for alms in by_channel]

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from .. import provenance
+from ..analysis.sequence import read_maps
 from ..config.components import KEPT
 from ..config.methods import METHODS
 from ..config.observation import ObservationFile
@@ -15,7 +16,8 @@ from ..formats.sacc_files import CHANNEL_FILES, Bandpowers, write_channels, writ
 from ..formats.samples import write_samples
 from ..inference.hand_off import posterior_samples
 from ..inference.posterior import Posterior
-from ..observations.prepare import Prepared
+from ..observations.plan import Plan
+from ..observations.prepare import Setup
 from ..presentation.report import observation_report
 from .cleaned import Cleaned
 from .foreground_maps import ForegroundMaps
@@ -70,9 +72,9 @@ def _spectra_rows(result: Cleaned, pixel_window: bool) -> list[files.Row]:
     ]
 
 
-def _weight_rows(result: Cleaned, prepared: Prepared) -> list[files.Row]:
-    survey = prepared.setup.survey
-    channels = list(zip(prepared.setup.plan.labels, survey.frequencies_ghz, strict=True))
+def _weight_rows(result: Cleaned, setup: Setup) -> list[files.Row]:
+    survey = setup.survey
+    channels = list(zip(setup.plan.labels, survey.frequencies_ghz, strict=True))
     return [
         {
             "field": field,
@@ -89,10 +91,8 @@ def _weight_rows(result: Cleaned, prepared: Prepared) -> list[files.Row]:
     ]
 
 
-def _gain_rows(result: Cleaned, prepared: Prepared) -> list[files.Row]:
-    channels = list(
-        zip(prepared.setup.plan.labels, prepared.setup.survey.frequencies_ghz, strict=True)
-    )
+def _gain_rows(result: Cleaned, setup: Setup) -> list[files.Row]:
+    channels = list(zip(setup.plan.labels, setup.survey.frequencies_ghz, strict=True))
     return [
         {"field": field, "channel": label, "frequency_ghz": frequency, "gain": gain, "error": error}
         for field, gains in result.gains.items()
@@ -111,8 +111,8 @@ def _fit_rows(fit: Posterior) -> list[files.Row]:
     return [dict(zip(("quantity", "value", "error"), row, strict=True)) for row in rows]
 
 
-def _write_foregrounds(found: ForegroundMaps, prepared: Prepared, folder: Path) -> None:
-    plan, bands = prepared.setup.plan, prepared.setup.survey.needlets.bands
+def _write_foregrounds(found: ForegroundMaps, setup: Setup, folder: Path) -> None:
+    plan, bands = setup.plan, setup.survey.needlets.bands
     names = [f"{f:g}GHZ".replace(".", "P") for f in found.frequencies_ghz]
     names = [name if names.count(name) == 1 else f"{name}_{i}" for i, name in enumerate(names)]
     for stem, maps in (("foregrounds", found.maps), ("foregrounds_thresholded", found.thresholded)):
@@ -144,14 +144,16 @@ def _write_for_other_codes(result: Cleaned, observation: ObservationFile, folder
 
 
 def write_result(
-    prepared: Prepared,
+    plan: Plan,
     observation: ObservationFile,
     method: str,
     folder: Path,
     progress: Callable[[str], None],
 ) -> str:
     """Clean with one method, write everything into `folder`, and return the summary."""
-    plan, result = prepared.setup.plan, Cleaned(prepared, method, progress)
+    sky = read_maps(plan, progress, for_spectra=True).fit([method])
+    result, setup = Cleaned(sky, method), sky.pipeline.setup
+    assert setup is not None
     # The spectra come before the maps, which would add to their peak of memory.
     rows = _spectra_rows(result, bool(plan.settings.pixel_window))
     summary = summary_of(result, plan)
@@ -168,21 +170,21 @@ def write_result(
     write_maps(folder / f"{stem}.fits", maps, unit=result.unit, frame=plan.frame, cards=cards)
     if plan.settings.foreground_maps:
         progress("separating the foregrounds")
-        _write_foregrounds(result.foregrounds, prepared, folder)
+        _write_foregrounds(result.foregrounds, setup, folder)
     if plan.settings.cross_spectra:
         angle = result.rotation_deg
         files.write_csv(
             folder / "rotation.csv", [{"rotation_deg": angle.value, "error": angle.error}]
         )
     files.write_csv(folder / "spectra.csv", rows)
-    files.write_csv(folder / "weights.csv", _weight_rows(result, prepared))
-    files.write_csv(folder / "gains.csv", _gain_rows(result, prepared))
+    files.write_csv(folder / "weights.csv", _weight_rows(result, setup))
+    files.write_csv(folder / "gains.csv", _gain_rows(result, setup))
     windows = {name: spectrum.windows for name, spectrum in result.spectra.items()}
     windows |= {f"covariance_{name}": s.covariance for name, s in result.spectra.items()}
     windows |= {f"beam_{field}": beam for field, beam in result.beams.items()}
     files.write_arrays(folder / "windows.npz", windows | {"beam": result.beam})
     result.save(folder / "solution.npz")
-    bands = prepared.setup.survey.needlets.bands
+    bands = setup.survey.needlets.bands
     masks = {
         f"{field}_j{band.j}": mask
         for field, each in result.scale_masks.items()
@@ -199,6 +201,9 @@ def write_result(
     _write_for_other_codes(result, observation, folder)
     label = observation.label or "Observation"
     title = f"{label}: {METHODS[method].title}"
-    drawn = draw_result(result, prepared, label, folder, observation.figures)
-    files.write_text(folder / "report.html", observation_report(title, summary, drawn, folder))
+    drawn = draw_result(result, sky, plan, label, folder, observation.figures)
+    files.write_text(
+        folder / "report.html",
+        observation_report(title, summary, warnings_of(result), drawn, folder),
+    )
     return summary

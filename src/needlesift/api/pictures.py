@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ..analysis.sequence import SkyAnalysis
 from ..config.figures import Figures
 from ..config.methods import METHODS
 from ..config.observation import TensorFit
-from ..emission.cmb import theory_spectra
-from ..observations.prepare import Prepared
+from ..observations.plan import Plan
 from ..presentation import map_figures, style
 from ..sphere.harmonics import stokes_maps
 from .cleaned import Cleaned
@@ -30,16 +30,17 @@ CAPTIONS = {
 
 
 def draw_result(
-    result: Cleaned, prepared: Prepared, label: str, folder: Path, settings: Figures
+    result: Cleaned, sky: SkyAnalysis, plan: Plan, label: str, folder: Path, settings: Figures
 ) -> dict[str, tuple[str, str]]:
     """Write each figure as PNG and PDF, and return their entries of `CAPTIONS`."""
-    plan, labels = prepared.setup.plan, prepared.setup.plan.labels
+    labels = plan.labels
     weight = np.abs(list(result.weights.values())).mean(axis=(0, 1))
     shown = int(np.argmax(weight)) if plan.target is None else plan.target
-    before = stokes_maps(prepared.alms[:, shown], plan.fields, plan.work_nside)
-    np.copyto(before, np.nan, where=~prepared.setup.survey.mask)
+    alms = np.array([each.alms[shown] for each in sky.observations.values()])
+    before = stokes_maps(alms, plan.fields, plan.work_nside)
+    np.copyto(before, np.nan, where=~sky.pipeline.survey.mask)
     cosmology = (plan.settings.fit_r or TensorFit()).cosmology
-    theory = theory_spectra(cosmology, plan.lmax) if result.component == "cmb" else {}
+    theory = sky.pipeline.theory if result.component == "cmb" else {}
     figures = {
         "maps": lambda: map_figures.before_and_after(
             plan.stokes, before, np.atleast_2d(result.maps), labels[shown], result.component

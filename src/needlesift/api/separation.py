@@ -3,15 +3,14 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from ..analysis.sequence import read_maps
 from ..arrays import Array
 from ..config.base import validate
 from ..config.observation import Analysis
 from ..errors import InputError
-from ..observations.channel_checks import check_channels, once_each
-from ..observations.gains import Calibrator
 from ..observations.layers import Layer
-from ..observations.plan import make_plan
-from ..observations.prepare import Prepared, prepare, quiet
+from ..observations.plan import Plan, make_plan
+from ..observations.prepare import quiet
 from .channel import Channel, layer_of, sources_of
 from .cleaned import Cleaned
 from .foreground_maps import ForegroundMaps
@@ -33,21 +32,20 @@ def _plain(key: str, value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
-def _prepared(
+def _planned(
     channels: Sequence[Channel],
     mask: Array | None,
     mask_premultiplied: bool | None,
     mask_nest: bool,
     options: Mapping[str, Any],
     methods: Sequence[str],
-    progress: Callable[[str], None],
-) -> Prepared:
+) -> Plan:
     plain = {key: _plain(key, value) for key, value in options.items()}
     settings = validate(Analysis, plain, "Invalid options")
     sources, layer = sources_of(channels), layer_of(mask, "mask", mask_nest)
     if layer:
         layer = Layer(layer.name, layer.read, premultiplied=mask_premultiplied)
-    return prepare(make_plan(sources, layer, settings, methods), progress)
+    return make_plan(sources, layer, settings, methods)
 
 
 def clean(
@@ -85,9 +83,8 @@ def clean(
     -------
     The result, with `maps`, `spectra`, `r` and more. Read its `notes` for warnings.
     """
-    report = progress or quiet
-    prepared = _prepared(channels, mask, mask_premultiplied, mask_nest, options, [method], report)
-    return Cleaned(prepared, method, report)
+    plan = _planned(channels, mask, mask_premultiplied, mask_nest, options, [method])
+    return Cleaned(read_maps(plan, progress or quiet).fit([method]), method)
 
 
 def foregrounds(
@@ -109,11 +106,5 @@ def foregrounds(
     -------
     The `maps`, the same `thresholded`, and the number of `components` at each scale and place.
     """
-    prepared = _prepared(channels, mask, mask_premultiplied, mask_nest, options, [], quiet)
-    plan, gains, notes = prepared.setup.plan, {}, list(prepared.setup.coverage.notes)
-    calibrate = Calibrator(prepared.setup.survey, plan.settings.cleaning)
-    for field in plan.fields:
-        observation = prepared.observation(field)
-        gains[field] = calibrate(field, observation)
-        notes += check_channels(observation, field, gains[field], plan)
-    return ForegroundMaps(prepared, gains, once_each(notes))
+    plan = _planned(channels, mask, mask_premultiplied, mask_nest, options, [])
+    return ForegroundMaps(read_maps(plan).fit([]))

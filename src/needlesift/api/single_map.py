@@ -6,12 +6,12 @@ import warnings
 import numpy as np
 
 from ..arrays import Array
+from ..checks.pixels import looks_reordered, order_warning
 from ..config import memory
 from ..config.base import validate
 from ..config.cleaning import Cleaning
 from ..errors import InputError, suggest
 from ..observations.layers import checked_mask
-from ..observations.map_checks import looks_reordered, order_warning
 from ..sphere import harmonics, pixels
 from ..sphere.filling import Filler
 from ..sphere.masks import zeros_are_a_mask
@@ -34,7 +34,7 @@ def _map_and_mask(values: Array, mask: Array | None, needlet_b: float) -> tuple[
         raise InputError(f"map: nside {nside} holds too few modes. Give nside 4 or more.")
     values = ring_maps(values, False)[0]
     if looks_reordered(values):
-        warnings.warn(order_warning("the map", "its order; it must be RING"), stacklevel=3)
+        warnings.warn(str(order_warning("the map", "its order; it must be RING")), stacklevel=3)
     kept = ~np.isnan(values)
     if layer := layer_of(mask, "mask"):
         kept &= pixels.regrade_mask(checked_mask(layer.read(), "mask") >= 0.5, nside, share=1.0)

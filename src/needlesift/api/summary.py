@@ -5,12 +5,12 @@ import numpy as np
 from ..inference.posterior import Posterior
 from ..inference.verdict import CHECKS
 from ..observations.plan import Plan
-from ..presentation.report import is_warning
 from .cleaned import Cleaned
 
 
 def warnings_of(result: Cleaned) -> list[str]:
-    return [note for note in result.notes if is_warning(note)]
+    """The findings that travel with figures and exported files."""
+    return [str(each) for each in result.findings if each.severity != "note"]
 
 
 def _fit_lines(fit: Posterior) -> list[str]:

@@ -26,7 +26,6 @@ from ..formats.healpix_output import stokes_columns, write_maps
 from ..observations.draft import draft_observation
 from ..observations.from_files import load_observation, open_sources, plan_observation
 from ..observations.layers import open_layer
-from ..observations.prepare import prepare
 from ..presentation.progress import progress_printer
 from ..sphere import frames
 
@@ -66,10 +65,9 @@ def clean(arguments: Namespace) -> None:
     _check_outputs(outputs, inputs, overwrite=True)
     with claimed(out):
         _check_outputs(outputs, inputs, arguments.overwrite)
-        prepared = prepare(plan, progress, for_spectra=True)
         # Files move into place only once all are made, so a failure leaves an old result whole.
         with tempfile.TemporaryDirectory(prefix=".partial-", dir=out) as scratch:
-            summary = write_result(prepared, observation, method, Path(scratch), progress)
+            summary = write_result(plan, observation, method, Path(scratch), progress)
             for name in FILE_NAMES:
                 if Path(scratch, name).exists():
                     Path(scratch, name).replace(out / name)

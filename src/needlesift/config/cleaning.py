@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from ..errors import InputError, suggest
 from .base import GainUncertainty, Settings, channel_index
-from .components import GALACTIC, Cancelled, Spectrum, name_of
+from .components import GALACTIC, Cancelled, FrequencySpectrum, name_of
 from .methods import METHODS
 
 
@@ -66,7 +66,7 @@ class Cleaning(Settings):
             )
         return self
 
-    def cancelled_by(self, method: str) -> list[Spectrum]:
+    def cancelled_by(self, method: str) -> list[FrequencySpectrum]:
         """ilc_constrained cancels all of `deproject`; the other ILCs all but the Galaxy's spectra."""
         if METHODS[method].needs_templates:
             return []
@@ -106,7 +106,7 @@ def check_method(
     frequencies_ghz: Sequence[float],
     has_templates: bool,
     settings: Cleaning,
-    kept: Spectrum = "cmb",
+    kept: FrequencySpectrum = "cmb",
 ) -> None:
     """Refuse a method that these channels cannot serve."""
     if METHODS[known_method(name)].needs_templates and not has_templates:

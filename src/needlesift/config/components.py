@@ -31,11 +31,11 @@ class _ByChannel(Settings):
 
 
 # A name; each channel's response in µK_CMB; or a table, which goes through the bands.
-Spectrum = str | tuple[float, ...] | TabulatedSpectrum
+FrequencySpectrum = str | tuple[float, ...] | TabulatedSpectrum
 
 
 def _one_of(names: tuple[str, ...]) -> tuple[PlainValidator, WithJsonSchema]:
-    def validate(value: Any) -> Spectrum:
+    def validate(value: Any) -> FrequencySpectrum:
         if isinstance(value, str):
             if value.lower() not in names:
                 raise ValueError(f"'{value}' is no known spectrum. {suggest(value, names)}")
@@ -51,9 +51,9 @@ def _one_of(names: tuple[str, ...]) -> tuple[PlainValidator, WithJsonSchema]:
 
 
 _KEPT, _CANCELLED = _one_of(KEPT), _one_of((*GALACTIC, *KEPT, "cib"))
-Kept = Annotated[Spectrum, _KEPT[0], _KEPT[1]]
-Cancelled = Annotated[Spectrum, _CANCELLED[0], _CANCELLED[1]]
+Kept = Annotated[FrequencySpectrum, _KEPT[0], _KEPT[1]]
+Cancelled = Annotated[FrequencySpectrum, _CANCELLED[0], _CANCELLED[1]]
 
 
-def name_of(spectrum: Spectrum) -> str:
+def name_of(spectrum: FrequencySpectrum) -> str:
     return spectrum if isinstance(spectrum, str) else "the given spectrum"

@@ -49,7 +49,7 @@ class Hits(MapFile, Footprint):
     taper_deg: float = Field(default=20, ge=0, le=90)
 
 
-class Channel(ChannelSettings):
+class SimulatedChannel(ChannelSettings):
     """A simulated channel, whose noise must be stated; `depth_t` defaults to depth_p/√2."""
 
     depth_p_uk_arcmin: NonNegative
@@ -71,7 +71,7 @@ class Experiment(Settings):
     realisations: int = Field(default=100, ge=2, le=MAX_REALISATIONS)
     nside: Nside
     lmax: int = Field(ge=16)
-    channels: list[Channel] = Field(min_length=2, max_length=MAX_CHANNELS)
+    channels: list[SimulatedChannel] = Field(min_length=2, max_length=MAX_CHANNELS)
     fwhm_arcmin: NonNegative | None = None
     target_ghz: Frequency | None = None
     templates: list[tuple[Frequency, Frequency]] = []

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
-from ..observations.gains import Gains
+from ..calibration.gains import Gains
 from ..spectra.channels import ChannelSpectra
 from . import foreground_model as model
 from .gaussian import Rows, Solved

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import Array
+from ..findings import Finding, count_warnings
 from ..spectra.spectrum import Estimate
 
 Chi2 = Callable[[Array], Array]
@@ -17,7 +18,7 @@ class Posterior:
 
     `best` is its peak, and −2 ln L has risen by 1 at `low` and `high`. `upper95` is the 95% upper
     limit for r ≥ 0. The joint fit also gives the probability `pte` of a worse fit, its other
-    `parameters` with their `correlation` (r first), r under each of its `checks`, and `notes`.
+    `parameters` with their `correlation` (r first), r under each of its `checks`, and `findings`.
     """
 
     r: Array
@@ -30,12 +31,16 @@ class Posterior:
     parameters: Mapping[str, Estimate] = field(default_factory=dict)
     correlation: Array = field(default_factory=lambda: np.ones((1, 1)))
     checks: Mapping[str, Estimate] = field(default_factory=dict)
-    notes: Sequence[str] = ()
+    findings: Sequence[Finding] = ()
 
     def __repr__(self) -> str:
-        warned = ", with warnings in notes" * any(n.startswith("WARNING") for n in self.notes)
+        warned = ", with warnings in notes" * bool(count_warnings(self.findings))
         limit = f"r < {self.upper95:.3g} (95%)"
         return f"<Posterior: r = {self.best:.3g} ± {self.sigma:.2g}, {limit}{warned}>"
+
+    @property
+    def notes(self) -> list[str]:
+        return [str(each) for each in self.findings]
 
     @property
     def sigma(self) -> float:

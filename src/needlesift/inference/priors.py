@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..observations.gains import Gains
+from ..calibration.gains import Gains
 from ..spectra.channels import ChannelSpectra
 from .foreground_model import CENTRE, SHIFTS, TERMS
 from .gaussian import Prior

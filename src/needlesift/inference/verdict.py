@@ -1,10 +1,12 @@
 """From the joint fit to the posterior on r, with the checks that say when not to trust it."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Array
+from ..findings import Finding, note, warning
 from ..spectra.spectrum import Estimate
 from .foreground_model import CENTRE
 from .gaussian import Rows, Solved
@@ -98,34 +100,36 @@ def _parameters(fit: JointFit) -> tuple[dict[str, Estimate], Array]:
     return found, covariance / np.outer(root, root)
 
 
-def _notes(fit: JointFit, pte: float, checks: dict[str, Estimate]) -> list[str]:
+def _findings(fit: JointFit, pte: float, checks: dict[str, Estimate]) -> Iterator[Finding]:
     best, sigma = r_of(fit.solved)
-    notes = []
     if pte < _LEAST_PTE:
-        notes.append(
-            f"WARNING: the model of the channels' BB spectra fits badly (probability to exceed "
-            f"{pte:.1g}), so r may be wrong. Check the noise, beams and bands, or mask more sky."
+        yield warning(
+            "bad_fit",
+            f"the model of the channels' BB spectra fits badly (probability to exceed {pte:.1g}), "
+            "so r may be wrong. Check the noise, beams and bands, or mask more sky.",
         )
     for name, check in checks.items():
         spread = np.sqrt(max(check.error**2 - sigma**2, (_LEAST_SPREAD * sigma) ** 2))
         if abs(check.value - best) > _MOST_SIGMAS * spread:
-            notes.append(
-                f"WARNING: r moves from {best:.3g} to {check.value:.3g} when {CHECKS[name]}, which "
-                "is more than chance allows. Foregrounds or noise may bias it."
+            yield warning(
+                f"r_{name}",
+                f"r moves from {best:.3g} to {check.value:.3g} when {CHECKS[name]}, which is more "
+                "than chance allows. Foregrounds or noise may bias it.",
             )
     if (growth := checks["wider_priors"].error / sigma) > np.sqrt(_WIDER):
-        notes.append(
-            "WARNING: the foregrounds' priors, more than the data, set the error on r. It grows "
-            f"{growth:.1f}-fold when they are twice as wide. More frequencies would help."
+        yield warning(
+            "priors_set_the_error",
+            "the foregrounds' priors, more than the data, set the error on r. It grows "
+            f"{growth:.1f}-fold when they are twice as wide. More frequencies would help.",
         )
     usual = zip(("dust", "synchrotron"), (353, 23), USUAL_POWER, fit.priors.unseen, strict=True)
-    notes += [
-        f"No channel measures the {name}, so r assumes the Galaxy's usual level: D_80 = "
-        f"{power:g} µK_RJ² at {ghz} GHz, ± 100% in each bin."
-        for name, ghz, power, unseen in usual
-        if unseen
-    ]
-    return notes
+    for name, ghz, power, unseen in usual:
+        if unseen:
+            yield note(
+                f"{name}_assumed",
+                f"No channel measures the {name}, so r assumes the Galaxy's usual level: D_80 = "
+                f"{power:g} µK_RJ² at {ghz} GHz, ± 100% in each bin.",
+            )
 
 
 def joint_posterior(fit: JointFit) -> Posterior:
@@ -136,5 +140,5 @@ def joint_posterior(fit: JointFit) -> Posterior:
         parameters=parameters,
         correlation=correlation,
         checks=checks,
-        notes=_notes(fit, pte, checks),
+        findings=list(_findings(fit, pte, checks)),
     )

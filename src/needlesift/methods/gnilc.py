@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Array
 from ..config.cleaning import Cleaning
 from ..linear import RIDGE, scales_of
-from ..observations.gains import calibration_covariance
+from ..observations.cmb_variance import calibration_covariance
 from ..observations.observation import Observation
 from ..sphere import pixels
 from ..thresholding.thresholds import soft, sure_threshold

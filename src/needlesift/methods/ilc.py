@@ -8,8 +8,8 @@ from ..arrays import Array
 from ..config.cleaning import Cleaning
 from ..errors import InputError
 from ..linear import RIDGE, scales_of
+from ..observations.cmb_variance import common_variance
 from ..observations.components import responses_to
-from ..observations.gains import common_variance
 from ..observations.observation import Observation, Survey
 from .leverage import leverage
 from .solution import Solution

@@ -1,1 +1,1 @@
-"""From channel maps to what a method sees, and the checks on the way."""
+"""From channel maps to what a method sees."""

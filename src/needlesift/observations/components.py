@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..config.channel import TableFile
 from ..config.cleaning import Cleaning
-from ..config.components import Spectrum, TabulatedSpectrum
+from ..config.components import FrequencySpectrum, TabulatedSpectrum
 from ..emission.bandpass import Bandpass
 from ..emission.spectra import named_spectrum
 from ..emission.units import to_uk_cmb
@@ -48,7 +48,9 @@ def _tabulated(spectrum: TabulatedSpectrum, bands: Sequence[Bandpass]) -> list[f
     return responses
 
 
-def responses_to(spectrum: Spectrum, bands: Sequence[Bandpass], settings: Cleaning) -> Array:
+def responses_to(
+    spectrum: FrequencySpectrum, bands: Sequence[Bandpass], settings: Cleaning
+) -> Array:
     """Each channel's signal in µK_CMB, per unit of the component."""
     if spectrum == "cmb":
         return np.ones(len(bands))

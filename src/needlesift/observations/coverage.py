@@ -1,8 +1,8 @@
 """The sky that all channels have observed and the mask keeps."""
 
-import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
 
@@ -11,9 +11,7 @@ from ..errors import InputError
 from ..sphere import frames, pixels
 from ..sphere.masks import zeros_are_a_mask
 from .layers import Layer, checked_hits, checked_mask
-from .map_checks import check_map, looks_reordered, order_warning
-from .plan import Plan, resolution_warnings
-from .sketches import Sketch, compare_sketches
+from .plan import Plan
 from .sources import Source
 
 # Noise whose variance scatters by less than this over the sky counts as even.
@@ -28,7 +26,8 @@ class Coverage:
     `hits` holds each channel's hit counts over their peak at the working nside, or None. `unturned`
     holds, by nside and frame, the observed pixels of channels that are in another frame: turning
     `kept` back to them can let a stray blank pixel through. `split_variance` is how the
-    noise varies over the sky, where splits show that it does and no hits are given.
+    noise varies over the sky, where splits show that it does and no hits are given. `blank_share`
+    is the sky that mask and hits would keep, but that some channel lacks.
     """
 
     kept: Array
@@ -36,7 +35,7 @@ class Coverage:
     hits: list[Array | None] = field(default_factory=list)
     unturned: dict[tuple[int, str], Array] = field(default_factory=dict)
     split_variance: Array | None = None
-    notes: list[str] = field(default_factory=list)
+    blank_share: float = 0
 
     def at(self, nside: int) -> Array:
         """Pixels that are wholly kept."""
@@ -47,6 +46,16 @@ class Coverage:
             return
         nside = max(pixels.nside_of(self.kept), pixels.nside_of(valid))
         self.kept = pixels.regrade(self.kept, nside) & pixels.regrade(valid, nside)
+
+
+class Inspector(Protocol):
+    """Is shown each input while it is in memory, so that checks need not read it again."""
+
+    def layer(self, layer: Layer, values: Array, *, is_mask: bool) -> None: ...
+
+    def parts(self, source: Source, splits: list[Array]) -> None: ...
+
+    def channel(self, source: Source, maps: Array, hits: Array | None, kept: Array) -> None: ...
 
 
 def _observed(source: Source, splits: list[Array]) -> Array:
@@ -62,32 +71,34 @@ def _observed(source: Source, splits: list[Array]) -> Array:
     return valid
 
 
-def _read_hits(plan: Plan, coverage: Coverage) -> None:
+def _read_hits(plan: Plan, coverage: Coverage, inspector: Inspector | None) -> None:
     known: dict[Layer, Array] = {}
     for source in plan.sources:
         layer = source.hits
         if layer and layer not in known:
             hits = checked_hits(layer.read(), layer.name)
-            if looks_reordered(hits):
-                coverage.notes.append(order_warning(layer.name, "its 'ordering', or 'nest'"))
+            if inspector:
+                inspector.layer(layer, hits, is_mask=False)
             hits = frames.rotate_pixels(hits, layer.frame, plan.frame)
             coverage.restrict(hits > plan.settings.min_hits_fraction * hits[hits > 0].mean())
             known[layer] = pixels.regrade(hits / hits.max(), plan.work_nside)
         coverage.hits.append(known[layer] if layer else None)
 
 
-def stated_coverage(plan: Plan) -> tuple[Coverage, Array | None]:
+def stated_coverage(
+    plan: Plan, inspector: Inspector | None = None
+) -> tuple[Coverage, Array | None]:
     """What the mask and the hit counts leave; and the mask, if it is tapered."""
     coverage = Coverage(np.ones(12, bool))
     tapered = None
     if plan.mask:
         mask = checked_mask(plan.mask.read(), plan.mask.name)
-        if looks_reordered(mask):
-            coverage.notes.append(order_warning(plan.mask.name, "its 'ordering', or 'mask_nest'"))
+        if inspector:
+            inspector.layer(plan.mask, mask, is_mask=True)
         mask = frames.rotate_pixels(mask, plan.mask.frame, plan.frame)
         coverage.restrict(mask >= 0.5)
         tapered = mask if np.any((mask >= 0.5) & (mask < 0.999)) else None
-    _read_hits(plan, coverage)
+    _read_hits(plan, coverage, inspector)
     return coverage, tapered
 
 
@@ -113,33 +124,14 @@ def _if_uneven(variances: list[Array], coverage: Coverage, plan: Plan) -> Array 
     return pixels.regrade(np.where(kept, mean, 1), plan.work_nside) if uneven else None
 
 
-def _check(plan: Plan, source: Source, maps: Array, hits: Array | None, kept: Array) -> list[str]:
-    variance = None
-    if hits is not None:
-        inside = pixels.regrade_mask(kept, pixels.nside_of(hits)) & (hits > 0)
-        reference = hits[inside].mean() if plan.settings.depth_at == "mean" and inside.any() else 1
-        variance = np.divide(reference, hits, out=np.full(len(hits), np.nan), where=inside)
-        variance = frames.rotate_pixels(variance, plan.frame, source.frame)
-    depths = len(source.parts) == 1 and not source.noise_simulations
-    said = plan.mask is not None and plan.mask.premultiplied is not None
-    return check_map(source, maps, plan.stokes, variance, depths=depths, may_be_tapered=not said)
-
-
-def find_coverage(plan: Plan, progress: Callable[[str], None]) -> Coverage:
-    """Read every input once, which also finds what is wrong with its pixels."""
-    coverage, tapered = stated_coverage(plan)
-    coverage.notes += resolution_warnings(plan)
-    chosen, zeroed = float(coverage.kept.mean()), []
-    seen: dict[int, Source] = {}
-    sketches, unevenness, before = [], [], coverage.kept
+def find_coverage(plan: Plan, inspector: Inspector, progress: Callable[[str], None]) -> Coverage:
+    """Read every input once, and show it to the `inspector`."""
+    coverage, tapered = stated_coverage(plan, inspector)
+    zeroed, unevenness, before = [], [], coverage.kept
     for source, hits in zip(plan.sources, coverage.hits, strict=True):
         progress(f"checking {source.name}")
         splits = [read(plan.stokes) for read in source.parts]
-        for maps in splits:
-            checksum = zlib.crc32(np.ascontiguousarray(maps).data)
-            if checksum in seen:
-                _report_twins(seen[checksum], source, coverage)
-            seen[checksum] = source
+        inspector.parts(source, splits)
         valid = _observed(source, splits)
         coverage.restrict(frames.rotate_pixels(valid, source.frame, plan.frame))
         if frames.differ(source.frame, plan.frame):
@@ -155,10 +147,8 @@ def find_coverage(plan: Plan, progress: Callable[[str], None]) -> Coverage:
             pixels.regrade_mask(before, source.nside), plan.frame, source.frame
         )
         np.copyto(maps, np.nan, where=~(valid & stated))
-        coverage.notes += _check(plan, source, maps, hits, before)
-        sketches += [Sketch.of(source, maps)] if source.nside >= 32 else []
+        inspector.channel(source, maps, hits, before)
     coverage.split_variance = _if_uneven(unevenness, coverage, plan)
-    coverage.notes += compare_sketches(sketches, plan.frame)
 
     if plan.mask and tapered is not None:
         if plan.mask.premultiplied is None and any(zeroed):
@@ -173,20 +163,5 @@ def find_coverage(plan: Plan, progress: Callable[[str], None]) -> Coverage:
             "No pixel is both inside the mask and observed in every channel. Check 'mask', 'hits' "
             "and each file's 'frame'."
         )
-    if (lost := chosen - coverage.kept.mean()) > 0:
-        coverage.notes.append(
-            f"A further {100 * lost:.3g}% of the sky is left out: NaN, UNSEEN or zero in a channel."
-        )
+    coverage.blank_share = float(before.mean() - coverage.kept.mean())
     return coverage
-
-
-def _report_twins(first: Source, second: Source, coverage: Coverage) -> None:
-    if first is second:
-        raise InputError(f"{first.name}: two of its 'splits' are the same map. Give each once.")
-    if first.response.detector.frequency_ghz == second.response.detector.frequency_ghz:
-        raise InputError(f"{second.name}: the same map is given twice in 'channels'. Remove one.")
-    # A simulation of the CMB alone is like this, so it is no error.
-    coverage.notes.append(
-        f"WARNING: {first.name} and {second.name} hold the same map at different frequencies. "
-        "Check 'channels'."
-    )

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..config.cleaning import Cleaning
-from ..config.components import Spectrum
+from ..config.components import FrequencySpectrum
 from ..emission.bandpass import Bandpass
 from ..errors import InputError
 from ..sphere import harmonics, pixels
@@ -77,7 +77,7 @@ class Survey:
     templates: Sequence[tuple[int, int]] = ()
     variances: Sequence[Array | None] = ()
     gain_uncertainties: Sequence[float | None] = ()
-    component: Spectrum = "cmb"
+    component: FrequencySpectrum = "cmb"
 
     @property
     def nside(self) -> int:

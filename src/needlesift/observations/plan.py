@@ -219,23 +219,3 @@ def make_plan(
         noise=noise,
         engine=resolve_engine(settings.engine, lmax),
     )
-
-
-def resolution_warnings(plan: Plan) -> list[str]:
-    """What the beams and pixels alone say against the spectra."""
-    notes, finest = [], max(source.nside for source in plan.sources)
-    for source in plan.sources:
-        if plan.settings.pixel_window is None and source.nside < finest:
-            notes.append(
-                f"WARNING: {source.title} has nside {source.nside} and others {finest}. If their "
-                "pixels are averages, they hold the CMB differently, and cleaning cancels it. Set "
-                "'pixel_window' to true or false."
-            )
-        beyond = source.response.beams(plan.fields, 3 * source.nside)[0, -1]
-        if plan.settings.pixel_window and beyond > 0.7 and 2 * plan.lmax > source.nside:
-            notes.append(
-                f"WARNING: {source.title} has a beam far below its pixels, so small scales alias "
-                "into the spectra, most of all into BB. Give the map at a higher nside, or smooth "
-                "it before degrading it."
-            )
-    return notes

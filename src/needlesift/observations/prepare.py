@@ -3,16 +3,12 @@
 import math
 import tempfile
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
-from ..config import memory
-from ..config.base import edges_within
-from ..errors import InputError
 from ..sphere import harmonics
-from .coverage import Coverage, find_coverage
+from .coverage import Coverage
 from .observation import Observation, Survey, fitting_needlets
 from .plan import Plan
 from .reduction import Reduction
@@ -97,8 +93,10 @@ class Setup:
         own = [source.response.noise_spectra(field, plan.lmax)[0] for source in plan.sources]
         return own * plan.ratios[:, plan.fields.index(field)] ** 2 * self._depth_factors[:, None]
 
-    def observe(self, sources: Sequence[Source], progress: Progress = quiet) -> "Prepared":
-        """Read the maps one at a time, so that memory holds little more than their alms."""
+    def observe(
+        self, sources: Sequence[Source], progress: Progress = quiet
+    ) -> dict[str, Observation]:
+        """Each field's observation. Maps are read one at a time, so memory holds little but alms."""
         plan = self.plan
         shape = (len(plan.fields), len(sources), harmonics.alm_size(plan.lmax))
         alms = np.empty(shape, complex)
@@ -116,43 +114,13 @@ class Setup:
                 noise[:, :, channel] = np.einsum("ds,sfc->fdc", _contrasts(len(parts)), parts)
         if plan.nside > _KEPT_GRID_NSIDE:
             self.reduction.free()
-        return Prepared(self, alms, noise)
-
-
-@dataclass(frozen=True)
-class Prepared:
-    """`alms` is (fields, channels, coefficients), and `noise_alms` (fields, draws, channels, …)."""
-
-    setup: Setup
-    alms: Array
-    noise_alms: Array | None
-
-    def observation(self, field: str) -> Observation:
-        """A new one each time, so that its transforms are freed with it."""
-        setup = self.setup
-        index = setup.plan.fields.index(field)
-        return Observation(
-            setup.survey,
-            self.alms[index],
-            setup.noise_spectra(field),
-            None if self.noise_alms is None else self.noise_alms[index],
-            setup.plan.noise_of(field) == "simulations",
-        )
-
-
-def prepare(plan: Plan, progress: Progress = quiet, *, for_spectra: bool = False) -> Prepared:
-    """With `for_spectra`, a mask or bins that cannot give spectra are refused before long work."""
-    largest = max(plan.sources, key=lambda source: source.nside)
-    nside = max(plan.nside, largest.nside)
-    what = f"{largest.name}: cleaning {len(plan.sources)} channels at nside {nside}"
-    memory.require(plan.memory_bytes, what, "Degrade the maps, or lower 'nside' and 'lmax'")
-    setup = Setup(plan, find_coverage(plan, progress))
-    windows, fit_r = setup.windows, plan.settings.fit_r
-    if fit_r and not edges_within(windows.edges, fit_r.ell):
-        raise InputError("fit_r.ell: no bin lies within it. Widen it, or set 'bin_edges'.")
-    if fit_r and fit_r.fixed_lensing is None and len(edges_within(windows.edges, fit_r.ell)) < 3:
-        raise InputError("fit_r.ell: fitting r and the lensing takes two bins or more. Widen it.")
-    for group in windows.groups if for_spectra else ():
-        progress("apodising the mask")
-        windows[group]
-    return setup.observe(plan.sources, progress)
+        return {
+            field: Observation(
+                self.survey,
+                alms[index],
+                self.noise_spectra(field),
+                None if noise is None else noise[index],
+                plan.noise_of(field) == "simulations",
+            )
+            for index, field in enumerate(plan.fields)
+        }

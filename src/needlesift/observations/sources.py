@@ -29,7 +29,11 @@ class Source:
     @property
     def title(self) -> str:
         """How a note names it: as the user gave it, and by its frequency or label."""
-        return f"{self.name} ({self.response.title})"
+        return self.name if self.name == self.label else f"{self.name} ({self.label})"
+
+    @property
+    def label(self) -> str:
+        return self.response.title
 
     def described(self) -> "Source":
         """Without the readers, which hold arrays or files and cannot be pickled."""

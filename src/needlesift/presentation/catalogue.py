@@ -198,6 +198,12 @@ TENSOR_RATIO = Item(
     "The joint fit of r",
     "r from all channels' BB cross-spectra with the foregrounds marginalised, over the realisations.",
 )
+FINDINGS = Item(
+    "findings",
+    "Warnings and notes",
+    "What the analysis had to say, and in what share of the realisations. The words and numbers are "
+    "those of the first realisation that raised each.",
+)
 SCOREBOARD = Item(
     "scoreboard",
     "Scoreboard",

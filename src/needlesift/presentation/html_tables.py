@@ -112,11 +112,24 @@ def _scoreboard(rows: Rows, labels: Mapping[str, str]) -> str:
     return table(["Method", *_R_HEAD, *ranges], lines)
 
 
+def _findings(rows: Rows, labels: Mapping[str, str]) -> str:
+    lines = []
+    for label, group in groupby(rows, key=lambda entry: experiment_label(entry, labels)):
+        lines.append(f"<h3>{escape(label)}</h3>")
+        lines += [
+            f'<div class="claim"><b>{float(r["share"]):.0%} {r["severity"]}</b>'
+            f"<span>{escape(r['text'])}</span></div>"
+            for r in group
+        ]
+    return "".join(lines)
+
+
 # By the name of the CSV file. The second argument gives each experiment's label.
 LAYOUTS: dict[str, Callable[[Rows, Mapping[str, str]], str]] = {
     "table1_gini": _gini,
     "table2_denoising": _denoising,
     "table3_swipe": _instrument,
     "tensor_ratio": _tensor_ratio,
+    "findings": _findings,
     "scoreboard": _scoreboard,
 }

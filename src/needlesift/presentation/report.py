@@ -2,7 +2,7 @@
 
 import base64
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,8 @@ from . import html_tables
 from .claims import NOT_TESTED, Results, Verdict, judge
 from .numbers import with_error
 
+# A warning that this share of the realisations raise is no chance, and heads the report.
+_FREQUENT = 0.2
 _STYLE = """
 body {font: 16px/1.5 sans-serif; max-width: 62em; margin: 1.5em auto; padding: 0 1em; color: #222;
   overflow-wrap: anywhere}
@@ -29,13 +31,10 @@ pre {white-space: pre-wrap}
 """
 
 
-def is_warning(line: str) -> bool:
-    return line.startswith(("WARNING", "NO PIXEL WINDOW")) or "INCLUDES NOISE" in line
-
-
-def _sentences(text: str) -> str:
+def _sentences(text: str, caveats: Sequence[str] = ()) -> str:
+    """Lines that start with WARNING stand out, and so do the `caveats`."""
     lines, headline = text.splitlines(), ("r = ", "For ")
-    kinds = ["warning" if is_warning(line) else "" for line in lines]
+    kinds = ["warning" if line.startswith("WARNING") or line in caveats else "" for line in lines]
     for i, line in enumerate(lines):
         if line.startswith(headline) and " if " not in line:
             kinds[i] = "result"
@@ -80,15 +79,24 @@ def _claims(verdicts: Sequence[Verdict], on_pysm: bool) -> str:
 
 
 def _r_line(row: Mapping[str, str], labels: Mapping[str, str]) -> str:
-    r, warned = with_error(float(row["r_mean"]), float(row["r_sigma"])), float(row["warned_share"])
+    r = with_error(float(row["r_mean"]), float(row["r_sigma"]))
     text = f"For {html_tables.experiment_label(row, labels)}, r = {r} "
     text += f"(input {float(row['r_input']):g}, mean of {row['realisations']} realisations)."
-    text += " No channel measures the synchrotron, so its level is assumed." * (
+    return text + " No channel measures the synchrotron, so its level is assumed." * (
         row["synchrotron_assumed"] == "true"
     )
-    return text + f"\nWARNING: {warned:.0%} of those fits warn that r may be wrong." * (
-        warned > 0.2
-    )
+
+
+def _frequent_warnings(rows: Iterable[Mapping[str, str]], labels: Mapping[str, str]) -> list[str]:
+    return [
+        f"WARNING: in {float(row['share']):.0%} of the realisations of "
+        f"{html_tables.experiment_label(row, labels)}, {row['text']}"
+        for row in rows
+        if row["severity"] == "warning"
+        and row["code"] != "any"
+        and float(row["share"]) >= _FREQUENT
+        and float(row["noise_factor"]) == 1
+    ]
 
 
 def run_report(
@@ -100,6 +108,8 @@ def run_report(
     if "tables/tensor_ratio.csv" in contents["files"]:
         rows = read_csv(root / "tables/tensor_ratio.csv")
         lines += [_r_line(row, labels) for row in rows if float(row["noise_factor"]) == 1]
+    if "tables/findings.csv" in contents["files"]:
+        lines += _frequent_warnings(read_csv(root / "tables/findings.csv"), labels)
     lines += contents["notes"]
     found = _sentences("\n".join(lines))
     if labels or contents["has_studies"]:
@@ -136,10 +146,16 @@ def _bandpowers(path: Path) -> str:
 
 
 def observation_report(
-    title: str, summary: str, figures: Mapping[str, tuple[str, str]], folder: Path
+    title: str,
+    summary: str,
+    caveats: Sequence[str],
+    figures: Mapping[str, tuple[str, str]],
+    folder: Path,
 ) -> str:
     """`figures` gives each picture's title and caption by its file name."""
     sections = [(*texts, _content(folder / f"{name}.png", {})) for name, texts in figures.items()]
     caption = "ℓ(ℓ+1)C_ℓ/2π in the square of the map's unit, as in spectra.csv."
     sections.append(("Bandpowers", caption, _bandpowers(folder / "spectra.csv")))
-    return _page(title, _sentences(summary), sections, read_json(folder / "provenance.json"))
+    return _page(
+        title, _sentences(summary, caveats), sections, read_json(folder / "provenance.json")
+    )

@@ -2,31 +2,29 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 
+from ..analysis.pipeline import MapPipeline
+from ..analysis.sequence import SkyAnalysis, read_maps
 from ..arrays import Array
 from ..config.observation import Analysis
 from ..observations.coverage import stated_coverage
 from ..observations.layers import Layer
 from ..observations.observation import Observation, Survey
-from ..observations.plan import make_plan
-from ..observations.prepare import Prepared, Setup
+from ..observations.plan import Plan, make_plan
+from ..observations.prepare import Setup
 from ..observations.sources import FIELDS, Source
 from ..seeds import generator
-from ..spectra.measure import Spectrometer
 from ..sphere import harmonics
 from .model import Simulator
 
 
-@dataclass(eq=False)
 class MapSimulator(Simulator):
-    _last: tuple[int, Prepared] | None = None
-
     @cached_property
-    def analysis(self) -> Analysis:
+    def settings(self) -> Analysis:
         """The settings that an observation file would give for these maps."""
         experiment = self.experiment
         shared = ("target_ghz", "templates", "lmax", "apodisation_deg", "depth_at")
@@ -66,23 +64,20 @@ class MapSimulator(Simulator):
         ]
 
     @cached_property
+    def _plan(self) -> Plan:
+        return make_plan(self._sources, self._layer("mask"), self.settings, [])
+
+    @cached_property
     def setup(self) -> Setup:
-        plan = make_plan(self._sources, self._layer("mask"), self.analysis, [])
-        return Setup(plan, stated_coverage(plan)[0])
+        return Setup(self._plan, stated_coverage(self._plan)[0])
 
     @property
     def survey(self) -> Survey:
         return self.setup.survey
 
-    @property
-    def groups(self) -> list[str]:
-        return self.setup.windows.groups
-
-    def spectrometer(self, group: str) -> Spectrometer:
-        return Spectrometer.of(self.setup, group)
-
-    def window_at(self, nside: int) -> Array:
-        return self.setup.windows.at("EB", nside)
+    @cached_property
+    def pipeline(self) -> MapPipeline:
+        return replace(MapPipeline.of(self.setup), fit_r=self.fit_r, known_theory=self.model)
 
     @cached_property
     def _noise_rms(self) -> list[Array]:
@@ -128,28 +123,32 @@ class MapSimulator(Simulator):
             maps[channel, split] = signal[channel] + noise * self._noise_rms[channel]
         return maps
 
-    def _prepared(self, maps: Sequence[Array] | Array) -> Prepared:
-        sources = [
+    def _holding(self, maps: Sequence[Array] | Array) -> list[Source]:
+        """The channels, with readers of these maps."""
+        return [
             replace(source, parts=[partial(_given, part) for part in parts])
             for source, parts in zip(self._sources, maps, strict=True)
         ]
-        return self.setup.observe(sources)
 
-    def observe(self, index: int, field: str) -> Observation:
-        if self._last is None or self._last[0] != index:
-            self._last = index, self._prepared(self.channel_maps(index, self.setup.plan.stokes))
-        return self._last[1].observation(field)
+    def _drawn(self, index: int) -> list[Source]:
+        return self._holding(self.channel_maps(index, self._plan.stokes))
+
+    def observe(self, index: int) -> dict[str, Observation]:
+        return self.setup.observe(self._drawn(index))
+
+    def analysis(self, index: int) -> SkyAnalysis:
+        return read_maps(replace(self._plan, sources=self._drawn(index)), pipeline=self.pipeline)
 
     @cached_property
     def _foregrounds(self) -> dict[str, Array]:
-        plan = self.setup.plan
+        plan = self._plan
         alms = [self._seen_by_channels(self.model[f"foregrounds_{f}"], f) for f in plan.fields]
-        prepared = self._prepared([maps[None] for maps in self._stokes_maps(alms, plan.stokes)])
-        return dict(zip(plan.fields, prepared.alms, strict=True))
+        sources = self._holding([maps[None] for maps in self._stokes_maps(alms, plan.stokes)])
+        return {field: seen.alms for field, seen in self.setup.observe(sources).items()}
 
     def foregrounds(self, field: str) -> Array:
         return self._foregrounds[field]
 
 
 def _given(maps: Array, stokes: str) -> Array:
-    return maps
+    return maps.copy()

@@ -1,10 +1,12 @@
 """The paper's shortcut: E and B come from the full sky, with even noise, and count as scalars."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from ..analysis.pipeline import Pipeline
 from ..arrays import Array
 from ..config.cleaning import template_indices
 from ..observations.observation import Observation, Survey, fitting_needlets
@@ -13,6 +15,28 @@ from ..seeds import generator
 from ..spectra.measure import Spectrometer
 from ..sphere import harmonics, pixels
 from .model import Simulator
+
+
+@dataclass(eq=False)
+class _ScalarPipeline(Pipeline):
+    """Every field is measured alone, on the windows that `experiment_masks` has made."""
+
+    masks: Mapping[str, Array]
+    engine: str
+
+    def spectrometer(self, group: str) -> Spectrometer:
+        return Spectrometer(
+            self.survey,
+            group,
+            self.masks["window"],
+            self.edges,
+            self.engine,
+            coupling=self.masks["coupling"],
+            open_window=self.masks["footprint_window"],
+        )
+
+    def window_at(self, nside: int) -> Array:
+        return pixels.regrade(self.masks["window"], nside)
 
 
 class HarmonicSimulator(Simulator):
@@ -48,23 +72,21 @@ class HarmonicSimulator(Simulator):
             gain_uncertainties=[channel.gain_uncertainty for channel in experiment.channels],
         )
 
-    @property
-    def groups(self) -> list[str]:
-        return list(self.experiment.fields)
-
-    def spectrometer(self, group: str) -> Spectrometer:
-        return Spectrometer(
+    @cached_property
+    def pipeline(self) -> Pipeline:
+        experiment = self.experiment
+        return _ScalarPipeline(
             self.survey,
-            group,
-            self.masks["window"],
-            self.experiment.edges,
-            self.engine,
-            coupling=self.masks["coupling"],
-            open_window=self.masks["footprint_window"],
+            self.cleaning,
+            sorted(experiment.fields, key="TEB".index),
+            experiment.edges,
+            experiment.cross_spectra,
+            self.fit_r,
+            known_theory=self.model,
+            setup=None,
+            masks=self.masks,
+            engine=self.engine,
         )
-
-    def window_at(self, nside: int) -> Array:
-        return pixels.regrade(self.masks["window"], nside)
 
     @cached_property
     def _own_noise(self) -> dict[str, Array]:
@@ -88,7 +110,10 @@ class HarmonicSimulator(Simulator):
             alms[channel] += harmonics.gaussian_alm(spectrum, rng=rng)
         return alms
 
-    def observe(self, index: int, field: str) -> Observation:
+    def observe(self, index: int) -> dict[str, Observation]:
+        return {field: self._observation(index, field) for field in self.pipeline.fields}
+
+    def _observation(self, index: int, field: str) -> Observation:
         noise = self._own_noise[field] * self._ratios[:, "TEB".index(field)] ** 2
         signal = self.foregrounds(field) + self.cmb(index, field)
         if (errors := self.response_errors(index, field)) is not None:

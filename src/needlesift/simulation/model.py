@@ -1,23 +1,22 @@
 """What an experiment's realisations share, and the interface of both kinds of simulator."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from ..analysis.pipeline import Pipeline
+from ..analysis.sequence import SkyAnalysis
 from ..arrays import Array
 from ..config.cleaning import Cleaning
 from ..config.experiment import Experiment
+from ..config.observation import Likelihood
 from ..emission.cmb import cmb_alm
-from ..methods import fit_with_gains
-from ..methods.solution import Solution
-from ..observations.gains import Calibrator, Gains
 from ..observations.observation import Observation, Survey
 from ..observations.response import Response
 from ..seeds import generator
-from ..spectra.measure import Spectrometer
 from ..sphere import harmonics
 
 
@@ -53,7 +52,7 @@ def sky_model(
 class Simulator(ABC):
     """Draws realisations of a `sky_model` from their seeds, which is faster than reading them.
 
-    `key` is the seed and the experiment's name.
+    `key` is the seed and the experiment's name. With `fit_r` the analysis makes the joint fit.
     """
 
     experiment: Experiment
@@ -62,6 +61,7 @@ class Simulator(ABC):
     masks: Mapping[str, Array]
     key: tuple[int, str]
     engine: str = "ducc0"
+    fit_r: Likelihood | None = None
 
     @cached_property
     def responses(self) -> list[Response]:
@@ -73,33 +73,19 @@ class Simulator(ABC):
 
     @property
     @abstractmethod
-    def groups(self) -> list[str]:
-        """The fields that are measured together."""
+    def pipeline(self) -> Pipeline: ...
 
     @abstractmethod
-    def spectrometer(self, group: str) -> Spectrometer: ...
+    def observe(self, index: int) -> dict[str, Observation]:
+        """By field, what an analyst has of one realisation once its channels are at the common beam."""
 
-    @abstractmethod
-    def window_at(self, nside: int) -> Array:
-        """The window of B, on a grid that may be coarser."""
-
-    @abstractmethod
-    def observe(self, index: int, field: str) -> Observation:
-        """What an analyst has of one realisation, once its channels are at the common beam."""
+    def analysis(self, index: int) -> SkyAnalysis:
+        """One realisation, ready to be fitted."""
+        return SkyAnalysis(self.pipeline, self.observe(index))
 
     @abstractmethod
     def foregrounds(self, field: str) -> Array:
         """The true foregrounds as they lie in an observation. They serve diagnostics alone."""
-
-    def cleaned(
-        self, index: int, names: Sequence[str], fields: str | None = None
-    ) -> Iterator[tuple[str, Observation, Gains, Iterator[Solution]]]:
-        """By field: one realisation's observation, its gains and each method's solution."""
-        calibrate = Calibrator(self.survey, self.cleaning)
-        for field in sorted(fields or "".join(self.groups), key="TEB".index):
-            seen = self.observe(index, field)
-            gains = calibrate(field, seen)
-            yield field, seen, gains, fit_with_gains(names, seen, gains.values, self.cleaning)
 
     def _sky_cmb(self, index: int, field: str) -> Array:
         def drawn(name: str) -> Array:

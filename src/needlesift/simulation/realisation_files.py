@@ -1,6 +1,7 @@
 """One simulated realisation as FITS files, with the observation file that describes them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -57,6 +58,9 @@ class _Writer:
     def common_maps(self, names: Sequence[str]) -> None:
         """Templates, the true CMB and the cleaned maps, at the common beam."""
         simulator, experiment = self.simulator, self.simulator.experiment
+        if isinstance(simulator, HarmonicSimulator):  # maps need all three fields
+            experiment = experiment.model_copy(update={"fields": list("TEB")})
+            simulator = replace(simulator, experiment=experiment)
         survey, fields = simulator.survey, "".join(simulator.survey.beams)
         stokes = "I" * ("T" in fields) + "QU" * ("B" in fields)
 
@@ -67,18 +71,17 @@ class _Writer:
         observed: Array | bool = True
         if isinstance(simulator, MapSimulator):
             observed = simulator.setup.coverage.at(experiment.nside)
-        cleaned = [
-            (one, list(fits)) for _, one, _, fits in simulator.cleaned(self.index, names, fields)
-        ]
-        seen = [one for one, _ in cleaned]
+        sky = simulator.analysis(self.index).fit(names)
+        seen = list(sky.observations.values())
         for (a, b), (first, second) in zip(survey.templates, experiment.templates, strict=True):
             write(f"template_{first:g}-{second:g}", [o.alms[a] - o.alms[b] for o in seen], observed)
         write("true_cmb", [simulator.cmb(self.index, field) for field in fields], True)
-        for i, name in enumerate(names):
-            solutions = [fits[i] for _, fits in cleaned]
-            alms = [solution.apply(o.alms) for solution, o in zip(solutions, seen, strict=True)]
-            kept = simulator.masks["mask" if solutions[0].masks is None else "footprint"]
-            write(f"cleaned_{name}", alms, kept & observed)
+        for name in names:
+            cleaned = sky.cleaned(name)
+            kept = simulator.masks[
+                "mask" if cleaned.solutions[fields[0]].masks is None else "footprint"
+            ]
+            write(f"cleaned_{name}", list(cleaned.alms.values()), kept & observed)
 
 
 def write_realisation(
@@ -92,7 +95,7 @@ def write_realisation(
     writer.common_maps(names)
     observation = experiment.model_dump(mode="json", include={"target_ghz", "templates", "lmax"})
     if isinstance(simulator, MapSimulator):
-        observation = simulator.analysis.model_dump(mode="json", exclude_defaults=True)
+        observation = simulator.settings.model_dump(mode="json", exclude_defaults=True)
     observation |= {
         "label": sky,
         "fwhm_arcmin": experiment.common_fwhm_arcmin,

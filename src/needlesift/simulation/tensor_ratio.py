@@ -1,50 +1,27 @@
-"""The joint fit of r on each realisation, and its statistics: `tables/tensor_ratio.csv`."""
+"""The statistics of the joint fit of r over realisations: `tables/tensor_ratio.csv`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
 from ..arrays import Array
-from ..config.base import edges_within
-from ..config.observation import Likelihood
+from ..findings import count_warnings
 from ..formats.files import Row
-from ..inference.joint import JointFit, fit_jointly
-from ..inference.priors import Theory
-from ..inference.verdict import CHECKS, joint_posterior
-from ..observations.gains import Gains
-from ..observations.observation import Observation
-from ..spectra.channels import ChannelSpectrometer
-from .model import Simulator
+from ..inference.posterior import Posterior
+from ..inference.verdict import CHECKS
 from .scoreboard import r_statistics
 
 _FOREGROUNDS = ("dust_beta", "dust_temperature_k", "synchrotron_beta", "lensing_amplitude")
 
 
-class JointFitter:
-    """Fits realisations as a user's maps are fitted. Of the simulation it takes the theory alone."""
-
-    def __init__(self, simulator: Simulator, settings: Likelihood) -> None:
-        self._theory = Theory(simulator.model["lensing"], simulator.model["tensor"])
-        self._lensing = settings.fixed_lensing
-        self.group = next(group for group in simulator.groups if "B" in group)
-        edges = edges_within(simulator.experiment.edges, settings.ell)
-        self.spectrometer = ChannelSpectrometer(
-            simulator.survey, self.group, simulator.window_at, edges, self._theory.lensing
-        )
-
-    def __call__(self, seen: Sequence[Observation], gains: Gains) -> JointFit:
-        return fit_jointly(self.spectrometer.measure(seen), self._theory, self._lensing, gains)
-
-
-def fitted_numbers(fit: JointFit) -> dict[str, Array]:
+def fitted_numbers(found: Posterior) -> dict[str, Array]:
     """What is stored of one realisation's fit."""
-    found = joint_posterior(fit)
     numbers = {
         "r": [found.best, found.low, found.high],
         "upper95": found.upper95,
         "pte": found.pte,
-        "warned": any(note.startswith("WARNING") for note in found.notes),
-        "synchrotron_assumed": fit.priors.unseen[1],
+        "warned": count_warnings(found.findings) > 0,
+        "synchrotron_assumed": any(each.code == "synchrotron_assumed" for each in found.findings),
     }
     numbers |= {name: [each.value, each.error] for name, each in found.parameters.items()}
     numbers |= {f"r_{name}": [each.value, each.error] for name, each in found.checks.items()}

@@ -1,6 +1,6 @@
 """The BB cross-spectra of all channels, before any cleaning: the data of the likelihood on r."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,14 +10,14 @@ from ..emission.bandpass import Bandpass
 from ..observations.observation import Observation, Survey
 from ..sphere import harmonics, pixels
 from .coupling import scalar_coupling
-from .covariance import Term, contraction
+from .covariance import LocalPower, contraction
 from .estimators import FixedWindow
 from .polarisation import PurifiedWindow
 from .uneven import Unevenness
 from .zones import zone_windows
 
 # A window carries power this far in ℓ, so the maps are kept so far beyond the last bin.
-MARGIN_ELL = 50
+_MARGIN_ELL = 50
 # Cleaning raises the noise above the channels' plain weighted mean by about this, in power.
 _CLEANING_COST = 2.0
 _Estimator = FixedWindow | PurifiedWindow
@@ -73,7 +73,8 @@ class ChannelSpectrometer:
         lensing: Array,
     ) -> None:
         self._survey, self._spin, self._edges = survey, 2 * (group == "EB"), np.array(edges)
-        self._lmax = lmax = min(survey.needlets.lmax, edges[-1] + MARGIN_ELL)
+        self._group = group
+        self._lmax = lmax = min(survey.needlets.lmax, edges[-1] + _MARGIN_ELL)
         self._nside = nside = min(survey.nside, max(128, pixels.nside_for(lmax)))
         self._window = window_at(nside)
         coarse = {id(v): None if v is None else pixels.regrade(v, nside) for v in survey.variances}
@@ -105,7 +106,7 @@ class ChannelSpectrometer:
 
     def _binning(
         self, estimator: _Estimator, uneven: Unevenness, own_noise: Array
-    ) -> tuple[Array, Array, tuple[Array, list[Term]]]:
+    ) -> tuple[Array, Array, tuple[Array, list[LocalPower]]]:
         """The bins' weights in ℓ, their windows, and what their relative covariance is made of.
 
         Each ℓ weighs by the inverse of the power that a cleaned map would have there.
@@ -123,8 +124,8 @@ class ChannelSpectrometer:
         relative = binning / (binning @ (lensing + noise))[:, None]
         return binning, binning @ response, (relative, of_signal + of_noise)
 
-    def measure(self, seen: Sequence[Observation]) -> ChannelSpectra:
-        """`seen` holds each field of the group."""
+    def measure(self, observations: Mapping[str, Observation]) -> ChannelSpectra:
+        seen = [observations[field] for field in self._group]
         b, edges = seen[-1], self._edges
         assert b.noise_power is not None
         windows = zone_windows(b.alms, b.noise_power, self._window)

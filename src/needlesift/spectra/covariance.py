@@ -33,7 +33,7 @@ class Pattern:
 
 
 @dataclass(frozen=True)
-class Term:
+class LocalPower:
     pattern: Pattern
     pseudo: Array
 
@@ -59,7 +59,7 @@ def _correlation(first: Pattern, second: Pattern) -> Array:
 
 
 def contraction(
-    rows: Array, first: Sequence[Term], columns: Array, second: Sequence[Term]
+    rows: Array, first: Sequence[LocalPower], columns: Array, second: Sequence[LocalPower]
 ) -> Array:
     """One Wick contraction, (bins, bins), of the bandpowers that `rows` and `columns` form.
 

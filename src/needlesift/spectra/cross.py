@@ -10,7 +10,7 @@ from ..methods.solution import Solution
 from ..observations.observation import Observation
 from ..sphere import harmonics
 from .coupling import hole_coupling, kernels, mixed_kernel
-from .covariance import Pattern, Term, contraction
+from .covariance import LocalPower, Pattern, contraction
 from .master import Master
 from .measure import Measurement, Spectrometer
 from .polarisation import PurifiedWindow, pure_factors
@@ -108,7 +108,9 @@ class CrossSpectrometer:
             )
             # TB and EB are too small to add to their own scatter.
             terms = (
-                [Term(pattern, master.smoothed(total - noise, -np.inf)[0])] if name == "TE" else []
+                [LocalPower(pattern, master.smoothed(total - noise, -np.inf)[0])]
+                if name == "TE"
+                else []
             )
             covariance = contraction(rows, signal_a + noise_a, rows, signal_b + noise_b)
             covariance += contraction(rows, terms, rows, terms)

@@ -12,7 +12,7 @@ from ..observations.observation import Observation, Survey
 from ..observations.prepare import Setup
 from ..sphere import masks, pixels
 from .coupling import scalar_coupling
-from .covariance import Term, contraction
+from .covariance import LocalPower, contraction
 from .estimators import Estimator, FixedWindow, ScaleWindows
 from .polarisation import PurifiedPerScale, PurifiedWindow
 from .spectrum import Spectrum
@@ -32,7 +32,7 @@ class Measurement:
 
     estimator: Estimator
     spectra: dict[str, Spectrum]
-    terms: dict[str, tuple[list[Term], list[Term]]]
+    terms: dict[str, tuple[list[LocalPower], list[LocalPower]]]
     lost: dict[str, float | Array]
 
 
@@ -177,7 +177,7 @@ class Spectrometer:
         return np.outer(root, root)
 
 
-def _covariances(rows: Array, terms: Sequence[tuple[list[Term], list[Term]]]) -> Array:
+def _covariances(rows: Array, terms: Sequence[tuple[list[LocalPower], list[LocalPower]]]) -> Array:
     """One spectrum's covariance in two parts: all that involves the signal, and the noise's own.
 
     `rows` is (bins, fields, ℓ), since EE also draws on the pseudo-spectrum of B.

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..methods.solution import Solution
 from ..observations.observation import Observation
-from .covariance import Pattern, Term
+from .covariance import LocalPower, Pattern
 
 
 class Unevenness:
@@ -63,14 +63,18 @@ class Unevenness:
         )
         return parts / np.maximum(parts.sum(axis=0), np.finfo(float).tiny)
 
-    def _split(self, field: int, pseudo: Array, patterns: Sequence[Pattern]) -> list[Term]:
+    def _split(self, field: int, pseudo: Array, patterns: Sequence[Pattern]) -> list[LocalPower]:
         levels = self._levels(patterns)[field]
         shares = levels / levels.sum(axis=0)
         return [
-            Term(p, pseudo * s) for p, s in zip(patterns, shares, strict=True) if s.max() > 1e-6
+            LocalPower(p, pseudo * s)
+            for p, s in zip(patterns, shares, strict=True)
+            if s.max() > 1e-6
         ]
 
-    def terms(self, field: int, signal: Array, noise: Array) -> tuple[list[Term], list[Term]]:
+    def terms(
+        self, field: int, signal: Array, noise: Array
+    ) -> tuple[list[LocalPower], list[LocalPower]]:
         """Those of one field's signal, and of its noise, which has a row for each group."""
         by_group = zip(noise, self._by_group, strict=False)  # unknown noise has no rows
         of_noise = [

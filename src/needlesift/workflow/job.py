@@ -14,6 +14,7 @@ from .. import threads
 from ..config.base import S
 from ..config.cleaning import Cleaning
 from ..config.experiment import Experiment
+from ..config.observation import Likelihood
 from ..errors import InputError
 from ..formats import files
 from .run_plan import batch_indices
@@ -85,7 +86,8 @@ class Job:
         cleaning, (seed, name) = self.section(Cleaning, "cleaning"), self.settings["key"]
         model, masks = self.arrays("simulation"), self.arrays("masks")
         kind, engine = SIMULATORS[self.experiment.observing], self.settings.get("engine", "ducc0")
-        return kind(self.experiment, cleaning, model, masks, (seed, name), engine)
+        fit_r = self.section(Likelihood, "fit_r") if self.settings.get("fit_r") else None
+        return kind(self.experiment, cleaning, model, masks, (seed, name), engine, fit_r)
 
     def foregrounds(self, nside: int) -> "Foregrounds":
         """The models of the job's `sky` settings and input."""

@@ -20,6 +20,8 @@ def _sections(plan: RunPlan) -> list[dict[str, Any]]:
     items |= {f"tables/{stem}.csv": item for stem, item in plan.tables.items()}
     if plan.fitted:
         items["tables/tensor_ratio.csv"] = catalogue.TENSOR_RATIO
+    if plan.checked:
+        items["tables/findings.csv"] = catalogue.FINDINGS
     if plan.scored:
         items["tables/scoreboard.csv"] = catalogue.SCOREBOARD
     sections = [

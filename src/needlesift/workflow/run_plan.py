@@ -56,6 +56,11 @@ class RunPlan:
         self.tables = catalogue.tables(config)
         self.fitted = [n for n, v in self.variants.items() if config.fits_jointly(v.experiment)]
         self.scored = [name for name, v in self.variants.items() if "B" in v.experiment.fields]
+        self.checked = [name for name in self.variants if self._has_findings(name)]
+
+    def _has_findings(self, name: str) -> bool:
+        """Whether an experiment's realisations are checked, as maps or by the joint fit."""
+        return name in self.fitted or self.variants[name].experiment.observing == "maps"
 
     def batches(self, name: str) -> list[str]:
         """Names such as 0-24. A higher count leaves the whole batches as they are."""

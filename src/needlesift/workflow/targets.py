@@ -18,6 +18,8 @@ def targets(plan: RunPlan) -> dict[str, list[str]]:
         tables["scoreboard"] = [f"{root}/tables/scoreboard.csv"]
     if plan.fitted:
         tables["tensor_ratio_table"] = [f"{root}/tables/tensor_ratio.csv"]
+    if plan.checked:
+        tables["findings"] = [f"{root}/tables/findings.csv"]
     stages = {
         "sky": [f"{root}/work/sky/cmb_spectra.npz"]
         + [f"{root}/work/{name}/foregrounds.npz" for name in bases],

@@ -11,12 +11,15 @@ from itertools import combinations, pairwise
 import numpy as np
 
 from ..arrays import Array
+from ..calibration.gains import Gains, best_gains, stated_gains
 from ..emission.planck_law import rj_to_cmb
+from ..findings import Finding, warning
+from ..observations.cmb_variance import calibration_covariance, common_variance
+from ..observations.observation import Observation
+from ..observations.plan import Plan
+from ..observations.sources import Source
 from ..sphere import harmonics
-from .gains import Gains, best_gains, calibration_covariance, common_variance, stated_gains
-from .noise_checks import check_noise
-from .observation import Observation
-from .plan import Plan
+from .noise import check_noise
 
 # No foreground has the same brightness at two frequencies that are this far apart.
 _DISTINCT = 1.25
@@ -32,7 +35,7 @@ def _steepest(low_ghz: float, high_ghz: float) -> float:
     return float((high_ghz / low_ghz) ** 3.5 * rj_to_cmb(high_ghz) / rj_to_cmb(low_ghz))
 
 
-def _units(observation: Observation, names: Sequence[str]) -> Iterator[str]:
+def _units(observation: Observation, sources: Sequence[Source]) -> Iterator[Finding]:
     """A channel that is a hundred times brighter or fainter than its neighbours allow."""
     ghz, rms = observation.survey.frequencies_ghz, np.sqrt(np.diag(observation.covariance(0)))
     noise = observation.noise_covariance(0) if observation.noise_alms is None else None
@@ -46,9 +49,12 @@ def _units(observation: Observation, names: Sequence[str]) -> Iterator[str]:
         # Of the two, the odd one is at an end, or jumps on its other side too.
         odd = [c for c in (a, b) if c in order[[0, -1]] or sum(c in pair for pair in jumps) > 1]
         inner = [c for c in odd if c not in order[[0, -1]]]
-        yield (
-            f"WARNING: {' or '.join(names[c] for c in inner or odd or (a, b))} is far brighter or "
-            "fainter than the channels beside it. Its 'unit' is likely wrong."
+        suspects = [sources[c] for c in inner or odd or (a, b)]
+        yield warning(
+            "channel_unit",
+            f"{' or '.join(each.title for each in suspects)} is far brighter or fainter than the "
+            "channels beside it. Its 'unit' is likely wrong.",
+            suspects[0].label,
         )
 
 
@@ -99,8 +105,8 @@ def _likeliest(covariances: list[Array], usable: Array, prior: Gains) -> list[in
 
 
 def _mismatches(
-    observation: Observation, gains: Gains, sigmas: Array, field: str, names: Sequence[str]
-) -> Iterator[str]:
+    observation: Observation, gains: Gains, sigmas: Array, field: str, sources: Sequence[Source]
+) -> Iterator[Finding]:
     survey, ghz = observation.survey, np.array(observation.survey.frequencies_ghz)
     raw = [calibration_covariance(observation, index) for index in range(len(survey.usable))]
     gross, cancelled = Counter[int](), False
@@ -142,29 +148,22 @@ def _mismatches(
         cause = "Its 'unit', 'frame' or 'ordering' is likely wrong."
     elif np.ptp(factors) > 0.5 * np.abs(factors - 1).max():
         cause = "As that depends on scale, its beam or 'pixel_window' is likely wrong."
-    yield (
-        f"WARNING: {' or '.join(names[c] for c in odd_ones)} has not the same CMB as the other "
+    yield warning(
+        "channel_mismatch",
+        f"{' or '.join(sources[c].title for c in odd_ones)} has not the same CMB as the other "
         f"channels in {field}: {factors[0]:.3g} times as much on the largest scales, and "
-        f"{factors[-1]:.3g} on the smallest. {cause}"
+        f"{factors[-1]:.3g} on the smallest. {cause}",
+        sources[channel].label,
     )
 
 
-def check_channels(observation: Observation, field: str, gains: Gains, plan: Plan) -> list[str]:
+def check_channels(observation: Observation, field: str, gains: Gains, plan: Plan) -> list[Finding]:
     """The warnings for one field."""
-    names = [source.title for source in plan.sources]
-    notes = list(_units(observation, names))
-    if field != "B":
+    found = list(_units(observation, plan.sources))
+    if not found and field != "B":
         stated = stated_gains(observation.survey, plan.settings.cleaning).errors
-        notes += _mismatches(observation, gains, stated, field, names) if not notes else ()
+        found += _mismatches(observation, gains, stated, field, plan.sources)
     # A channel that disagrees with the others also looks noisy.
-    if not notes and plan.noise_of(field) in ("depths", "simulations"):
-        notes += check_noise(observation, field, names)
-    return notes
-
-
-def once_each(notes: Sequence[str]) -> list[str]:
-    """Without warnings that repeat an earlier one's channel and advice, as other fields give."""
-    seen: dict[tuple[str, str], str] = {}
-    for note in notes:
-        seen.setdefault((note.split(" has ")[0], note.rsplit(". ", 1)[-1]), note)
-    return list(seen.values())
+    if not found and plan.noise_of(field) in ("depths", "simulations"):
+        found += check_noise(observation, field, plan.sources)
+    return found

@@ -7,9 +7,10 @@ from functools import lru_cache
 import numpy as np
 
 from ..arrays import Array
+from ..findings import Finding, warning
+from ..observations.sources import Source
 from ..seeds import generator
 from ..sphere import harmonics, pixels
-from .sources import Source
 
 _SAMPLE = 20_000
 # The median of a squared unit Gaussian.
@@ -43,10 +44,12 @@ def looks_reordered(values: Array) -> bool:
     return bool(min(roughness[1:]) < 0.75 * roughness[0] < np.inf)
 
 
-def order_warning(name: str, key: str) -> str:
-    return (
-        f"WARNING: {name} is far smoother in the other pixel order, so it is likely NESTED and read "
-        f"as RING, or the reverse. Check {key}."
+def order_warning(name: str, key: str, channel: str | None = None) -> Finding:
+    return warning(
+        "pixel_order",
+        f"{name} is far smoother in the other pixel order, so it is likely NESTED and read as RING, "
+        f"or the reverse. Check {key}.",
+        channel,
     )
 
 
@@ -79,18 +82,20 @@ def _rim_and_inside(packed: bytes) -> list[Array]:
     return [pixels.grid(nside).ring2nest(cells[_sample(len(cells))]) for cells in (rim, inside)]
 
 
-def _taper(name: str, values: Array, observed: Array) -> Iterator[str]:
+def _taper(source: Source, values: Array, observed: Array) -> Iterator[Finding]:
     if not (regions := _rim_and_inside(np.packbits(observed).tobytes())):
         return
     at_rim, within = (_level(_jitter(_quads(values, cells))) for cells in regions)
     if at_rim < 0.2 * within:
-        yield (
-            f"WARNING: {name} fades toward the edge of its data, so it was likely multiplied by a "
-            "taper. Give that as the 'mask' with 'premultiplied' true, or give maps without it."
+        yield warning(
+            "hidden_taper",
+            f"{source.title} fades toward the edge of its data, so it was likely multiplied by a "
+            "taper. Give that as the 'mask' with 'premultiplied' true, or give maps without it.",
+            source.label,
         )
 
 
-def _noise(source: Source, values: Array, field: str, variance: Array | None) -> Iterator[str]:
+def _noise(source: Source, values: Array, field: str, variance: Array | None) -> Iterator[Finding]:
     """`variance` is that of the stated noise over that of the stated depth, at any nside."""
     response, nside = source.response, source.nside
     parents = _sample(len(values) // 16)
@@ -110,9 +115,11 @@ def _noise(source: Source, values: Array, field: str, variance: Array | None) ->
     expected = np.median(relative[shallow]) / np.median(relative[deep])
     is_noise = _level(coarse[deep]) < 1.3 * _level(fine[deep]) < 40 * stated
     if expected > 1.5 and is_noise and 1.5 * _level(fine[shallow]) < _level(fine[deep]):
-        yield (
-            f"WARNING: {source.title} is noisier where its hit counts are higher. 'hits' is likely a "
-            "map of the variance; give its inverse."
+        yield warning(
+            "hits_inverted",
+            f"{source.title} is noisier where its hit counts are higher. 'hits' is likely a "
+            "map of the variance; give its inverse.",
+            source.label,
         )
         return
     # With twice the pixel, noise falls fourfold and a sky under a wide beam doubles at the least.
@@ -120,14 +127,16 @@ def _noise(source: Source, values: Array, field: str, variance: Array | None) ->
     noise = (2 * measured - doubled) / 1.75
     resolved = response.half_power_fwhm_arcmin > 1.8 * pixel_arcmin
     if resolved and doubled < measured and noise > 1.4 * stated:
-        yield (
-            f"WARNING: {source.title} has pixels with {math.sqrt(noise) * pixel_arcmin:.3g} µK·arcmin "
+        yield warning(
+            "noise_understated",
+            f"{source.title} has pixels with {math.sqrt(noise) * pixel_arcmin:.3g} µK·arcmin "
             f"of noise or more in {'I' if field == 'T' else 'Q'}, against a stated depth of "
-            f"{response.detector.depth(field):g}. Check its depth, 'hits' and 'unit'."
+            f"{response.detector.depth(field):g}. Check its depth, 'hits' and 'unit'.",
+            source.label,
         )
 
 
-def _sentinel(name: str, values: Array) -> Iterator[str]:
+def _sentinel(source: Source, values: Array) -> Iterator[Finding]:
     typical = values[_sample(len(values))]
     typical = typical[np.isfinite(typical)]
     if len(typical) > 100:
@@ -135,9 +144,11 @@ def _sentinel(name: str, values: Array) -> Iterator[str]:
         for extreme in (np.nanmin(values), np.nanmax(values)):
             count = np.count_nonzero(values == extreme)
             if count > 4 and abs(extreme - centre) > 1000 * spread > 0:
-                yield (
-                    f"WARNING: {name} has {count} pixels of the one outlying value {extreme:.4g} µK, "
-                    "which likely marks missing data. Set those to NaN, or mask them."
+                yield warning(
+                    "stray_marker",
+                    f"{source.title} has {count} pixels of the one outlying value {extreme:.4g} µK, "
+                    "which likely marks missing data. Set those to NaN, or mask them.",
+                    source.label,
                 )
 
 
@@ -149,18 +160,18 @@ def check_map(
     *,
     depths: bool,
     may_be_tapered: bool,
-) -> list[str]:
+) -> list[Finding]:
     """The warnings for one channel's `maps`, which are NaN where they do not count."""
     if source.nside < 16:
         return []
     if looks_reordered(maps[0]):
-        return [order_warning(source.title, "its 'ordering', or 'nest'")]
-    notes = list(_sentinel(source.title, maps[0]))
+        return [order_warning(source.title, "its 'ordering', or 'nest'", source.label)]
+    found = list(_sentinel(source, maps[0]))
     if may_be_tapered and (blank := np.isnan(maps[-1])).any():
-        notes += _taper(source.title, maps[-1], ~blank)
+        found += _taper(source, maps[-1], ~blank)
     response = source.response
     if depths and response.transfer is None and not response.detector.noise_fwhm_arcmin:
         for letter, field in (("I", "T"), ("Q", "E")):
             if letter in stokes and response.detector.depth(field) is not None:
-                notes += _noise(source, maps[stokes.index(letter)], field, variance)
-    return notes
+                found += _noise(source, maps[stokes.index(letter)], field, variance)
+    return found

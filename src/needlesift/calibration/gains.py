@@ -13,7 +13,8 @@ import numpy as np
 from ..arrays import Array
 from ..config.cleaning import Cleaning
 from ..linear import RIDGE
-from .observation import Observation, Survey, masked_covariance
+from ..observations.cmb_variance import CMB_RULES, calibration_covariance, cmb_share
+from ..observations.observation import Observation, Survey
 
 # Each band's weight against the prior. Faint foregrounds, not the count of modes, limit it.
 _WEIGHT = 300.0
@@ -21,8 +22,6 @@ _WEIGHT = 300.0
 _QUIET = 5.0
 # The gains stay as stated if fitting them regains less than this share of the CMB's power.
 _HARMLESS = 0.03
-# Below this share of the quietest channel the CMB is too faint beside foregrounds to calibrate on.
-_CMB_RULES = 0.8
 _STEPS = 40
 
 
@@ -38,15 +37,6 @@ class Gains:
         return np.sqrt(np.diag(self.covariance))
 
 
-def common_variance(covariance: Array, mismatch: float) -> float:
-    """An upper limit on the CMB's variance: that of an ILC which cannot exploit a `mismatch`."""
-    floor = max(mismatch**2, RIDGE) * np.diag(covariance).min()
-    if not floor > 0:
-        return 0.0
-    loaded = covariance + np.diag(floor + RIDGE * np.diag(covariance))
-    return float(1 / np.linalg.solve(loaded, np.ones(len(loaded))).sum())
-
-
 def stated_gains(survey: Survey, settings: Cleaning) -> Gains:
     """What is known before the maps are seen."""
     own = survey.gain_uncertainties or [None] * len(survey.reach)
@@ -54,24 +44,18 @@ def stated_gains(survey: Survey, settings: Cleaning) -> Gains:
     return Gains(np.ones(len(own)), np.diag(sigmas**2) * (settings.robust is not False))
 
 
-def _cmb_share(covariance: Array, mismatch: float) -> float:
-    """About how much of the quietest channel is CMB."""
-    quietest = np.diag(covariance).min()
-    return common_variance(covariance, mismatch) / quietest if quietest > 0 else 0.0
-
-
 def _inverses(covariances: Sequence[Array], usable: Array, sigmas: Array) -> tuple[Array, Array]:
     """By band: C⁻¹ and the same with its quiet combinations drowned, (bands, 2, n, n); its weight."""
     pairs, weights, mismatch = [], [], _QUIET * sigmas.max()
     for covariance, used in zip(covariances, usable, strict=True):
         block, pair = np.ix_(used, used), np.zeros((2, *covariance.shape))
-        if used.any() and (share := _cmb_share(covariance[block], mismatch)):
+        if used.any() and (share := cmb_share(covariance[block], mismatch)):
             variances = np.diag(covariance)[used]
             for inverse, load in zip(pair, (0, mismatch**2), strict=True):
                 floors = load * share * variances.min() + 100 * RIDGE * variances
                 inverse[block] = np.linalg.inv(covariance[block] + np.diag(floors))
             pairs.append(pair)
-            weights.append(_WEIGHT * min(share / _CMB_RULES, 1) ** 8)
+            weights.append(_WEIGHT * min(share / CMB_RULES, 1) ** 8)
     return np.reshape(pairs, (-1, 2, len(sigmas), len(sigmas))), np.array(weights)
 
 
@@ -106,25 +90,6 @@ def best_gains(covariances: Sequence[Array], usable: Array, prior: Gains) -> tup
     curvatures, axes = np.linalg.eigh((sharp - drowned) * scale)
     covariance = axes / (1 + np.maximum(curvatures, 0)) @ axes.T * scale
     return Gains(prior.values + sigmas * pulls, covariance), cost
-
-
-def calibration_covariance(observation: Observation, index: int) -> Array:
-    """A band's covariance; over the fainter half of the sky, if foregrounds rule the whole."""
-    survey, covariance = observation.survey, observation.covariance(index)
-    used = np.flatnonzero(survey.usable[index])
-    if _cmb_share(covariance[np.ix_(used, used)], _QUIET * 0.01) >= _CMB_RULES:
-        return covariance
-    key = ("calibration_covariance", index)
-    if key not in observation.shared:
-        beta, inside = observation.sample(index)
-        by_variance = used[np.argsort(np.diag(covariance)[used])]
-        squares = (beta[by_variance[-1]] - beta[by_variance[0]]) ** 2 * inside
-        cells = survey.sample_cells[index]
-        cover = np.bincount(cells, inside)
-        power = np.bincount(cells, squares) / np.maximum(cover, 1)
-        faint = power <= np.median(power[cover > 0])
-        observation.shared[key] = masked_covariance(beta, inside & faint[cells])
-    return observation.shared[key]
 
 
 def fit_gains(observation: Observation, prior: Gains) -> Gains:

@@ -7,8 +7,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..emission.planck_law import rj_to_cmb
+from ..findings import Finding, warning
 from ..linear import solve
-from .observation import Observation
+from ..observations.observation import Observation
+from ..observations.sources import Source
 
 # Above this frequency dust outshines synchrotron in polarisation.
 _DUSTY_GHZ = 85
@@ -16,7 +18,9 @@ _DUSTY_GHZ = 85
 _BRIGHT_SYNCHROTRON = 12.0
 
 
-def _too_little_noise(observation: Observation, field: str, names: Sequence[str]) -> Iterator[str]:
+def _too_little_noise(
+    observation: Observation, field: str, sources: Sequence[Source]
+) -> Iterator[Finding]:
     """No combination of the channels can be quieter than its noise."""
     survey = observation.survey
     for index in reversed(range(len(survey.usable))):
@@ -33,10 +37,13 @@ def _too_little_noise(observation: Observation, field: str, names: Sequence[str]
         )
         # The least eigenvalue of a sample covariance lies this far below 1 by chance.
         if values[0] < 0.85 * max(1 - (np.sqrt(len(used)) + 4) / np.sqrt(modes), 0) ** 2:
-            yield (
-                f"WARNING: {names[used[np.argmax(np.abs(axes[:, 0]))]]} has less noise than is stated "
-                f"for it: {np.sqrt(max(values[0], 0)):.2g} times as much or less, in {field}. Check its "
-                "depth and 'unit'; for a map that was smoothed, set 'noise_fwhm_arcmin'."
+            source = sources[used[np.argmax(np.abs(axes[:, 0]))]]
+            yield warning(
+                "noise_overstated",
+                f"{source.title} has less noise than is stated for it: "
+                f"{np.sqrt(max(values[0], 0)):.2g} times as much or less, in {field}. Check its "
+                "depth and 'unit'; for a map that was smoothed, set 'noise_fwhm_arcmin'.",
+                source.label,
             )
             return
 
@@ -57,7 +64,9 @@ def _excess_over_noise(observation: Observation, index: int) -> Array:
     return ratios
 
 
-def _too_much_noise(observation: Observation, field: str, names: Sequence[str]) -> Iterator[str]:
+def _too_much_noise(
+    observation: Observation, field: str, sources: Sequence[Source]
+) -> Iterator[Finding]:
     """An excess that is the same at the three finest scales has the spectrum of the noise."""
     bands = range(len(observation.survey.usable))[-3:]
     excess = np.array([_excess_over_noise(observation, index) for index in bands]) - 1
@@ -66,14 +75,18 @@ def _too_much_noise(observation: Observation, field: str, names: Sequence[str]) 
     steady = (least > 0.4 + 8 / np.sqrt(modes)) & (excess.max(axis=0) < 1.4 * least)
     if len(bands) == 3 and steady.any():
         channel = int(np.argmax(least * steady))
-        yield (
-            f"WARNING: {names[channel]} has more noise than is stated for it, or a channel beside it "
+        yield warning(
+            "noise_understated",
+            f"{sources[channel].title} has more noise than is stated for it, or a channel beside it "
             f"has: their difference is {np.sqrt(1 + least[channel]):.2g} times as noisy in {field}. "
-            "Check its depth, 'hits' and 'unit'."
+            "Check its depth, 'hits' and 'unit'.",
+            sources[channel].label,
         )
 
 
-def _unshared_power(observation: Observation, field: str, names: Sequence[str]) -> Iterator[str]:
+def _unshared_power(
+    observation: Observation, field: str, sources: Sequence[Source]
+) -> Iterator[Finding]:
     """Where dust rules, a channel has no more of the sky than it shares with the next one up."""
     survey, ghz = observation.survey, np.array(observation.survey.frequencies_ghz)
     order = [channel for channel in np.argsort(ghz) if ghz[channel] >= _DUSTY_GHZ]
@@ -95,17 +108,19 @@ def _unshared_power(observation: Observation, field: str, names: Sequence[str]) 
             modes = observation.noise_modes(index, np.array([a, b])) / survey.noise_kurtosis(index)
             own = covariance[a, a] - covariance[a, b]
             if own - allowed > 4.5 * np.sqrt((covariance[a, a] * difference + own**2) / modes):
-                yield (
-                    f"WARNING: {names[a]} has {own / max(noise[a, a], 1e-30):.2g} times its stated noise "
-                    f"power, in {field} at ℓ = {band.lmin} to {band.lmax}. Check its depth; for 1/f "
-                    "noise, set 'knee_ell' or give 'splits'."
+                yield warning(
+                    "red_noise",
+                    f"{sources[a].title} has {own / max(noise[a, a], 1e-30):.2g} times its stated "
+                    f"noise power, in {field} at ℓ = {band.lmin} to {band.lmax}. Check its depth; for "
+                    "1/f noise, set 'knee_ell' or give 'splits'.",
+                    sources[a].label,
                 )
                 return
 
 
-def check_noise(observation: Observation, field: str, names: Sequence[str]) -> list[str]:
-    notes = [
-        *_too_little_noise(observation, field, names),
-        *_too_much_noise(observation, field, names),
+def check_noise(observation: Observation, field: str, sources: Sequence[Source]) -> list[Finding]:
+    found = [
+        *_too_little_noise(observation, field, sources),
+        *_too_much_noise(observation, field, sources),
     ]
-    return notes if notes or field == "T" else list(_unshared_power(observation, field, names))
+    return found if found or field == "T" else list(_unshared_power(observation, field, sources))

@@ -7,8 +7,9 @@ from itertools import permutations
 import numpy as np
 
 from ..arrays import Array
+from ..findings import Finding, warning
+from ..observations.sources import Source
 from ..sphere import frames, pixels
-from .sources import Source
 
 _NSIDE = 32
 _FRAMES = ("galactic", "equatorial", "ecliptic")
@@ -50,7 +51,7 @@ def _correlation(first: Array, second: Array) -> float:
     return value if value**2 * len(a) > 250 else 0.0
 
 
-def _frames(sketches: Sequence[Sketch], frame: str | None) -> Iterator[str]:
+def _frames(sketches: Sequence[Sketch], frame: str | None) -> Iterator[Finding]:
     turned = [frames.rotate_pixels(s.brightness, s.source.frame, frame) for s in sketches]
     details = [_detail(values) for values in turned]
     for channel, sketch in enumerate(sketches):
@@ -59,14 +60,16 @@ def _frames(sketches: Sequence[Sketch], frame: str | None) -> Iterator[str]:
         for own, common in permutations(_FRAMES, 2) if now < 0.3 else ():
             trial = _detail(frames.rotate_pixels(turned[channel], own, common))
             if frame in (None, common) and max(_correlation(trial, o) for o in others) > now + 0.25:
-                yield (
-                    f"WARNING: {sketch.source.title} matches the other channels only when it is "
-                    f"turned from {own} to {common} coordinates. Check its 'frame'."
+                yield warning(
+                    "frame",
+                    f"{sketch.source.title} matches the other channels only when it is "
+                    f"turned from {own} to {common} coordinates. Check its 'frame'.",
+                    sketch.source.label,
                 )
                 break
 
 
-def _conventions(sketches: Sequence[Sketch]) -> Iterator[str]:
+def _conventions(sketches: Sequence[Sketch]) -> Iterator[Finding]:
     signs = np.zeros((len(sketches), len(sketches)))
     for (i, one), (j, other) in permutations(enumerate(sketches), 2):
         if one.qu is not None and other.qu is not None and i < j:
@@ -76,11 +79,13 @@ def _conventions(sketches: Sequence[Sketch]) -> Iterator[str]:
     against, votes = np.sum(signs < 0, axis=1), -signs.sum(axis=1)
     if against.any():
         odd = np.flatnonzero((against > 0) & (votes == votes[against > 0].max())).tolist()
-        yield (
-            f"WARNING: {' or '.join(sketches[i].source.title for i in odd)} has Q like the other "
-            "channels' but U of the opposite sign. Check its polarisation 'convention', or 'iau'."
+        yield warning(
+            "convention",
+            f"{' or '.join(sketches[i].source.title for i in odd)} has Q like the other "
+            "channels' but U of the opposite sign. Check its polarisation 'convention', or 'iau'.",
+            sketches[odd[0]].source.label,
         )
 
 
-def compare_sketches(sketches: Sequence[Sketch], frame: str | None) -> list[str]:
+def compare_sketches(sketches: Sequence[Sketch], frame: str | None) -> list[Finding]:
     return [*_frames(sketches, frame), *_conventions(sketches)] if len(sketches) > 1 else []

@@ -1,0 +1,97 @@
+"""What the analyses of all skies share: the instrument, its windows, and the choices made."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from ..arrays import Array
+from ..config.base import edges_within
+from ..config.cleaning import Cleaning
+from ..config.observation import Likelihood, TensorFit
+from ..emission.cmb import theory_spectra
+from ..observations.observation import Survey
+from ..observations.prepare import Setup
+from ..spectra.channels import ChannelSpectrometer
+from ..spectra.cross import CrossSpectrometer
+from ..spectra.measure import Spectrometer
+
+
+@dataclass(eq=False)
+class Pipeline(ABC):
+    """Each of `groups` holds fields that are cleaned and measured together.
+
+    `fit_r` is None where there is to be no joint fit. `setup` is None where there are no maps, and
+    then no checks are made on the input. A simulation passes the `known_theory` of its cosmology.
+    """
+
+    survey: Survey
+    cleaning: Cleaning
+    groups: Sequence[str]
+    edges: list[int]
+    cross_spectra: bool
+    fit_r: Likelihood | None
+    known_theory: Mapping[str, Array] | None
+    setup: Setup | None
+
+    @abstractmethod
+    def spectrometer(self, group: str) -> Spectrometer: ...
+
+    @abstractmethod
+    def window_at(self, nside: int) -> Array:
+        """The window of B, on a grid that may be coarser."""
+
+    @property
+    def fields(self) -> str:
+        return "".join(self.groups)
+
+    @cached_property
+    def theory(self) -> Mapping[str, Array]:
+        """The C_ℓ of ΛCDM, by the names of `theory_spectra`."""
+        settings = self.fit_r if isinstance(self.fit_r, TensorFit) else TensorFit()
+        return self.known_theory or theory_spectra(settings.cosmology, self.survey.needlets.lmax)
+
+    @cached_property
+    def spectrometers(self) -> dict[str, Spectrometer]:
+        return {group: self.spectrometer(group) for group in self.groups}
+
+    @cached_property
+    def cross_spectrometer(self) -> CrossSpectrometer | None:
+        return CrossSpectrometer(list(self.spectrometers.values())) if self.cross_spectra else None
+
+    @cached_property
+    def channel_spectrometer(self) -> ChannelSpectrometer | None:
+        """What measures the data of the joint fit; None without B, or without a bin for it."""
+        group = next((group for group in self.groups if "B" in group), None)
+        if not (self.fit_r and group and (edges := edges_within(self.edges, self.fit_r.ell))):
+            return None
+        lensing = self.theory["lensing"]
+        return ChannelSpectrometer(self.survey, group, self.window_at, edges, lensing)
+
+
+class MapPipeline(Pipeline):
+    """For maps of the cut sky, where Q and U are one spin-2 field."""
+
+    setup: Setup
+
+    @classmethod
+    def of(cls, setup: Setup) -> "MapPipeline":
+        """As a user's settings ask. The joint fit also serves the residual, so it needs no `fit_r`."""
+        plan, settings = setup.plan, setup.plan.settings
+        can_fit = settings.component == "cmb" and plan.noise_of("B") != "unknown"
+        return cls(
+            setup.survey,
+            settings.cleaning,
+            setup.windows.groups,
+            setup.windows.edges,
+            settings.cross_spectra,
+            fit_r=(settings.fit_r or TensorFit()) if can_fit else None,
+            known_theory=None,
+            setup=setup,
+        )
+
+    def spectrometer(self, group: str) -> Spectrometer:
+        return Spectrometer.of(self.setup, group)
+
+    def window_at(self, nside: int) -> Array:
+        return self.setup.windows.at("EB", nside)

@@ -1,0 +1,1 @@
+"""What the maps themselves tell of the instrument."""

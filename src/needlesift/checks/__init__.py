@@ -1,0 +1,1 @@
+"""Tests of the input and of the result. They change no number, and give findings."""

@@ -1,0 +1,46 @@
+"""How much of the channels' variance is CMB, and the sky on which it stands out most."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..linear import RIDGE
+from .observation import Observation, masked_covariance
+
+# Below this share of the quietest channel the CMB is too faint beside foregrounds to calibrate on.
+CMB_RULES = 0.8
+# Five times the default uncertainty of a gain.
+_MISMATCH = 0.05
+
+
+def common_variance(covariance: Array, mismatch: float) -> float:
+    """An upper limit on the CMB's variance: that of an ILC which cannot exploit a `mismatch`."""
+    floor = max(mismatch**2, RIDGE) * np.diag(covariance).min()
+    if not floor > 0:
+        return 0.0
+    loaded = covariance + np.diag(floor + RIDGE * np.diag(covariance))
+    return float(1 / np.linalg.solve(loaded, np.ones(len(loaded))).sum())
+
+
+def cmb_share(covariance: Array, mismatch: float) -> float:
+    """About how much of the quietest channel is CMB."""
+    quietest = np.diag(covariance).min()
+    return common_variance(covariance, mismatch) / quietest if quietest > 0 else 0.0
+
+
+def calibration_covariance(observation: Observation, index: int) -> Array:
+    """A band's covariance; over the fainter half of the sky, if foregrounds rule the whole."""
+    survey, covariance = observation.survey, observation.covariance(index)
+    used = np.flatnonzero(survey.usable[index])
+    if cmb_share(covariance[np.ix_(used, used)], _MISMATCH) >= CMB_RULES:
+        return covariance
+    key = ("calibration_covariance", index)
+    if key not in observation.shared:
+        beta, inside = observation.sample(index)
+        by_variance = used[np.argsort(np.diag(covariance)[used])]
+        squares = (beta[by_variance[-1]] - beta[by_variance[0]]) ** 2 * inside
+        cells = survey.sample_cells[index]
+        cover = np.bincount(cells, inside)
+        power = np.bincount(cells, squares) / np.maximum(cover, 1)
+        faint = power <= np.median(power[cover > 0])
+        observation.shared[key] = masked_covariance(beta, inside & faint[cells])
+    return observation.shared[key]
