@@ -34,3 +34,9 @@ experiments:
   simons:
     preset: simons
     realisations: 100
+    # Faults that each realisation draws for every channel. The analysis is not told.
+    angle_rms_deg: 0 # polarisation angles; try 1
+    gain_rms: 0 # try 0.01
+    band_shift_rms: 0 # as a share of the frequency; try 0.01
+    leakage_rms: 0 # the share of I in Q, and in U; try 0.001
+    lensing_amplitude: null # the sky's; by default what fit_r assumes

@@ -30,6 +30,13 @@ def note(code: str, text: str, channel: str | None = None) -> Finding:
     return Finding(code, "note", channel, text)
 
 
+def as_consequence(finding: Finding) -> Finding:
+    """A warning as a note, for where an earlier one explains it."""
+    if finding.severity != "warning":
+        return finding
+    return note(finding.code, f"Perhaps for the reason above, {finding.text}", finding.channel)
+
+
 def once_each(findings: Iterable[Finding]) -> list[Finding]:
     """The first of each kind about each channel, since T, E and B often show the same fault."""
     first: dict[tuple[str, str, str], Finding] = {}

@@ -22,6 +22,13 @@ def solve(covariance: Array, vector: Array) -> Array:
     return np.linalg.solve(correlation, (vector / scale)[..., None])[..., 0] / scale
 
 
+def inverse(covariance: Array, used: Array) -> Array:
+    """C⁻¹ of the `used` rows and columns, and zero for the others."""
+    block, result = np.ix_(used, used), np.zeros(covariance.shape)
+    result[block] = solve(covariance[block], np.eye(int(used.sum())))
+    return result
+
+
 def square_root(matrix: Array) -> Array:
     """The symmetric root of a symmetric matrix, without its negative part."""
     values, axes = np.linalg.eigh(matrix)

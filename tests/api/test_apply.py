@@ -65,7 +65,9 @@ def test_a_pickled_result_still_measures_its_spectra(parts):
 
 
 def test_other_maps_come_with_their_own_beam_unit_and_nside(parts, theory):
-    result = needlesift.clean(channels(parts.sum(axis=0)), **OPTIONS | {"mask": None})
+    # Fitted angles would turn the other maps too, which have no such errors.
+    data = channels(parts.sum(axis=0), angle_uncertainty_deg=0)
+    result = needlesift.clean(data, **OPTIONS | {"mask": None})
     cmb = draw([theory[name] for name in ("TT", "EE", "BB")], 64, 9)
     sharp = observe(cmb, 64, 0) / 1e6
     applied = result.apply([Channel(sharp, frequency_ghz=f, fwhm_arcmin=0, unit="K") for f in DUST])

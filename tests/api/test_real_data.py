@@ -42,6 +42,7 @@ def test_the_command_comes_close_to_smica(data, tmp_path, method, limit):
 def test_every_method_beats_the_w_band_and_finds_the_first_peak(data, theory, wmap, method):
     result = Cleaned(wmap, method)
     assert from_smica(data, result.maps) < 14.3
+    assert not [note for note in result.notes if note.startswith("WARNING")]
     tt = result.spectra["TT"]
     ratio = tt.d_ell / (tt.windows @ theory["TT"][:257])
     assert ratio[tt.ell_min >= 100].mean() == pytest.approx(1, abs=0.05)
@@ -81,4 +82,5 @@ def test_the_tutorial_goes_from_fits_files_to_a_spectrum(tmp_path):
     follow_tutorial("tutorial", tmp_path)
     rows = files.read_csv(tmp_path / "cleaned/spectra.csv")
     pulls = [(float(row["recovered"]) - 1000) / float(row["error"]) for row in rows]
+    assert "WARNING" not in (tmp_path / "cleaned/summary.txt").read_text()
     assert len(pulls) > 8 and np.abs(pulls).max() < 3.5

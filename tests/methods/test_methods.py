@@ -171,7 +171,9 @@ def test_constrained_ilc_refuses_a_scale_with_too_few_channels(planck):
 @pytest.mark.parametrize("channels", [[1, 4, 6], range(7)])
 def test_local_ilc_keeps_the_largest_scales(theory, channels):
     every = experiment("planck").model_dump()["channels"]
-    settings = experiment("planck", **SMALL, channels=[every[i] for i in channels], templates=[])
+    settings = experiment(
+        "planck", **SMALL, channels=[every[i] for i in channels], templates=[], fields=["T"]
+    )
     simulation = simulator(settings, theory, galaxy(32))
     cross = np.zeros(2)
     for index in range(60):

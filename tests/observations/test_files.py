@@ -11,13 +11,13 @@ import pytest
 from astropy.io import fits
 
 from needlesift import InputError
+from needlesift.analysis.sequence import read_maps
 from needlesift.api.cleaned import Cleaned
 from needlesift.cli import main
 from needlesift.emission.bandpass import Bandpass
 from needlesift.emission.units import to_uk_cmb
 from needlesift.formats import files
 from needlesift.observations.from_files import load_observation, plan_observation
-from needlesift.observations.prepare import prepare
 from needlesift.presentation.latex import escape
 from needlesift.sphere import harmonics, pixels
 
@@ -67,7 +67,7 @@ class Case:
 
     def clean(self, encoding="utf-8"):
         plan = plan_observation(load_observation(self.save(encoding)), ["ilc_masked"])
-        return Cleaned(prepare(plan, str), "ilc_masked", str)
+        return Cleaned(read_maps(plan).fit(["ilc_masked"]), "ilc_masked")
 
 
 @pytest.fixture
@@ -310,7 +310,13 @@ def test_clean_writes_complete_files_and_replaces_none_unasked(case, reference, 
     assert expected.items() <= dict(header).items() and dict(header)["FWHM"] == FWHM / 60
     assert {row["includes_noise"] for row in files.read_csv(out / "spectra.csv")} == {"true"}
     assert files.read_csv(out / "weights.csv")[2]["channel"] == "'=cmd|$x^ é"
-    assert {path.stem for path in out.glob("*.png")} == {"maps", "weights", "masks", "spectra"}
+    assert {path.stem for path in out.glob("*.png")} == {
+        "maps",
+        "weights",
+        "masks",
+        "spectra",
+        "null_tests",
+    }
 
     before = {path.name: path.read_bytes() for path in out.iterdir()}
     assert main(command) == 2 and "--overwrite" in capsys.readouterr().err
@@ -357,6 +363,6 @@ def test_channels_take_their_own_column_of_a_shared_hits_file(case):
         channel["hits"] = {"file": "hits.fits", "column": column}
     plan = plan_observation(load_observation(case.save()), [])
     for hits, stored in zip(
-        prepare(plan, str).setup.coverage.hits, (2 + X, 2 - X, 2 + Z), strict=True
+        read_maps(plan).pipeline.setup.coverage.hits, (2 + X, 2 - X, 2 + Z), strict=True
     ):
         np.testing.assert_allclose(hits, stored / stored.max())

@@ -131,9 +131,19 @@ def stored_maps(tmp_path_factory):
 
 
 def test_a_stored_observation_gives_its_stored_result(release, released, stored_maps):
+    """Exactly so without the calibration of polarisation, and well within its errors with it."""
     out, stored = stored_maps / release.name, release / "results"
     assert main(["clean", f"{out}.yaml", "--out", str(out)]) == 0
     assert_outputs(out, released["clean"])
+    tables = (files.read_csv(folder / "spectra.csv") for folder in (out, stored))
+    for ours, theirs in zip(*tables, strict=True):
+        assert abs(float(ours["recovered"]) - float(theirs["recovered"])) < 0.1 * float(
+            ours["error"]
+        )
+
+    text, plain = (release / "observation.yaml").read_text(), stored_maps / "plain.yaml"
+    plain.write_text(text.replace("cleaning: {", "cleaning: {angle_uncertainty_deg: 0, "))
+    assert main(["clean", str(plain), "--out", str(out), "--overwrite"]) == 0
     assert_same_numbers(out / "weights.csv", stored / "weights.csv", ["weight"], 1e-6)
     assert_same_numbers(out / "spectra.csv", stored / "spectra.csv", ["recovered"], 1e-6)
 

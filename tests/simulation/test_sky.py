@@ -4,7 +4,7 @@ import pytest
 from helpers import experiment, galaxy, pysm_sky, simulator
 
 from needlesift import InputError
-from needlesift.config.experiment import Channel, GalacticMask
+from needlesift.config.experiment import GalacticMask, SimulatedChannel
 from needlesift.config.run import CmbRecovery, Denoising
 from needlesift.config.sky import Sky
 from needlesift.emission import planck_law
@@ -208,7 +208,7 @@ def test_noise_is_that_of_white_pixels_and_doubles_at_the_knee(theory):
     per_pixel = 30 / hp.nside2resol(32, arcmin=True)
     white = hp.anafast(np.random.default_rng(0).normal(0, per_pixel, 12288), lmax=64)
     assert hp.alm2cl(noise)[10:].mean() == pytest.approx(white[10:].mean(), rel=0.08)
-    channel = Channel(frequency_ghz=90, fwhm_arcmin=30, depth_p_uk_arcmin=1, knee_ell=20)
+    channel = SimulatedChannel(frequency_ghz=90, fwhm_arcmin=30, depth_p_uk_arcmin=1, knee_ell=20)
     spectrum = Response.of(channel).noise_spectra("B", 64)[0] / harmonics.ARCMIN**2
     assert spectrum[[10, 20]] == pytest.approx([5, 2])
 

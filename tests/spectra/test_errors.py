@@ -76,3 +76,21 @@ def test_many_small_holes_with_a_narrow_taper():
     options = {"mask": mask, "apodisation_deg": 1, "bin_edges": [2, 20, 40, 60, 80, 100]}
     bias, scatter = bb_of(80, 64, describe, **options)
     assert np.abs(bias).max() < 0.6 and np.abs(scatter - 1).max() < 0.25, (bias, scatter)
+
+
+def test_the_error_of_a_bin_that_holds_the_reionisation_bump(theory):
+    found = []
+    for seed in range(80):
+        sky = observe(draw([theory[name] for name in ("TT", "EE", "lensing")], 32, seed), 16, 240)[
+            1:
+        ]
+        stated = {"unit": "uK", "fwhm_arcmin": 240, "depth_p_uk_arcmin": 4}
+        channels = [
+            Channel(sky + noise(16, 4, [seed, f], (2,)), frequency_ghz=f, **stated)
+            for f in (93, 145)
+        ]
+        options = {"bin_edges": [2, 20, 30], "cross_spectra": True, "apodisation_deg": 20}
+        spectra = needlesift.clean(channels, mask=cap(16, 0.8), engine="ducc0", **options).spectra
+        found.append([(spectra[name].d_ell[0], spectra[name].error[0]) for name in ("EE", "EB")])
+    values, errors = np.transpose(found)
+    np.testing.assert_allclose(values.std(axis=1), np.sqrt(np.mean(errors**2, axis=1)), rtol=0.3)

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..checks.cosmology import CosmologyTest
 from ..methods.solution import Solution
 from ..observations.observation import Observation
 from ..spectra.measure import Measurement
@@ -50,3 +51,15 @@ class CleanedSky:
                 self._seen, self.solutions, self.alms, measured, correct_fit_bias=correct
             )
         return found
+
+    @cached_property
+    def beside_lcdm(self) -> list[CosmologyTest]:
+        """TT and EE, as far as they are measured and are the CMB's."""
+        pipeline = self._pipeline
+        return [
+            CosmologyTest(
+                f, self.spectra[2 * f], self.alms[f], pipeline.theory, pipeline.coarse_window
+            )
+            for f in "TE"
+            if f in self.alms and pipeline.survey.component == "cmb"
+        ]

@@ -6,15 +6,20 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ..arrays import Array
+from ..calibration.coarse_window import CoarseWindow
+from ..checks.split_noise import SplitNoiseTests
 from ..config.base import edges_within
 from ..config.cleaning import Cleaning
 from ..config.observation import Likelihood, TensorFit
 from ..emission.cmb import theory_spectra
+from ..errors import InputError
+from ..observations.filters import passed_edges, passed_range
 from ..observations.observation import Survey
 from ..observations.prepare import Setup
 from ..spectra.channels import ChannelSpectrometer
 from ..spectra.cross import CrossSpectrometer
 from ..spectra.measure import Spectrometer
+from ..spectra.own_filters import usual_filter
 
 
 @dataclass(eq=False)
@@ -45,6 +50,37 @@ class Pipeline(ABC):
     def fields(self) -> str:
         return "".join(self.groups)
 
+    @property
+    def titles(self) -> Sequence[str]:
+        """How findings name the channels."""
+        return [s.title for s in self.setup.plan.sources] if self.setup else self.survey.labels
+
+    @cached_property
+    def kept_edges(self) -> list[int]:
+        """The bins of the spectra: `edges`, less the multipoles that a filter has erased."""
+        if kept := passed_edges(self.edges, self.survey.common_filter):
+            return kept
+        first, last = passed_range(self.survey.common_filter)
+        raise InputError(
+            f"bin_edges: the channels' 'transfer' has erased every bin, and leaves {first} ≤ ℓ ≤ {last}. "
+            "Choose bins there, or raise 'lmax'."
+        )
+
+    @cached_property
+    def fitted_edges(self) -> list[int]:
+        """The bins of the joint fit. They may reach where only a few channels are erased."""
+        if not (self.fit_r and "B" in self.fields):
+            return []
+        return edges_within(passed_edges(self.edges, usual_filter(self.survey)), self.fit_r.ell)
+
+    @cached_property
+    def coarse_window(self) -> CoarseWindow:
+        return CoarseWindow(self.survey, self.cleaning)
+
+    @cached_property
+    def split_noise_tests(self) -> SplitNoiseTests | None:
+        return SplitNoiseTests(self.setup, self.coarse_window) if self.setup else None
+
     @cached_property
     def theory(self) -> Mapping[str, Array]:
         """The C_ℓ of ΛCDM, by the names of `theory_spectra`."""
@@ -63,10 +99,10 @@ class Pipeline(ABC):
     def channel_spectrometer(self) -> ChannelSpectrometer | None:
         """What measures the data of the joint fit; None without B, or without a bin for it."""
         group = next((group for group in self.groups if "B" in group), None)
-        if not (self.fit_r and group and (edges := edges_within(self.edges, self.fit_r.ell))):
+        if not (self.fit_r and group and self.fitted_edges):
             return None
         lensing = self.theory["lensing"]
-        return ChannelSpectrometer(self.survey, group, self.window_at, edges, lensing)
+        return ChannelSpectrometer(self.survey, group, self.window_at, self.fitted_edges, lensing)
 
 
 class MapPipeline(Pipeline):
@@ -91,7 +127,8 @@ class MapPipeline(Pipeline):
         )
 
     def spectrometer(self, group: str) -> Spectrometer:
-        return Spectrometer.of(self.setup, group)
+        window, engine = self.setup.windows[group], self.setup.plan.engine
+        return Spectrometer(self.survey, group, window, self.kept_edges, engine)
 
     def window_at(self, nside: int) -> Array:
         return self.setup.windows.at("EB", nside)

@@ -4,7 +4,8 @@ from ..config import memory
 from ..config.base import edges_within
 from ..errors import InputError
 from ..observations.plan import Plan
-from ..observations.prepare import Progress, Setup
+from ..observations.prepare import Progress
+from .pipeline import MapPipeline
 
 
 def require_memory(plan: Plan) -> None:
@@ -14,13 +15,22 @@ def require_memory(plan: Plan) -> None:
     memory.require(plan.memory_bytes, what, "Degrade the maps, or lower 'nside' and 'lmax'")
 
 
-def require_bins(setup: Setup, progress: Progress, *, for_spectra: bool) -> None:
-    """Bins for the fit of r and, `for_spectra`, a mask that survives its taper."""
-    windows, fit_r = setup.windows, setup.plan.settings.fit_r
-    if fit_r and not edges_within(windows.edges, fit_r.ell):
-        raise InputError("fit_r.ell: no bin lies within it. Widen it, or set 'bin_edges'.")
-    if fit_r and fit_r.fixed_lensing is None and len(edges_within(windows.edges, fit_r.ell)) < 3:
-        raise InputError("fit_r.ell: fitting r and the lensing takes two bins or more. Widen it.")
-    for group in windows.groups if for_spectra else ():
+def require_bins(pipeline: MapPipeline, progress: Progress, *, for_spectra: bool) -> None:
+    """Bins for the fit of r and, `for_spectra`, bins and a mask that survive filter and taper."""
+    windows, fit_r = pipeline.setup.windows, pipeline.setup.plan.settings.fit_r
+    if fit_r:
+        joint = fit_r.foregrounds == "marginalise"
+        edges = pipeline.fitted_edges if joint else edges_within(pipeline.kept_edges, fit_r.ell)
+        if not edges:
+            raise InputError(
+                "fit_r.ell: no bin lies within it, or none that the filters have left. Widen it, or "
+                "set 'bin_edges'."
+            )
+        if fit_r.fixed_lensing is None and len(edges) < 3:
+            raise InputError(
+                "fit_r.ell: fitting r and the lensing takes two bins or more. Widen it."
+            )
+    if for_spectra and pipeline.kept_edges:
         progress("apodising the mask")
-        windows[group]
+        for group in windows.groups:
+            windows[group]

@@ -1,8 +1,8 @@
 """The analysis of one sky, in the order in which it runs.
 
-    maps → checks on pixels → alms → calibration → checks between channels → each method's solution
-         → its spectra
-         → the channels' BB spectra → the joint fit of r
+    maps → checks on pixels → alms → leakage → angles → gains → checks between channels
+         → each method's solution → its spectra → null tests
+         → the channels' BB spectra, less the common angle → the joint fit of r
 
 Nothing here can reach the truth of a simulation.
 """
@@ -12,12 +12,29 @@ from dataclasses import replace
 from functools import cached_property
 
 from .. import methods
+from ..calibration.angles import (
+    Angles,
+    fit_angles,
+    stated_uncertainties,
+    turned_back,
+    without_common_angle,
+)
 from ..calibration.gains import Calibrator, Gains
+from ..calibration.leakage import Leakage, fit_leakage
+from ..checks.calibration import check_angles, check_leakage
 from ..checks.channels import check_channels
 from ..checks.cleaning import check_cleaning
-from ..checks.description import check_bins, check_setup
+from ..checks.description import (
+    check_erased,
+    check_fitted_channels,
+    check_pixel_window,
+    check_setup,
+)
 from ..checks.maps import MapInspector
-from ..findings import Finding, once_each
+from ..checks.null_test import NullTest, least_pte
+from ..checks.parity import parity_findings, parity_tests
+from ..checks.split_noise import split_findings
+from ..findings import Finding, as_consequence, count_warnings, once_each
 from ..inference.joint import JointFit, fit_jointly
 from ..inference.posterior import Posterior
 from ..inference.priors import Theory
@@ -40,7 +57,7 @@ def read_maps(
     pipeline: MapPipeline | None = None,
     for_spectra: bool = False,
 ) -> "SkyAnalysis":
-    """Check the maps, and bring them to one frame and beam.
+    """Check the maps, bring them to one frame and beam, and remove any leakage of I.
 
     The realisations of a simulation share a `pipeline`. With `for_spectra`, a mask that cannot give
     spectra is refused before long work.
@@ -50,15 +67,28 @@ def read_maps(
     coverage = find_coverage(plan, inspector, progress)
     if pipeline is None:
         pipeline = MapPipeline.of(Setup(plan, coverage))
-        require_bins(pipeline.setup, progress, for_spectra=for_spectra)
-    findings = [*inspector.findings(), *check_setup(pipeline.setup)]
-    return SkyAnalysis(pipeline, pipeline.setup.observe(plan.sources, progress), findings, progress)
+        require_bins(pipeline, progress, for_spectra=for_spectra)
+    setup, cleaning, leakage = pipeline.setup, pipeline.cleaning, None
+    findings = [*inspector.findings(), *check_setup(setup)]
+    observations = setup.observe(plan.sources, progress)
+
+    if plan.stokes == "IQU" and cleaning.fit_leakage and cleaning.robust is not False:
+        progress("fitting the leakage of I into Q and U")
+        own_frames = [source.frame or plan.frame for source in plan.sources]
+        leakage = fit_leakage(pipeline.coarse_window, observations, plan.frame, own_frames)
+        findings += check_leakage(leakage, plan.labels)
+        if (
+            leakage and leakage.removed
+        ):  # from the pixels, where I still has its mean and its own beam
+            observations.clear()
+            observations = setup.observe(plan.sources, progress, leakage.values)
+    return SkyAnalysis(pipeline, observations, findings, leakage, progress)
 
 
 class SkyAnalysis:
     """One sky's `observations` by field, and all that is found from them.
 
-    Call `fit` first. What follows it is computed when it is first asked for.
+    Call `fit` first, and once. What follows it is computed when it is first asked for.
     """
 
     def __init__(
@@ -66,10 +96,12 @@ class SkyAnalysis:
         pipeline: Pipeline,
         observations: Mapping[str, Observation],
         findings: Iterable[Finding] = (),
+        leakage: Leakage | None = None,
         progress: Progress = quiet,
     ) -> None:
         self.pipeline, self.observations, self.progress = pipeline, observations, progress
-        self.input_findings = list(findings)
+        self.input_findings, self.leakage = list(findings), leakage
+        self.angles = Angles.exact(len(pipeline.survey.reach))
         self.gains: dict[str, Gains] = {}
         self.solutions: dict[str, dict[str, Solution]] = {}
 
@@ -79,6 +111,13 @@ class SkyAnalysis:
     def fit(self, names: Sequence[str]) -> "SkyAnalysis":
         """Calibrate the channels, compare them, and fit the named methods."""
         pipeline = self.pipeline
+        sigmas = stated_uncertainties(pipeline.survey, pipeline.cleaning)
+        if sigmas.any() and {"E", "B"} <= set(self.observations):
+            self.progress("fitting the polarisation angles")
+            self.remove_angles(fit_angles(pipeline.coarse_window, self.observations, sigmas))
+            labels = pipeline.survey.labels
+            self.input_findings += check_angles(self.angles, sigmas, labels, pipeline.titles)
+
         calibrate = Calibrator(pipeline.survey, pipeline.cleaning)
         self.solutions = {name: {} for name in names}
         for field, stored in self.observations.items():
@@ -95,9 +134,30 @@ class SkyAnalysis:
                     self.solutions[name][field] = solution
         return self
 
-    def cleaned(self, method: str) -> CleanedSky:
-        """One method's map, as alms, and its spectra."""
-        return CleanedSky(self.pipeline, self.observations, method, self.solutions[method])
+    def remove_angles(self, angles: Angles) -> None:
+        """Take the channels' differences out of the observations. The common angle stays."""
+        self.angles = angles
+        if angles.turns.any():
+            self.observations = turned_back(self.observations, angles.turns)
+
+    def cleaned(self, method: str, *, for_r: bool = False) -> CleanedSky:
+        """One method's map, as alms, and its spectra; `for_r`, without the common angle."""
+        seen, lmax = self.observations, self.pipeline.survey.needlets.lmax
+        if for_r:
+            seen = {**seen, **without_common_angle(seen, self.angles.common, lmax)}
+        return CleanedSky(self.pipeline, seen, method, self.solutions[method])
+
+    def null_tests(self, cleaned: CleanedSky) -> list[NullTest]:
+        """Of the calibrated channels, and of one method's spectra. They need maps."""
+        pipeline, tests = self.pipeline, list[NullTest]()
+        if pipeline.split_noise_tests is None:
+            return []
+        self.progress("making the null tests")
+        if "B" in self.observations:
+            fitted, common = self.angles.errors > 0, self.angles.common
+            tests += parity_tests(pipeline.coarse_window, self.observations, fitted, common)
+        tests += pipeline.split_noise_tests(self.observations)
+        return tests + [test for each in cleaned.beside_lcdm for test in each.tests()]
 
     @cached_property
     def joint_fit(self) -> JointFit | None:
@@ -106,13 +166,18 @@ class SkyAnalysis:
         if pipeline.fit_r is None or (spectrometer := pipeline.channel_spectrometer) is None:
             return None
         self.progress("fitting the foregrounds to all channels' BB spectra")
-        spectra = spectrometer.measure(self.observations)
+        seen = without_common_angle(self.observations, self.angles.common, spectrometer.lmax)
+        spectra = spectrometer.measure(seen)
         theory = Theory(pipeline.theory["lensing"], pipeline.theory["tensor"])
         return fit_jointly(spectra, theory, pipeline.fit_r.fixed_lensing, self.gains["B"])
 
     @cached_property
     def r(self) -> Posterior | None:
-        return joint_posterior(self.joint_fit) if self.joint_fit else None
+        if (fit := self.joint_fit) is None:
+            return None
+        found = joint_posterior(fit, self.angles)
+        left_out = check_fitted_channels(self.pipeline.survey, fit.spectra)
+        return replace(found, findings=[*found.findings, *left_out])
 
     @cached_property
     def residual_estimator(self) -> ResidualEstimator | None:
@@ -120,9 +185,20 @@ class SkyAnalysis:
         fit = self.joint_fit
         return ResidualEstimator(fit, self.observations["B"]) if fit else None
 
-    def findings(self, cleaned: CleanedSky) -> list[Finding]:
-        """All about the input and one method's result. Those of the fit of r come with it."""
-        if (setup := self.pipeline.setup) is None:
-            return []
-        of_method = check_cleaning(cleaned.method, cleaned.solutions.values(), cleaned.spectra)
-        return [*self.input_findings, *check_bins(setup), *of_method]
+    def findings(self, cleaned: CleanedSky, tests: Sequence[NullTest]) -> list[Finding]:
+        """All about the input, one method's result and its null `tests`. r brings its own."""
+        pipeline, edges = self.pipeline, self.pipeline.kept_edges
+        found = [*self.input_findings, *check_erased(pipeline.survey, pipeline.edges, edges)]
+        if pipeline.setup is None:
+            return found
+        plan, least = pipeline.setup.plan, least_pte(tests)
+        found += check_pixel_window(plan, edges[-1] - 1)
+        found += check_cleaning(cleaned.method, cleaned.solutions.values(), cleaned.spectra)
+        failed = [test for test in tests if test.pte < least]
+        of_tests = [*parity_findings(failed), *split_findings(failed)]
+        unremoved = plan.nside if plan.settings.pixel_window is None else None
+        of_tests += [x for each in cleaned.beside_lcdm for x in each.findings(least, unremoved)]
+        # A fault that is already named fails null tests too, and their guesses would only mislead.
+        if count_warnings(self.input_findings):
+            of_tests = [as_consequence(each) for each in of_tests]
+        return once_each(found + of_tests)

@@ -1,46 +1,76 @@
 """A fitted analysis as named arrays, so that one job can fit a sky and another measure it."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import astuple
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import astuple, fields
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..arrays import Array
+from ..calibration.angles import Angles
 from ..calibration.gains import Gains
+from ..calibration.leakage import Leakage
+from ..checks.null_test import NullTest
 from ..findings import Finding
 from ..methods.solution import Solution
+from ..observations.observation import Observation
+from .pipeline import Pipeline
 from .sequence import SkyAnalysis
 
+Record = TypeVar("Record", Finding, NullTest)
+Fitted = TypeVar("Fitted", Angles, Gains, Leakage)
 
-def findings_to_array(findings: Iterable[Finding]) -> Array:
-    return np.array(json.dumps([astuple(each) for each in findings]))
+
+def records_to_array(records: Iterable[Record]) -> Array:
+    return np.array(json.dumps([astuple(each) for each in records]))
 
 
-def findings_from_array(text: Array) -> list[Finding]:
-    return [Finding(*fields) for fields in json.loads(str(text))]
+def records_from_array(kind: type[Record], text: Array) -> list[Record]:
+    return [kind(*values) for values in json.loads(str(text))]
+
+
+def _to_arrays(fitted: Angles | Gains | Leakage, prefix: str) -> Iterator[tuple[str, Array]]:
+    return ((f"{prefix}/{each.name}", getattr(fitted, each.name)) for each in fields(fitted))
+
+
+def _from_arrays(kind: type[Fitted], arrays: Mapping[str, Array], prefix: str) -> Fitted:
+    values: list[Any] = [np.asarray(arrays[f"{prefix}/{each.name}"])[()] for each in fields(kind)]
+    return kind(*values)
 
 
 def fit_to_arrays(sky: SkyAnalysis, prefix: str) -> Iterator[tuple[str, Array]]:
-    yield f"{prefix}/findings", findings_to_array(sky.input_findings)
+    yield f"{prefix}/findings", records_to_array(sky.input_findings)
+    yield from _to_arrays(sky.angles, f"{prefix}/angles")
+    if sky.leakage:
+        yield from _to_arrays(sky.leakage, f"{prefix}/leakage")
     for field, gains in sky.gains.items():
-        yield f"{prefix}/{field}/gains", np.vstack([gains.values, gains.covariance])
+        yield from _to_arrays(gains, f"{prefix}/{field}/gains")
     for name, solutions in sky.solutions.items():
         for field, solution in solutions.items():
             yield from solution.to_arrays(f"{prefix}/{field}/{name}").items()
 
 
-def restore_fit(
-    sky: SkyAnalysis, names: Sequence[str], arrays: Mapping[str, Array], prefix: str
-) -> None:
-    """Leave `sky` as `fit` would."""
-    sky.input_findings = findings_from_array(arrays[f"{prefix}/findings"])
-    for field in sky.observations:
-        gains = arrays[f"{prefix}/{field}/gains"]
-        sky.gains[field] = Gains(gains[0], gains[1:])
-    needlets = sky.pipeline.survey.needlets
+def fit_from_arrays(
+    pipeline: Pipeline,
+    observe: Callable[[Array | None], Mapping[str, Observation]],
+    names: Sequence[str],
+    arrays: Mapping[str, Array],
+    prefix: str,
+) -> SkyAnalysis:
+    """The analysis as `fit` left it. `observe` gives its channels again, less a leakage."""
+    leakage = None
+    if f"{prefix}/leakage/values" in arrays:
+        leakage = _from_arrays(Leakage, arrays, f"{prefix}/leakage")
+    findings = records_from_array(Finding, arrays[f"{prefix}/findings"])
+    sky = SkyAnalysis(pipeline, observe(leakage.taken_out if leakage else None), findings, leakage)
+    sky.remove_angles(_from_arrays(Angles, arrays, f"{prefix}/angles"))
+    sky.gains = {f: _from_arrays(Gains, arrays, f"{prefix}/{f}/gains") for f in sky.observations}
     for name in names:
         sky.solutions[name] = {
-            field: Solution.from_arrays(needlets, arrays, f"{prefix}/{field}/{name}")
-            for field in sky.pipeline.fields
+            field: Solution.from_arrays(
+                pipeline.survey.needlets, arrays, f"{prefix}/{field}/{name}"
+            )
+            for field in pipeline.fields
         }
+    return sky

@@ -58,6 +58,9 @@ class Channel:
     gain, gain_uncertainty
         What the maps are known to be multiplied by, and the σ within which that is fitted. The
         default σ is `cleaning.gain_uncertainty`; 0 fixes the gain.
+    angle_deg, angle_uncertainty_deg
+        A known polarisation angle α, for Q + iU times exp(2iα) in HEALPix's convention, and the σ
+        within which it is fitted. The default σ is `cleaning.angle_uncertainty_deg`; 0 fixes it.
     hits
         Hit counts, (npix,) at any nside. The noise's variance goes as their inverse.
     label
@@ -86,6 +89,8 @@ class Channel:
     noise_fwhm_arcmin: float = 0
     gain: float = 1
     gain_uncertainty: float | None = None
+    angle_deg: float = 0
+    angle_uncertainty_deg: float | None = None
     hits: Array | None = None
     label: str | None = None
     nest: bool = False
@@ -150,7 +155,11 @@ def _plain(channel: Channel, key: str, name: str) -> Any:
                 str(kelvin), Bandpass.top_hat(_plain(channel, "frequency_ghz", name)), name
             )
             return float(value.to_value(kelvin * u.arcmin)) * factor
-        return float(value.to_value({"ghz": u.GHz, "arcmin": u.arcmin}.get(key.split("_")[-1], "")))
+        return float(
+            value.to_value(
+                {"ghz": u.GHz, "arcmin": u.arcmin, "deg": u.deg}.get(key.split("_")[-1], "")
+            )
+        )
     except (ValueError, TypeError):
         raise InputError(f"{name}: '{key}' cannot be in {value.unit}. Check its unit.") from None
 

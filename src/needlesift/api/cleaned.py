@@ -8,7 +8,10 @@ import numpy as np
 
 from ..analysis.sequence import SkyAnalysis
 from ..arrays import Array, PathLike
+from ..calibration.angles import Angles
 from ..calibration.gains import Gains
+from ..calibration.leakage import Leakage
+from ..checks.null_test import NullTest
 from ..config.components import name_of
 from ..errors import InputError
 from ..findings import Finding, count_warnings, warning
@@ -45,6 +48,8 @@ class Cleaned:
             survey.reach,
             self._cleaned.solutions,
             self.unit,
+            sky.angles.turns if sky.angles.turns.any() else None,
+            sky.leakage.taken_out if sky.leakage else None,
         )
 
     def __repr__(self) -> str:
@@ -106,6 +111,24 @@ class Cleaned:
         fitted = self._sky.gains
         return {f: Gains(g.values * stated, g.covariance * scale) for f, g in fitted.items()}
 
+    @property
+    def angles(self) -> Angles | None:
+        """Each channel's polarisation angle in degrees, as `values` and `errors`; None without Q and U.
+
+        The values hold the stated angles, and the part that all channels share.
+        """
+        if "B" not in self._sky.observations:
+            return None
+        stated = np.array(
+            [source.response.detector.angle_deg for source in self._setup.plan.sources]
+        )
+        return replace(self._sky.angles, values=self._sky.angles.values + stated)
+
+    @property
+    def leakage(self) -> Leakage | None:
+        """The share of each channel's I in its Q and U; None if that was not fitted."""
+        return self._sky.leakage
+
     @cached_property
     def scale_masks(self) -> dict[str, list[Array]]:
         """By field, the coefficients that were used at each scale, as RING maps."""
@@ -165,16 +188,21 @@ class Cleaned:
             assert self._sky.r is not None
             return self._sky.r
         beams = np.array([self.beams[field] for field in "EB"])
-        measured = self._cleaned.measurements["EB"]
+        measured = self._sky.cleaned(self.method, for_r=True).measurements["EB"]
         posterior = fit_tensors(measured, beams, settings, self._sky.progress)
         text = "with 'foregrounds: none', what the cleaning leaves of them counts as r."
         return replace(posterior, findings=[warning("foregrounds_ignored", text)])
 
     @cached_property
+    def null_tests(self) -> list[NullTest]:
+        """Each has its `test` and `channel`, and its `chi2`, `dof` and `pte`."""
+        return self._sky.null_tests(self._cleaned)
+
+    @cached_property
     def findings(self) -> list[Finding]:
         """What a reader of the result should know: each has a code, severity, channel and text."""
         of_r = self.r.findings if self._setup.plan.settings.fit_r else ()
-        return [*self._sky.findings(self._cleaned), *of_r]
+        return [*self._sky.findings(self._cleaned, self.null_tests), *of_r]
 
     @property
     def notes(self) -> list[str]:

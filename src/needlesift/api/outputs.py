@@ -1,15 +1,20 @@
 """The files that `needlesift clean` writes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, fields
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from .. import provenance
 from ..analysis.sequence import read_maps
+from ..arrays import Array
+from ..checks.null_test import NullTest
 from ..config.components import KEPT
 from ..config.methods import METHODS
 from ..config.observation import ObservationFile
+from ..findings import Finding
 from ..formats import files
 from ..formats.healpix_output import beam_card, stokes_columns, write_maps
 from ..formats.sacc_files import CHANNEL_FILES, Bandpowers, write_channels, write_spectra
@@ -36,6 +41,10 @@ FILE_NAMES = (
     "spectra.csv",
     "weights.csv",
     "gains.csv",
+    "angles.csv",
+    "leakage.csv",
+    "null_tests.csv",
+    "findings.csv",
     "windows.npz",
     "scale_masks.npz",
     "summary.txt",
@@ -91,15 +100,33 @@ def _weight_rows(result: Cleaned, setup: Setup) -> list[files.Row]:
     ]
 
 
-def _gain_rows(result: Cleaned, setup: Setup) -> list[files.Row]:
-    channels = list(zip(setup.plan.labels, setup.survey.frequencies_ghz, strict=True))
+def _by_channel(setup: Setup, **columns: Array) -> list[files.Row]:
     return [
-        {"field": field, "channel": label, "frequency_ghz": frequency, "gain": gain, "error": error}
-        for field, gains in result.gains.items()
-        for (label, frequency), gain, error in zip(
-            channels, gains.values, gains.errors, strict=True
-        )
+        {"channel": label, "frequency_ghz": setup.survey.frequencies_ghz[channel]}
+        | {name: values[channel] for name, values in columns.items()}
+        for channel, label in enumerate(setup.plan.labels)
     ]
+
+
+def _write_calibration(result: Cleaned, setup: Setup, folder: Path) -> None:
+    gains = [
+        {"field": field, **row}
+        for field, each in result.gains.items()
+        for row in _by_channel(setup, gain=each.values, error=each.errors)
+    ]
+    files.write_csv(folder / "gains.csv", gains)
+    if angles := result.angles:
+        rows = _by_channel(setup, angle_deg=angles.values, error=angles.errors)
+        files.write_csv(folder / "angles.csv", rows)
+    if leakage := result.leakage:
+        (q, u), (q_error, u_error) = leakage.values.T, leakage.errors.T
+        removed = np.full(len(q), leakage.removed)
+        rows = _by_channel(setup, q=q, q_error=q_error, u=u, u_error=u_error, removed=removed)
+        files.write_csv(folder / "leakage.csv", rows)
+
+
+def _write_records(path: Path, kind: type, records: Sequence[Any]) -> None:
+    files.write_csv(path, list(map(asdict, records)), [each.name for each in fields(kind)])
 
 
 def _fit_rows(fit: Posterior) -> list[files.Row]:
@@ -178,7 +205,9 @@ def write_result(
         )
     files.write_csv(folder / "spectra.csv", rows)
     files.write_csv(folder / "weights.csv", _weight_rows(result, setup))
-    files.write_csv(folder / "gains.csv", _gain_rows(result, setup))
+    _write_calibration(result, setup, folder)
+    _write_records(folder / "null_tests.csv", NullTest, result.null_tests)
+    _write_records(folder / "findings.csv", Finding, result.findings)
     windows = {name: spectrum.windows for name, spectrum in result.spectra.items()}
     windows |= {f"covariance_{name}": s.covariance for name, s in result.spectra.items()}
     windows |= {f"beam_{field}": beam for field, beam in result.beams.items()}

@@ -10,6 +10,7 @@ from ..config.methods import METHODS
 from ..config.observation import TensorFit
 from ..observations.plan import Plan
 from ..presentation import map_figures, style
+from ..presentation.null_figure import null_test_figure
 from ..sphere.harmonics import stokes_maps
 from .cleaned import Cleaned
 from .summary import warnings_of
@@ -21,6 +22,11 @@ CAPTIONS = {
         "Spectra",
         "Bandpowers with their Gaussian errors. The theory is not fitted to them. Its dashes mark what "
         "each bin should measure through its window. A triangle is a value below the axis.",
+    ),
+    "null_tests": (
+        "Null tests",
+        "Each test's probability to exceed, as in null_tests.csv. On good data they spread evenly from 0 "
+        "to 1, so about one in ten lies below 0.1. The shading marks failure, allowing for their number.",
     ),
     "maps": ("Maps", "The channel with the most weight, and the cleaned map."),
     "weights": ("Weights", "Each channel's weight at each needlet scale."),
@@ -51,6 +57,8 @@ def draw_result(
             result.spectra, result.method, theory, cosmology.r, result.residual
         ),
     }
+    if result.null_tests:
+        figures["null_tests"] = lambda: null_test_figure(result.null_tests)
     if plan.settings.fit_r:
         figures["r_posterior"] = lambda: map_figures.posterior(result.r)
     if plan.settings.foreground_maps:

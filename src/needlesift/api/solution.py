@@ -17,18 +17,20 @@ from ..observations.reduction import Reduction
 from ..observations.resolution import Resolution, reach_of
 from ..observations.sources import Source
 from ..sphere import harmonics
+from ..sphere.frames import turn_modes
 from ..sphere.needlets import Band, Needlets
 from .channel import Channel, sources_of
 
 FILE_NAME = "solution.npz"
-_FORMAT, _FORMAT_VERSION = "needlesift solution", 1
+_FORMAT, _FORMAT_VERSION = "needlesift solution", 2
 
 
 @dataclass(frozen=True, eq=False)
 class FittedSolution:
     """The weights that `clean` has fitted, with its mask, filling, beam and needlet windows.
 
-    `reach` is the highest ℓ that was taken from each channel.
+    `reach` is the highest ℓ that was taken from each channel. `turns_deg` and `leakage` are the angles
+    and the leakage of I, (channels, 2), that were taken out of them; None if there were none.
     """
 
     method: str
@@ -39,6 +41,8 @@ class FittedSolution:
     reach: Array
     by_field: Mapping[str, Solution]
     unit: str
+    turns_deg: Array | None
+    leakage: Array | None
 
     def __repr__(self) -> str:
         return (
@@ -66,7 +70,8 @@ class FittedSolution:
         ----------
         channels
             One for each fitted channel, in the same order and frame. Each is brought from the beam,
-            filter and unit that it states to the output's. Of `splits`, the mean is taken.
+            filter, unit, gain and angle that it states to the output's, and gets the fitted
+            calibration. Of `splits`, the mean is taken.
 
         Returns
         -------
@@ -98,12 +103,17 @@ class FittedSolution:
                 "same channels in the same order."
             )
         ratios = [self._ratios(source, channel) for channel, source in enumerate(sources)]
+        leakages = [None] * len(sources) if self.leakage is None else list(self.leakage)
         alms = np.array(
             [
-                np.mean([self.reduction(source, read, own) for read in source.parts], axis=0)
-                for source, own in zip(sources, ratios, strict=True)
+                np.mean(
+                    [self.reduction(source, read, ratio, leakage) for read in source.parts], axis=0
+                )
+                for source, ratio, leakage in zip(sources, ratios, leakages, strict=True)
             ]
         )
+        if self.turns_deg is not None:
+            turn_modes(alms[:, -2], alms[:, -1], -self.turns_deg, self.resolution.windows)
         solutions = enumerate(self.by_field.values())
         return self.maps(np.array([solution.apply(alms[:, i]) for i, solution in solutions]))
 
@@ -132,7 +142,8 @@ class FittedSolution:
             "mask": coverage.kept,
         }
         arrays |= {"beams": resolution.beams, "transfers": resolution.transfers}
-        arrays |= {} if coverage.divisor is None else {"taper": coverage.divisor}
+        optional = {"taper": coverage.divisor, "turns_deg": self.turns_deg, "leakage": self.leakage}
+        arrays |= {name: values for name, values in optional.items() if values is not None}
         arrays |= {f"other_grid{i}": valid for i, valid in enumerate(coverage.unturned.values())}
         arrays |= {f"window{i}": band.window for i, band in enumerate(needlets.bands)}
         for field, solution in self.by_field.items():
@@ -164,6 +175,8 @@ def _from_arrays(header: dict, arrays: Mapping[str, Array]) -> FittedSolution:
         arrays["reach"],
         {field: Solution.from_arrays(needlets, arrays, field) for field in resolution.fields},
         header["unit"],
+        arrays.get("turns_deg"),  # format 1 has neither, and is otherwise the same
+        arrays.get("leakage"),
     )
 
 

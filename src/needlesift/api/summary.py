@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..checks.null_test import least_pte
 from ..inference.posterior import Posterior
 from ..inference.verdict import CHECKS
 from ..observations.plan import Plan
@@ -47,6 +48,12 @@ def summary_of(result: Cleaned, plan: Plan) -> str:
         if field != "B" and gains.errors.any():
             pairs = zip(plan.labels, gains.values, strict=True)
             lines.append(f"Gains in {field}: " + ", ".join(f"{n} {g:.4f}" for n, g in pairs) + ".")
+    if (angles := result.angles) and angles.errors.any():
+        found = zip(plan.labels, angles.values, angles.errors, strict=True)
+        lines.append("Angles: " + ", ".join(f"{n} {a:.2f}° ± {e:.2f}°" for n, a, e in found) + ".")
+    if tests := result.null_tests:
+        failed = sum(test.pte < least_pte(tests) for test in tests)
+        lines.append(f"Null tests: {len(tests) - failed} of {len(tests)} pass.")
     if plan.settings.fit_r:
         lines += _fit_lines(result.r)
     return "\n".join([*lines, *result.notes]) + "\n"

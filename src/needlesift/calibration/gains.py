@@ -86,16 +86,17 @@ def best_gains(covariances: Sequence[Array], usable: Array, prior: Gains) -> tup
     cost = float(losses(values).sum() + pulls @ pulls)
     # Noise and faint foregrounds also lower the ILC's variance a little, and are no gain error.
     regained = (np.max(losses(prior.values) - losses(values)) / _WEIGHT) ** 2
-    pulls *= regained / (regained + _HARMLESS**2)
+    held_back = pulls * _HARMLESS**2 / (regained + _HARMLESS**2)
     curvatures, axes = np.linalg.eigh((sharp - drowned) * scale)
-    covariance = axes / (1 + np.maximum(curvatures, 0)) @ axes.T * scale
-    return Gains(prior.values + sigmas * pulls, covariance), cost
+    # The part of the fit that is held back may be a real error, and so counts toward the uncertainty.
+    covariance = axes / (1 + np.maximum(curvatures, 0)) @ axes.T + np.outer(held_back, held_back)
+    return Gains(prior.values + sigmas * (pulls - held_back), covariance * scale), cost
 
 
 def fit_gains(observation: Observation, prior: Gains) -> Gains:
     if not prior.errors.any():
         return prior
-    usable = observation.survey.usable
+    usable = observation.survey.comparable
     covariances = [calibration_covariance(observation, index) for index in range(len(usable))]
     return best_gains(covariances, usable, prior)[0]
 

@@ -37,8 +37,12 @@ def _steepest(low_ghz: float, high_ghz: float) -> float:
 
 def _units(observation: Observation, sources: Sequence[Source]) -> Iterator[Finding]:
     """A channel that is a hundred times brighter or fainter than its neighbours allow."""
-    ghz, rms = observation.survey.frequencies_ghz, np.sqrt(np.diag(observation.covariance(0)))
-    noise = observation.noise_covariance(0) if observation.noise_alms is None else None
+    index, ghz = (
+        int(np.argmax(observation.survey.comparable.any(axis=1))),
+        observation.survey.frequencies_ghz,
+    )
+    rms = np.sqrt(np.diag(observation.covariance(index)))
+    noise = observation.noise_covariance(index) if observation.noise_alms is None else None
     loud = rms**2 < 10 * np.diag(noise) if noise is not None else np.zeros(len(rms), bool)
     order, jumps = np.argsort(ghz), []
     for a, b in pairwise(order):
@@ -108,10 +112,10 @@ def _mismatches(
     observation: Observation, gains: Gains, sigmas: Array, field: str, sources: Sequence[Source]
 ) -> Iterator[Finding]:
     survey, ghz = observation.survey, np.array(observation.survey.frequencies_ghz)
-    raw = [calibration_covariance(observation, index) for index in range(len(survey.usable))]
+    raw = [calibration_covariance(observation, index) for index in range(len(survey.comparable))]
     gross, cancelled = Counter[int](), False
     for covariance, used, modes in zip(
-        raw, survey.usable, np.divide(survey.band_modes, 2), strict=True
+        raw, survey.comparable, np.divide(survey.band_modes, 2), strict=True
     ):
         block = np.ix_(used, used)
         if used.sum() > 2 and np.diag(covariance)[used].all():
@@ -134,12 +138,12 @@ def _mismatches(
     if not (gross or cancelled or np.any(np.abs(offsets) > _FAR_SIGMAS * sigmas + 1e-9)):
         return
     prior = Gains(np.ones(len(ghz)), np.diag(np.maximum(sigmas, _SLIGHT) ** 2))
-    odd_ones = [gross.most_common(1)[0][0]] if gross else _likeliest(raw, survey.usable, prior)
+    odd_ones = [gross.most_common(1)[0][0]] if gross else _likeliest(raw, survey.comparable, prior)
     channel = odd_ones[0]
     factors = np.array(
         [
             _cmb_factor(covariance[np.ix_(used, used)], int(used[:channel].sum()))
-            for covariance, used in zip(raw, survey.usable, strict=True)
+            for covariance, used in zip(raw, survey.comparable, strict=True)
             if used[channel] and np.diag(covariance)[used].all()
         ]
     )
@@ -159,6 +163,8 @@ def _mismatches(
 
 def check_channels(observation: Observation, field: str, gains: Gains, plan: Plan) -> list[Finding]:
     """The warnings for one field."""
+    if not observation.survey.comparable.any():
+        return []
     found = list(_units(observation, plan.sources))
     if not found and field != "B":
         stated = stated_gains(observation.survey, plan.settings.cleaning).errors

@@ -1,10 +1,14 @@
 """What follows from the channels' descriptions and the sky that they cover, whatever the maps hold."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 from ..findings import Finding, note, warning
+from ..observations.filters import passed
+from ..observations.observation import Survey
 from ..observations.plan import Plan
 from ..observations.prepare import Setup
+from ..spectra.channels import ChannelSpectra
 from ..sphere.pixel_window import pixel_window
 
 
@@ -44,15 +48,19 @@ def check_setup(setup: Setup) -> Iterator[Finding]:
             first = survey.needlets.bands[int(usable.sum())].lmin
             text = f"{source.name} is left out of the scales from ℓ = {first} up."
             yield note("beam_ends", text, source.label)
+    if plan.stokes == "QU" and plan.settings.fit_r and all("I" in s.stokes for s in plan.sources):
+        yield note(
+            "leakage_unfitted",
+            "With 'stokes: QU' the leakage of I into Q and U is not fitted. Choose IQU to fit it.",
+        )
     if plan.frame and not all(source.frame for source in plan.sources):
         yield note(
             "frame_assumed", f"Channels that state no coordinate frame are taken as {plan.frame}."
         )
 
 
-def check_bins(setup: Setup) -> Iterator[Finding]:
-    """The findings that bear on spectra alone."""
-    plan, top = setup.plan, setup.windows.edges[-1] - 1
+def check_pixel_window(plan: Plan, top: int) -> Iterator[Finding]:
+    """`top` is the highest ℓ of the spectra."""
     if plan.settings.pixel_window is None:
         yield warning(
             "no_pixel_window",
@@ -60,3 +68,35 @@ def check_bins(setup: Setup) -> Iterator[Finding]:
             f"are, the spectra are low, by {1 - pixel_window(plan.nside, top)[-1] ** 2:.0%} at "
             f"ℓ = {top}. Set 'pixel_window' to true or false.",
         )
+
+
+def check_erased(survey: Survey, asked: list[int], kept: list[int]) -> Iterator[Finding]:
+    """For the edges of the bins that were `asked` for, and of those that the filters have left."""
+    if kept != asked:
+        yield Finding(
+            "erased_multipoles",
+            "caveat",
+            None,
+            f"A filter has erased some multipoles, so they are left out: the spectra cover ℓ = {kept[0]} "
+            f"to {kept[-1] - 1}, not {asked[0]} to {asked[-1] - 1}. The maps keep the filter.",
+        )
+    for low, high in pairwise(kept):
+        if not passed(survey.common_filter)[low:high].any():
+            yield warning(
+                "erased_bin",
+                f"a filter has erased the bin from ℓ = {low} to {high - 1}, between others that it has "
+                "left. That bandpower is no measurement of it; do not use it.",
+            )
+
+
+def check_fitted_channels(survey: Survey, spectra: ChannelSpectra) -> Iterator[Finding]:
+    """The channels that their filters keep out of some bins of the joint fit."""
+    dropped = ~spectra.usable & (survey.reach >= spectra.ell_max[:, None])
+    for label, rows in zip(survey.labels, dropped.T, strict=True):
+        if rows.any():
+            yield note(
+                "channel_erased",
+                f"{label} is left out of the fit of r in bins between ℓ = {spectra.ell_min[rows].min()} "
+                f"and {spectra.ell_max[rows].max()}, which its filter has erased in part.",
+                label,
+            )

@@ -23,11 +23,11 @@ def _too_little_noise(
 ) -> Iterator[Finding]:
     """No combination of the channels can be quieter than its noise."""
     survey = observation.survey
-    for index in reversed(range(len(survey.usable))):
+    for index in reversed(range(len(survey.comparable))):
         noise, modes = observation.noise_covariance(index), survey.band_modes[index]
         if noise is None:
             return
-        used = np.flatnonzero(survey.usable[index] & (np.diag(noise) > 0))
+        used = np.flatnonzero(survey.comparable[index] & (np.diag(noise) > 0))
         if not len(used):
             continue
         modes = observation.noise_modes(index, used) / survey.noise_kurtosis(index)
@@ -51,7 +51,7 @@ def _too_little_noise(
 def _excess_over_noise(observation: Observation, index: int) -> Array:
     """For each channel, the variance of its quietest difference from the others, over its noise's."""
     covariance, noise = observation.covariance(index), observation.noise_covariance(index)
-    used = np.flatnonzero(observation.survey.usable[index])
+    used = np.flatnonzero(observation.survey.comparable[index])
     ratios = np.ones(len(covariance))
     for channel in used if noise is not None and len(used) > 1 else ():
         differences = (
@@ -68,7 +68,7 @@ def _too_much_noise(
     observation: Observation, field: str, sources: Sequence[Source]
 ) -> Iterator[Finding]:
     """An excess that is the same at the three finest scales has the spectrum of the noise."""
-    bands = range(len(observation.survey.usable))[-3:]
+    bands = range(len(observation.survey.comparable))[-3:]
     excess = np.array([_excess_over_noise(observation, index) for index in bands]) - 1
     modes = observation.survey.band_modes[bands[0]] / observation.survey.noise_kurtosis(bands[0])
     least = excess.min(axis=0)
@@ -97,8 +97,8 @@ def _unshared_power(
         ell = np.maximum(np.arange(band.lmax + 1), 2)
         model = _BRIGHT_SYNCHROTRON * (ell / 80) ** -0.8 * 2 * np.pi / (ell * (ell + 1))
         at_23 = band.variance(model * survey.beams[field][: band.lmax + 1] ** 2)
-        lower = (ghz < _DUSTY_GHZ) & survey.usable[index]
-        for a, b in pairwise(c for c in order if survey.usable[index, c]):
+        lower = (ghz < _DUSTY_GHZ) & survey.comparable[index]
+        for a, b in pairwise(c for c in order if survey.comparable[index, c]):
             # A measured lower channel bounds the synchrotron too, with the flattest spectrum.
             bounds = np.diag(covariance)[lower] * (ghz[a] / ghz[lower]) ** -4.0
             synchrotron = max([at_23 * (ghz[a] / 23) ** -6.0, *bounds]) * rj_to_cmb(ghz[a]) ** 2

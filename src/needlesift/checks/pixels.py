@@ -26,10 +26,10 @@ def _sample(count: int) -> Array:
 
 @lru_cache(maxsize=4)
 def _neighbours(nside: int) -> list[Array]:
-    """Pairs of adjacent pixels, (2, n): if the map is RING, and if it was reordered either way."""
+    """Pairs of pixels, (2, n): adjacent in a ring; north and south; and that if reordered either way."""
     grid, here = pixels.grid(nside), _sample(12 * nside**2)
     pairs = np.array([here, grid.neighbors(here)[:, 2]])
-    return [pairs, grid.ring2nest(pairs), grid.nest2ring(pairs)]
+    return [np.array([here, here - 1]), pairs, grid.ring2nest(pairs), grid.nest2ring(pairs)]
 
 
 def looks_reordered(values: Array) -> bool:
@@ -38,10 +38,12 @@ def looks_reordered(values: Array) -> bool:
     if nside < 8:
         return False
     roughness = []
-    for here, north in _neighbours(nside):
-        steps = np.abs(values[here] - values[north])
+    for here, there in _neighbours(nside):
+        steps = np.abs(values[here] - values[there])
         roughness.append(np.nanmean(steps) if np.isfinite(steps).sum() > 300 else np.inf)
-    return bool(min(roughness[1:]) < 0.75 * roughness[0] < np.inf)
+    along_rings, across_rings, reordered = *roughness[:2], min(roughness[2:])
+    # What depends on latitude alone is smooth in either order, but far smoother along its rings.
+    return bool(reordered < 0.75 * across_rings < np.inf and along_rings > 0.3 * reordered)
 
 
 def order_warning(name: str, key: str, channel: str | None = None) -> Finding:

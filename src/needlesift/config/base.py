@@ -53,6 +53,7 @@ Name = Annotated[str, Field(max_length=100), AfterValidator(_check_name)]
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 GainUncertainty = Annotated[float, Field(ge=0, le=0.2)]
+AngleUncertainty = Annotated[float, Field(ge=0, le=20)]
 Frequency = Annotated[float, Field(gt=0, le=3000)]
 
 

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from .base import Frequency, GainUncertainty, NonNegative, Settings
+from .base import AngleUncertainty, Frequency, GainUncertainty, NonNegative, Settings
 
 
 def _lower(text: Any) -> Any:
@@ -88,6 +88,8 @@ class Detector(Settings):
     noise_fwhm_arcmin: NonNegative = 0
     gain: float = Field(default=1, ge=0.1, le=10)
     gain_uncertainty: GainUncertainty | None = None
+    angle_deg: float = Field(default=0, ge=-180, le=180)
+    angle_uncertainty_deg: AngleUncertainty | None = None
 
     def depth(self, field: str) -> float | None:
         """White noise of T, E or B in µK·arcmin."""

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from ..errors import InputError, suggest
-from .base import GainUncertainty, Settings, channel_index
+from .base import AngleUncertainty, GainUncertainty, Settings, channel_index
 from .components import GALACTIC, Cancelled, FrequencySpectrum, name_of
 from .methods import METHODS
 
@@ -53,6 +53,8 @@ class Cleaning(Settings):
     correct_fit_bias: bool = True
     robust: bool | None = None
     gain_uncertainty: GainUncertainty = 0.01
+    angle_uncertainty_deg: AngleUncertainty = 1.0
+    fit_leakage: bool = True
     ilc_damping: float = Field(default=0.02, ge=0, le=1)
 
     @model_validator(mode="after")

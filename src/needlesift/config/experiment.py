@@ -8,6 +8,7 @@ from .base import (
     MAX_CHANNELS,
     MAX_REALISATIONS,
     MAX_SPLITS,
+    AngleUncertainty,
     Edges,
     Frequency,
     GainUncertainty,
@@ -19,6 +20,9 @@ from .base import (
 from .channel import ChannelSettings, DepthAt, MapFile, file_shorthand
 from .cleaning import Cleaning, Methods, template_indices
 from .presets import experiment_with_preset
+
+# The keys whose errors each realisation draws, and does not tell the analysis.
+FAULTS = ("gain_rms", "beam_rms", "angle_rms_deg", "band_shift_rms", "leakage_rms")
 
 
 class GalacticMask(MapFile):
@@ -88,6 +92,10 @@ class Experiment(Settings):
     methods: Methods | None = None
     gain_rms: GainUncertainty = 0
     beam_rms: GainUncertainty = 0
+    angle_rms_deg: AngleUncertainty = 0
+    band_shift_rms: float = Field(default=0, ge=0, le=0.1)
+    leakage_rms: float = Field(default=0, ge=0, le=0.1)
+    lensing_amplitude: NonNegative | None = None
     plain_ilc: bool = False
     noise_factor: Positive = 1.0
     noise_sweep: list[Positive] = []
@@ -104,10 +112,14 @@ class Experiment(Settings):
             return max(channel.fwhm_arcmin or 0 for channel in self.channels)
         return self.fwhm_arcmin
 
+    @property
+    def has_faults(self) -> bool:
+        """Whether the instrument differs from its description."""
+        return any(getattr(self, key) for key in FAULTS)
+
     def cleaning_from(self, stated: Cleaning) -> Cleaning:
         """The run's settings, with the paper's plain fits if this experiment asks for them."""
-        exact = not (self.gain_rms or self.beam_rms)
-        plain = self.plain_ilc and exact and stated.robust is None
+        plain = self.plain_ilc and not self.has_faults and stated.robust is None
         return stated.model_copy(update={"robust": False}) if plain else stated
 
     @property
@@ -128,6 +140,8 @@ class Experiment(Settings):
             raise ValueError("purifying B needs a taper. Set 'apodisation_deg' to 5 or so.")
         if self.observing == "harmonic" and any(channel.hits for channel in self.channels):
             raise ValueError("a channel has its own 'hits', which needs 'observing: maps'. Set it.")
+        if self.observing == "harmonic" and self.leakage_rms:
+            raise ValueError("leakage_rms acts on Q and U, so it needs 'observing: maps'. Set it.")
         if self.lmax > 2 * self.nside:
             raise ValueError(
                 f"lmax = {self.lmax} is too high for nside = {self.nside}. Lower lmax to "

@@ -124,6 +124,11 @@ class Config(Settings):
         refused = self.refusals(experiment)
         return [method for method in experiment.methods or self.methods if method not in refused]
 
+    def lensing_of(self, experiment: Experiment) -> float:
+        """The simulated sky's lensing: its own, or else what the fit assumes, or else all of it."""
+        assumed = self.fit_r.fixed_lensing if self.fit_r else None
+        return next(x for x in (experiment.lensing_amplitude, assumed, 1.0) if x is not None)
+
     def fits_r(self, experiment: Experiment) -> bool:
         """Whether the experiment has BB bins for the likelihood, and realisations enough."""
         has_bin = bool(edges_within(experiment.edges, self.scoreboard.likelihood_ell))
@@ -145,6 +150,11 @@ class Config(Settings):
                 raise ValueError(f"experiments.{name}: {next(iter(refused.values()))}")
             for channel in experiment.channels if self.sky.source == "files" else ():
                 self.sky.file_for(channel)
+            if self.sky.source == "files" and experiment.band_shift_rms:
+                raise ValueError(
+                    f"experiments.{name}.band_shift_rms: foregrounds from files cannot be seen "
+                    "through another band. Set it to 0, or choose a model sky."
+                )
         counts = (e.realisations for e in self.experiments.values() for _ in {1, *e.noise_sweep})
         if (batches := sum(math.ceil(count / self.batch_size) for count in counts)) > MAX_BATCHES:
             raise ValueError(

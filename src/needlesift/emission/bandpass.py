@@ -49,6 +49,10 @@ class Bandpass:
             ],
         )
 
+    def shifted(self, factor: float) -> "Bandpass":
+        """With every frequency multiplied by `factor`."""
+        return Bandpass(factor * self.frequencies_ghz, self.shares, self.table * [[factor], [1]])
+
     @property
     def weights(self) -> Array:
         """What turns K_RJ at `frequencies_ghz` into K_CMB in the band."""

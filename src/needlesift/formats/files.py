@@ -106,9 +106,10 @@ def csv_cell(value: Any) -> str:
     return str(value)
 
 
-def write_csv(path: PathLike, rows: Sequence[Row]) -> None:
+def write_csv(path: PathLike, rows: Sequence[Row], columns: Sequence[str] = ()) -> None:
+    """`columns` must be given where there may be no rows."""
     with atomic(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as stream:
-        writer = csv.DictWriter(stream, list(rows[0]), lineterminator="\n")
+        writer = csv.DictWriter(stream, columns or list(rows[0]), lineterminator="\n")
         writer.writeheader()
         writer.writerows({key: csv_cell(value) for key, value in row.items()} for row in rows)
 

@@ -47,10 +47,12 @@ def _fisher(gram: Array, first: Array, second: Array, modes: Array) -> Array:
 class Linearised:
     """The least-squares problem at one weighting, with any measured noise integrated out.
 
-    `chi2` is that of all coefficients at zero. The noise's change is `noise_free` − `noise_pull`·θ.
+    `weight` is the R⁻¹ of each row, and `chi2` is that of all coefficients at zero. The noise's
+    change is `noise_free` − `noise_pull`·θ.
     """
 
     rows: Rows
+    weight: Array
     chi2: float
     noise_free: Array | None = None
     noise_pull: Array | None = None
@@ -66,6 +68,7 @@ class Scoring:
         blank = np.eye(self.usable.shape[1]) * ~self.usable[:, None, :]
         linked = _correlated_pairs(spectra)
         self.total = spectra.total * both + blank
+        self._extra_scatter = spectra.extra_scatter * both
         floor = _NOISE_FLOOR * self.total * np.eye(len(linked))
         self.noise = spectra.noise * both * linked + blank + floor
         self.pairs = np.nonzero(np.triu(linked))
@@ -82,13 +85,17 @@ class Scoring:
         vectors = spectra * self.usable[:, :, None]
         return vectors @ inner @ vectors.transpose(0, 2, 1)
 
+    def noise_matrices(self, values: Array) -> Array:
+        """From each row's values for the `pairs`, (rows, channels, channels)."""
+        matrices, (first, second) = np.zeros_like(self.noise), self.pairs
+        matrices[:, first, second] = matrices[:, second, first] = values
+        return matrices
+
     def fitted_noise(self, problem: Linearised, coefficients: Array) -> Array:
         if problem.noise_free is None or problem.noise_pull is None:
             return self.noise
-        change = np.zeros_like(self.noise)
         values = problem.noise_free - np.einsum("rna,ra->rn", problem.noise_pull, coefficients)
-        change[:, self.pairs[0], self.pairs[1]] = change[:, self.pairs[1], self.pairs[0]] = values
-        noise = self.noise + change
+        noise = self.noise + self.noise_matrices(values)
         root = np.sqrt(np.einsum("rcc->rc", self.noise))
         least = np.linalg.eigvalsh(noise / root[:, :, None] / root[:, None, :])[:, 0]
         return np.where((least > 0.01)[:, None, None], noise, self.noise)
@@ -96,7 +103,9 @@ class Scoring:
     def linearise(self, signal: Array, noise: Array, spectra: Array) -> Linearised:
         """Weighted by the `noise` plus the positive part of a `signal`."""
         whiten = np.linalg.inv(np.linalg.cholesky(noise))
-        values, axes = np.linalg.eigh(whiten @ signal @ whiten.transpose(0, 2, 1))
+        values, axes = np.linalg.eigh(
+            whiten @ (signal + self._extra_scatter) @ whiten.transpose(0, 2, 1)
+        )
         root = axes.transpose(0, 2, 1) @ whiten / np.sqrt(1 + np.maximum(values, 0))[:, :, None]
         values, axes = np.linalg.eigh(root @ self.total @ root.transpose(0, 2, 1))
         root = (
@@ -104,6 +113,7 @@ class Scoring:
             @ root
             / np.sqrt(np.maximum(values / _MOST_EXCESS, 1))[:, :, None]
         )
+        weight = root.transpose(0, 2, 1) @ root
         excess = root @ (self.total - self.noise) @ root.transpose(0, 2, 1)
         chi2 = float(self.modes @ np.sum(excess**2, axis=(1, 2))) / 2
 
@@ -125,7 +135,7 @@ class Scoring:
         score = (across @ excess @ vectors)[:, first, second] * np.where(first == second, 0.5, 1)
         score *= self.modes[:, None]
         if not self.draws:
-            return Linearised(Rows(fisher, score), chi2)
+            return Linearised(Rows(fisher, score), weight, chi2)
 
         inverse = whiten.transpose(0, 2, 1) @ whiten
         measured = fisher[:, k:, k:] + _fisher(
@@ -139,4 +149,4 @@ class Scoring:
             fisher[:, :k, :k] - fisher[:, :k, k:] @ pull,
             score[:, :k] - np.einsum("ran,rn->ra", fisher[:, :k, k:], free),
         )
-        return Linearised(rows, chi2 - float(np.sum(score[:, k:] * free)), free, pull)
+        return Linearised(rows, weight, chi2 - float(np.sum(score[:, k:] * free)), free, pull)

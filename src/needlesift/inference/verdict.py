@@ -6,8 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
+from ..calibration.angles import Angles
 from ..findings import Finding, note, warning
 from ..spectra.spectrum import Estimate
+from .angle_error import angle_error
 from .foreground_model import CENTRE
 from .gaussian import Rows, Solved
 from .joint import JointFit, r_of
@@ -27,8 +29,11 @@ CHECKS = {
 }
 
 
-def _profile(fit: JointFit) -> Posterior:
-    """Integrate the slope of −2 ln L, 2(r − r̂)/σ², with r̂ and σ from the weighting at each r."""
+def _profile(fit: JointFit, extra_error: float) -> Posterior:
+    """Integrate the slope of −2 ln L, 2(r − r̂)/σ², with r̂ and σ from the weighting at each r.
+
+    `extra_error` is added to σ in quadrature.
+    """
     best, sigma = r_of(fit.solved)
     points = [(best, best, sigma)]
     for side in _PROFILE:
@@ -42,7 +47,7 @@ def _profile(fit: JointFit) -> Posterior:
             points.append((r, *r_of(solved)))
     at, peaks, sigmas = np.array(sorted(points)).T
     r = best + sigma * np.sinh(np.linspace(-8, 8, 3201))
-    slope = 2 * (r - np.interp(r, at, peaks)) / np.interp(r, at, sigmas) ** 2
+    slope = 2 * (r - np.interp(r, at, peaks)) / (np.interp(r, at, sigmas) ** 2 + extra_error**2)
     chi2 = np.cumsum(np.append(0, np.diff(r) * (slope[1:] + slope[:-1]) / 2))
     return posterior_of(lambda trial: np.interp(trial, r, chi2), sigma)
 
@@ -132,10 +137,11 @@ def _findings(fit: JointFit, pte: float, checks: dict[str, Estimate]) -> Iterato
             )
 
 
-def joint_posterior(fit: JointFit) -> Posterior:
+def joint_posterior(fit: JointFit, angles: Angles | None = None) -> Posterior:
+    """Without `angles`, they are exact."""
     pte, checks, (parameters, correlation) = _pte(fit), _checks(fit), _parameters(fit)
     return replace(
-        _profile(fit),
+        _profile(fit, angle_error(fit, angles) if angles else 0),
         pte=pte,
         parameters=parameters,
         correlation=correlation,

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from ..emission.bandpass import Bandpass
 from ..errors import InputError
 from ..sphere import harmonics, pixels
 from ..sphere.needlets import Needlets
+from .filters import passed
+from .response import Response
 
 # A fit of k weights on N modes removes k/N of the CMB; this keeps that under 5%.
 _MODES_PER_WEIGHT = 20
@@ -62,8 +65,9 @@ class Survey:
     ℓ. `footprint` is where there are data, and `mask` is that less the Galactic cut. `target` and
     the pairs in `templates` index the channels. `variances` holds each channel's noise variance
     over the sky, of mean 1 in the mask or None where it is even; channels that share hits share
-    the array. `gain_uncertainties` is None for a channel that states none of its own.
-    `component` is what an ILC keeps.
+    the array. The uncertainties of gains and angles are None for a channel that states none of its
+    own. `filters` holds each channel's own filter by field, (channels, lmax + 1), and is empty if
+    none has one. `component` is what an ILC keeps.
     """
 
     frequencies_ghz: Sequence[float]
@@ -77,6 +81,9 @@ class Survey:
     templates: Sequence[tuple[int, int]] = ()
     variances: Sequence[Array | None] = ()
     gain_uncertainties: Sequence[float | None] = ()
+    angle_uncertainties_deg: Sequence[float | None] = ()
+    labels: Sequence[str] = ()
+    filters: Mapping[str, Array] = field(default_factory=dict)
     component: FrequencySpectrum = "cmb"
 
     @property
@@ -84,9 +91,23 @@ class Survey:
         return pixels.nside_of(self.mask)
 
     @cached_property
+    def common_filter(self) -> Array:
+        """The strongest filter of any channel and field at each ℓ."""
+        if not self.filters:
+            return np.ones(self.needlets.lmax + 1)
+        return np.min(list(self.filters.values()), axis=(0, 1))
+
+    @cached_property
     def usable(self) -> Array:
         """Whether each channel's beam has left each band, (bands, channels)."""
         return np.array([self.reach >= band.lmax for band in self.needlets.bands])
+
+    @cached_property
+    def comparable(self) -> Array:
+        """`usable`, less the bands that a filter has cut into, where channels differ by the mask."""
+        left = [band.variance(1.0 * passed(self.common_filter)) for band in self.needlets.bands]
+        whole = [band.modes / (4 * np.pi) for band in self.needlets.bands]
+        return self.usable & (np.divide(left, whole) > 0.9)[:, None]
 
     @cached_property
     def band_masks(self) -> list[Array]:
@@ -131,6 +152,21 @@ class Survey:
         return [harmonics.on_rings(pixels.regrade(cells, b.nside), s) for b, (s, _) in pairs]
 
 
+def described(responses: Sequence[Response], fields: str, lmax: int) -> dict[str, Any]:
+    """The arguments of a `Survey` that the channels' descriptions give directly."""
+    detectors = [response.detector for response in responses]
+    filtered = any(response.transfer is not None for response in responses)
+    filters = np.array([response.transfers(fields, lmax) for response in responses])
+    return {
+        "frequencies_ghz": [detector.frequency_ghz for detector in detectors],
+        "bandpasses": [response.bandpass for response in responses],
+        "labels": [detector.title for detector in detectors],
+        "gain_uncertainties": [detector.gain_uncertainty for detector in detectors],
+        "angle_uncertainties_deg": [detector.angle_uncertainty_deg for detector in detectors],
+        "filters": dict(zip(fields, filters.swapaxes(0, 1), strict=True)) if filtered else {},
+    }
+
+
 def masked_covariance(maps: Array, mask: Array) -> Array:
     """The (n, n) mean products of n maps over the kept pixels."""
     if mask.all():
@@ -151,8 +187,9 @@ class Observation:
     `alms` is (channels, coefficients). The noise is known through `noise_spectra`,
     (channels, lmax + 1), or through `noise_alms`, or not at all. Those are (draws, channels,
     coefficients): the splits' differences or, if `noise_simulated`, the user's simulations. Each
-    draw has the covariance of the noise in `alms`, and is independent of it. Transforms are kept in
-    `shared`, so that several methods pay for them once.
+    draw has the covariance of the noise in `alms`, and is independent of it. `differences` is like
+    that, but always from the splits. Transforms are kept in `shared`, so that several methods pay for
+    them once.
     """
 
     survey: Survey
@@ -160,6 +197,7 @@ class Observation:
     noise_spectra: Array | None = None
     noise_alms: Array | None = None
     noise_simulated: bool = False
+    differences: Array | None = None
     shared: dict = field(default_factory=dict, repr=False)
 
     def divided(self, gains: Array) -> "Observation":

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..sphere import harmonics
 from .coverage import Coverage
-from .observation import Observation, Survey, fitting_needlets
+from .observation import Observation, Survey, described, fitting_needlets
 from .plan import Plan
 from .reduction import Reduction
 from .resolution import reach_of
@@ -68,8 +68,7 @@ class Setup:
         if (measured := coverage.split_variance) is not None:
             variances[id(None)] = measured / measured[mask].mean()
         self.survey = Survey(
-            frequencies_ghz=[response.detector.frequency_ghz for response in responses],
-            bandpasses=[response.bandpass for response in responses],
+            **described(responses, plan.fields, plan.lmax),
             beams=plan.resolution.windows,
             reach=reach_of(plan.ratios),
             # No pixel under the mask is used, so for the thresholded methods it is the footprint.
@@ -81,37 +80,47 @@ class Setup:
             target=plan.target,
             templates=plan.templates,
             component=plan.settings.component,
-            gain_uncertainties=[response.detector.gain_uncertainty for response in responses],
             variances=[variances.get(id(hits)) for hits in coverage.hits],
         )
 
+    def own_noise(self, field: str) -> Array:
+        """Each channel's N_ℓ in its own map, averaged over the mask; zero if it states no depth."""
+        own = [s.response.noise_spectra(field, self.plan.lmax)[0] for s in self.plan.sources]
+        return own * self._depth_factors[:, None]
+
     def noise_spectra(self, field: str) -> Array | None:
-        """Each channel's N_ℓ at the common beam, averaged over the mask, if it comes from depths."""
+        """The same at the common beam, if the depths are all that is known of the noise."""
         plan = self.plan
         if plan.noise_of(field) != "depths":
             return None
-        own = [source.response.noise_spectra(field, plan.lmax)[0] for source in plan.sources]
-        return own * plan.ratios[:, plan.fields.index(field)] ** 2 * self._depth_factors[:, None]
+        return self.own_noise(field) * plan.ratios[:, plan.fields.index(field)] ** 2
 
     def observe(
-        self, sources: Sequence[Source], progress: Progress = quiet
+        self, sources: Sequence[Source], progress: Progress = quiet, leakage: Array | None = None
     ) -> dict[str, Observation]:
-        """Each field's observation. Maps are read one at a time, so memory holds little but alms."""
+        """Each field's observation, less each channel's `leakage` of I into Q and U.
+
+        Maps are read one at a time, so that memory holds little more than their alms.
+        """
         plan = self.plan
         shape = (len(plan.fields), len(sources), harmonics.alm_size(plan.lmax))
         alms = np.empty(shape, complex)
-        draws = len(sources[0].noise_simulations) or len(sources[0].parts) - 1
-        noise = _noise_storage((shape[0], draws, *shape[1:])) if draws else None
+        simulated, differences = (
+            _noise_storage((shape[0], draws, *shape[1:])) if draws else None
+            for draws in (len(sources[0].noise_simulations), min(len(s.parts) for s in sources) - 1)
+        )
         for channel, (source, ratios) in enumerate(zip(sources, plan.ratios, strict=True)):
             progress(f"transforming channel {channel + 1} of {len(sources)}")
-            parts = np.array([self.reduction(source, read, ratios) for read in source.parts])
+            own = None if leakage is None else leakage[channel]
+            parts = np.array([self.reduction(source, read, ratios, own) for read in source.parts])
             alms[:, channel] = parts.mean(axis=0)
-            if noise is None:
-                continue
-            for draw, read in enumerate(source.noise_simulations):
-                noise[:, draw, channel] = self.reduction(source, read, ratios)
-            if not source.noise_simulations:
-                noise[:, :, channel] = np.einsum("ds,sfc->fdc", _contrasts(len(parts)), parts)
+            if differences is not None:
+                contrasts = _contrasts(len(parts))[: differences.shape[1]]
+                differences[:, :, channel] = np.einsum("ds,sfc->fdc", contrasts, parts)
+            if simulated is not None:
+                for draw, read in enumerate(source.noise_simulations):
+                    simulated[:, draw, channel] = self.reduction(source, read, ratios, own)
+        noise = differences if simulated is None else simulated
         if plan.nside > _KEPT_GRID_NSIDE:
             self.reduction.free()
         return {
@@ -121,6 +130,7 @@ class Setup:
                 self.noise_spectra(field),
                 None if noise is None else noise[index],
                 plan.noise_of(field) == "simulations",
+                None if differences is None else differences[index],
             )
             for index, field in enumerate(plan.fields)
         }

@@ -58,8 +58,13 @@ class Reduction:
     def free(self) -> None:
         self._grid = None
 
-    def __call__(self, source: Source, read: Reader, ratios: Array) -> Array:
-        """The alms of one of a source's maps, (fields, coefficients)."""
+    def __call__(
+        self, source: Source, read: Reader, ratios: Array, leakage: Array | None = None
+    ) -> Array:
+        """The alms of one of a source's maps, (fields, coefficients).
+
+        Q and U are turned back by the stated angle, and then lose `leakage` times I.
+        """
         if self._grid is None or self._grid.key != (source.nside, source.frame):
             self._grid = _Grid(self.coverage, self.frame, source)
         grid, maps = self._grid, read(self.stokes)
@@ -70,6 +75,10 @@ class Reduction:
             )
         if grid.divisor is not None:
             maps /= grid.divisor
+        if "QU" in self.stokes and (angle := source.response.detector.angle_deg):
+            frames.turn_polarisation(maps[-2], maps[-1], -angle)
+        if leakage is not None:
+            maps[1:] -= leakage[:, None] * maps[0]
         if "I" in self.stokes:
             grid.remove_dipole(maps[0])
         if grid.filler:

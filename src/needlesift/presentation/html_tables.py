@@ -116,10 +116,12 @@ def _findings(rows: Rows, labels: Mapping[str, str]) -> str:
     lines = []
     for label, group in groupby(rows, key=lambda entry: experiment_label(entry, labels)):
         lines.append(f"<h3>{escape(label)}</h3>")
+        anything, *raised = group
+        lines.append(f"<p>{float(anything['share']):.0%} of the realisations have a warning.</p>")
         lines += [
-            f'<div class="claim"><b>{float(r["share"]):.0%} {r["severity"]}</b>'
-            f"<span>{escape(r['text'])}</span></div>"
-            for r in group
+            f'<div class="claim"><b class="{r["severity"].title()}">{float(r["share"]):.0%}: '
+            f"{r['severity']}</b><span>{escape(r['text'])}</span></div>"
+            for r in raised
         ]
     return "".join(lines)
 

@@ -22,7 +22,8 @@ h1 {font-size: 1.5em} h2 {font-size: 1.15em; margin-top: 2em} img {max-width: 10
 .result {font-size: 1.1em; font-weight: bold} nav ul {columns: 18em; margin: 0}
 .claim {display: flex; gap: .8em; border-top: 1px solid #ddd; padding: .45em 0}
 .claim b {flex: 0 0 7em} .claim small {display: block; color: #555}
-.Holds {color: #00694a} .In {color: #8a5a00} .Does {color: #b00020} .Not {color: #666}
+.Holds {color: #00694a} .In {color: #8a5a00} .Does, .Warning {color: #b00020}
+.Not, .Note, .Caveat {color: #666}
 .scroll {overflow-x: auto} table {border-collapse: collapse; font-size: 14px; overflow-wrap: normal}
 td, th {padding: .15em .7em; text-align: right} td {white-space: nowrap} th {background: #eee}
 td:first-child, th:first-child {text-align: left} .paper {font-style: italic; color: #666}

@@ -114,3 +114,4 @@ def render(
             undated = {"CreationDate": None} if Path(path).suffix == ".pdf" else {}
             with atomic(path) as scratch:
                 figure.savefig(scratch, dpi=settings.dpi, metadata={"Title": heading, **undated})
+            figure.set_layout_engine("none")  # the first format's layout serves the others

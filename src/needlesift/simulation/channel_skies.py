@@ -19,18 +19,22 @@ from .foregrounds import Foregrounds
 from .model import reference_channel, responses_of
 
 
-def _by_field(alms: list[Array]) -> dict[str, Array]:
-    return dict(zip("TEB", np.swapaxes(alms, 0, 1), strict=True))
+def _by_field(alms: list[Array], suffix: str = "") -> dict[str, Array]:
+    return {f + suffix: each for f, each in zip("TEB", np.swapaxes(alms, 0, 1), strict=True)}
 
 
 def foreground_alms(foregrounds: Foregrounds, experiment: Experiment) -> dict[str, Array]:
-    result, alms = {}, []
-    for channel, response in enumerate(responses_of(experiment)):
-        maps = foregrounds.through(response.bandpass)
-        alms.append(harmonics.stokes_alms(maps, experiment.sky_lmax, iterations=2))
-        if channel == reference_channel(experiment):
-            result["amplitude"] = np.hypot(maps[1], maps[2])
-    return result | _by_field(alms)
+    """With `band_shift_rms`, also through bands that are that much lower and higher."""
+    result, step = {}, experiment.band_shift_rms
+    for suffix, shift in ({"": 0.0} | ({"_low": -step, "_high": step} if step else {})).items():
+        alms = []
+        for channel, response in enumerate(responses_of(experiment)):
+            maps = foregrounds.through(response.bandpass, shift=shift)
+            alms.append(harmonics.stokes_alms(maps, experiment.sky_lmax, iterations=2))
+            if channel == reference_channel(experiment) and not shift:
+                result["amplitude"] = np.hypot(maps[1], maps[2])
+        result |= _by_field(alms, suffix)
+    return result
 
 
 def open_foreground(

@@ -1,7 +1,7 @@
 """`observing: maps`: I, Q and U on the cut sky, which then take the path of users' maps."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -29,10 +29,11 @@ class MapSimulator(Simulator):
         experiment = self.experiment
         shared = ("target_ghz", "templates", "lmax", "apodisation_deg", "depth_at")
         wanted = set(experiment.fields)
+        with_i = "T" in wanted or experiment.leakage_rms > 0  # an analyst fits the leakage from I
         return Analysis.model_validate(
             {key: getattr(experiment, key) for key in shared}
             | {
-                "stokes": "I" * ("T" in wanted) + "QU" * (wanted != {"T"}),
+                "stokes": "I" * with_i + "QU" * (wanted != {"T"}),
                 "fwhm_arcmin": experiment.common_fwhm_arcmin,
                 "pixel_window": False,
                 "cross_spectra": experiment.cross_spectra,
@@ -77,7 +78,9 @@ class MapSimulator(Simulator):
 
     @cached_property
     def pipeline(self) -> MapPipeline:
-        return replace(MapPipeline.of(self.setup), fit_r=self.fit_r, known_theory=self.model)
+        groups = [g for g in self.setup.windows.groups if set(g) & set(self.experiment.fields)]
+        as_a_user = MapPipeline.of(self.setup)
+        return replace(as_a_user, groups=groups, fit_r=self.fit_r, known_theory=self.theory)
 
     @cached_property
     def _noise_rms(self) -> list[Array]:
@@ -108,14 +111,22 @@ class MapSimulator(Simulator):
             maps += harmonics.stokes_maps(alms, fields, nside)
         return maps
 
-    def _stokes_maps(self, alms: Sequence[Array], stokes: str) -> list[Array]:
-        """By channel, from each field's alms, (channels, coefficients)."""
-        nside = self.experiment.nside
-        return [harmonics.stokes_maps(a, FIELDS[stokes], nside) for a in np.swapaxes(alms, 0, 1)]
+    def _signal_maps(self, sky: Mapping[str, Array], leakage: Array | None = None) -> list[Array]:
+        """Each channel's Stokes maps, from each field's alms before the stated response."""
+        by_channel = np.swapaxes(list(self.through_channels(sky).values()), 0, 1)
+        maps = [harmonics.stokes_maps(a, "".join(sky), self.experiment.nside) for a in by_channel]
+        for own, shares in zip(maps, () if leakage is None else leakage, strict=False):
+            if len(own) == 3:
+                own[1:] += shares[:, None] * own[0]
+        return maps
+
+    def _faulty_maps(self, index: int, stokes: str, *, with_cmb: bool) -> list[Array]:
+        sky = self.faulty_sky(index, FIELDS[stokes], with_cmb=with_cmb)
+        return self._signal_maps(sky, self.faults(index).leakage)
 
     def channel_maps(self, index: int, stokes: str = "IQU") -> Array:
         """One realisation, (channels, splits, Stokes maps, npix), with NaN where unobserved."""
-        signal = self._stokes_maps([self.channel_signal(index, f) for f in FIELDS[stokes]], stokes)
+        signal = self._faulty_maps(index, stokes, with_cmb=True)
         maps = np.empty((len(signal), self.experiment.splits, *signal[0].shape))
         for channel, split in np.ndindex(maps.shape[:2]):
             parts = (part for part in ("I", "QU") if part in stokes)
@@ -133,18 +144,23 @@ class MapSimulator(Simulator):
     def _drawn(self, index: int) -> list[Source]:
         return self._holding(self.channel_maps(index, self._plan.stokes))
 
-    def observe(self, index: int) -> dict[str, Observation]:
-        return self.setup.observe(self._drawn(index))
+    def observe(self, index: int, leakage: Array | None = None) -> dict[str, Observation]:
+        return self.setup.observe(self._drawn(index), leakage=leakage)
 
     def analysis(self, index: int) -> SkyAnalysis:
         return read_maps(replace(self._plan, sources=self._drawn(index)), pipeline=self.pipeline)
 
+    def _reduced(self, signal: Sequence[Array], leakage: Array | None = None) -> dict[str, Array]:
+        seen = self.setup.observe(self._holding([maps[None] for maps in signal]), leakage=leakage)
+        return {field: each.alms for field, each in seen.items()}
+
     @cached_property
     def _foregrounds(self) -> dict[str, Array]:
-        plan = self._plan
-        alms = [self._seen_by_channels(self.model[f"foregrounds_{f}"], f) for f in plan.fields]
-        sources = self._holding([maps[None] for maps in self._stokes_maps(alms, plan.stokes)])
-        return {field: seen.alms for field, seen in self.setup.observe(sources).items()}
+        sky = {field: self.model[f"foregrounds_{field}"] for field in self._plan.fields}
+        return self._reduced(self._signal_maps(sky))
+
+    def faulty_foregrounds(self, index: int, leakage: Array | None) -> dict[str, Array]:
+        return self._reduced(self._faulty_maps(index, self._plan.stokes, with_cmb=False), leakage)
 
     def foregrounds(self, field: str) -> Array:
         return self._foregrounds[field]

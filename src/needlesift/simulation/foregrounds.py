@@ -67,21 +67,24 @@ class Foregrounds:
         """I, Q and U in µK_CMB, (3, npix), of one component or of all."""
         return self.through(Bandpass.top_hat(frequency_ghz, bandwidth_ghz), component)
 
-    def through(self, band: Bandpass, component: str | None = None) -> Array:
-        """The same through any band."""
+    def through(self, band: Bandpass, component: str | None = None, *, shift: float = 0) -> Array:
+        """The same through any band, whose frequencies may be off by the fraction `shift`."""
+        seed = generator(self.seed, "band", *band.frequencies_ghz.tolist()).integers(2**32)
+        band = band.shifted(1 + shift)
         total = np.zeros((3, 12 * self.nside**2))
         for model in [self.models[component]] if component else self.models.values():
             kind = type(getattr(model, "components", [model])[0]).__name__
             with files_from(self._resolve):
-                values = _lines(model, band) if kind == "COLines" else self._smooth(model, band)
+                values = (
+                    _lines(model, band) if kind == "COLines" else self._smooth(model, band, seed)
+                )
             total[: len(values)] += values
         return total
 
-    def _smooth(self, model: Any, band: Bandpass) -> Array:
+    def _smooth(self, model: Any, band: Bandpass, seed: np.int64) -> Array:
         import pysm3.units as u
 
         total: Any = 0
-        seed = generator(self.seed, "band", *band.frequencies_ghz.tolist()).integers(2**32)
         for frequency, weight in zip(band.frequencies_ghz, band.weights, strict=True):
             # d6 draws its amplitude from the global stream at each call. A band shares one draw.
             np.random.seed(seed)  # noqa: NPY002

@@ -9,7 +9,7 @@ import numpy as np
 from ..analysis.pipeline import Pipeline
 from ..arrays import Array
 from ..config.cleaning import template_indices
-from ..observations.observation import Observation, Survey, fitting_needlets
+from ..observations.observation import Observation, Survey, described, fitting_needlets
 from ..observations.resolution import Resolution, common_transfers, reach_of
 from ..seeds import generator
 from ..spectra.measure import Spectrometer
@@ -29,7 +29,7 @@ class _ScalarPipeline(Pipeline):
             self.survey,
             group,
             self.masks["window"],
-            self.edges,
+            self.kept_edges,
             self.engine,
             coupling=self.masks["coupling"],
             open_window=self.masks["footprint_window"],
@@ -58,8 +58,6 @@ class HarmonicSimulator(Simulator):
             frequencies, experiment.target_ghz, experiment.templates
         )
         return Survey(
-            frequencies_ghz=frequencies,
-            bandpasses=[response.bandpass for response in self.responses],
             beams=self._resolution.windows,
             reach=reach_of(self._ratios),
             footprint=self.masks["footprint"],
@@ -69,7 +67,7 @@ class HarmonicSimulator(Simulator):
             ),
             target=target,
             templates=templates,
-            gain_uncertainties=[channel.gain_uncertainty for channel in experiment.channels],
+            **described(self.responses, "TEB", experiment.lmax),
         )
 
     @cached_property
@@ -82,7 +80,7 @@ class HarmonicSimulator(Simulator):
             experiment.edges,
             experiment.cross_spectra,
             self.fit_r,
-            known_theory=self.model,
+            known_theory=self.theory,
             setup=None,
             masks=self.masks,
             engine=self.engine,
@@ -110,21 +108,35 @@ class HarmonicSimulator(Simulator):
             alms[channel] += harmonics.gaussian_alm(spectrum, rng=rng)
         return alms
 
-    def observe(self, index: int) -> dict[str, Observation]:
-        return {field: self._observation(index, field) for field in self.pipeline.fields}
+    @cached_property
+    def _observed_fields(self) -> str:
+        """Those that are measured; and both E and B where a rotation has mixed them."""
+        experiment, fields = self.experiment, self.pipeline.fields
+        mixed = bool(experiment.angle_rms_deg or experiment.rotation_deg) and fields != "T"
+        return "".join(sorted({*fields, *"EB" * mixed}, key="TEB".index))
 
-    def _observation(self, index: int, field: str) -> Observation:
-        noise = self._own_noise[field] * self._ratios[:, "TEB".index(field)] ** 2
-        signal = self.foregrounds(field) + self.cmb(index, field)
-        if (errors := self.response_errors(index, field)) is not None:
-            signal = harmonics.filtered(signal, errors)
-        return Observation(self.survey, self._add_noise(signal, noise, index, field), noise)
+    def _at_common_beam(self, sky: Mapping[str, Array]) -> dict[str, Array]:
+        return {f: harmonics.filtered(alms, self.survey.beams[f]) for f, alms in sky.items()}
+
+    def faulty_foregrounds(self, index: int, leakage: Array | None) -> dict[str, Array]:
+        return self._at_common_beam(self.faulty_sky(index, self._observed_fields, with_cmb=False))
+
+    def observe(self, index: int, leakage: Array | None = None) -> dict[str, Observation]:
+        fields, seen = self._observed_fields, {}
+        if self.experiment.has_faults:
+            signal = self._at_common_beam(self.faulty_sky(index, fields))
+        else:
+            signal = {field: self.foregrounds(field) + self.cmb(index, field) for field in fields}
+        for field, alms in signal.items():
+            noise = self._own_noise[field] * self._ratios[:, "TEB".index(field)] ** 2
+            seen[field] = Observation(
+                self.survey, self._add_noise(alms, noise, index, field), noise
+            )
+        return seen
 
     def channel_maps(self, index: int) -> Array:
         """The same realisation as I, Q and U at each channel's own beam, (channels, 1, 3, npix)."""
-        alms = [
-            self._add_noise(self.channel_signal(index, field), noise, index, field)
-            for field, noise in self._own_noise.items()
-        ]
+        signal = self.through_channels(self.faulty_sky(index, "TEB"))
+        alms = [self._add_noise(signal[f], noise, index, f) for f, noise in self._own_noise.items()]
         nside = self.experiment.nside
         return np.array([[harmonics.stokes_maps(a, "TEB", nside)] for a in np.swapaxes(alms, 0, 1)])

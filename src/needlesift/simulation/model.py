@@ -16,8 +16,9 @@ from ..config.observation import Likelihood
 from ..emission.cmb import cmb_alm
 from ..observations.observation import Observation, Survey
 from ..observations.response import Response
-from ..seeds import generator
 from ..sphere import harmonics
+from ..sphere.frames import turn_modes
+from .faults import Faults
 
 
 def responses_of(experiment: Experiment) -> list[Response]:
@@ -43,9 +44,13 @@ def sky_model(
     """The CMB's spectra, and each channel's foregrounds before any beam."""
     lmax = experiment.sky_lmax
     model = {name: spectrum[: lmax + 1] for name, spectrum in theory.items()}
+    if (lensing := experiment.lensing_amplitude) is not None and lensing != 1:
+        model["lensing_in_sky"] = lensing * model["lensing"]
+        model["BB"] = np.maximum(model["BB"] - model["lensing"], 0) + model["lensing_in_sky"]
     # The monopole and dipole carry no cosmology, and an analyst removes them.
     window = (np.arange(lmax + 1) >= 2).astype(float)
-    return model | {f"foregrounds_{f}": harmonics.filtered(foregrounds[f], window) for f in "TEB"}
+    alms = {name: each for name, each in foregrounds.items() if name[0] in "TEB"}
+    return model | {f"foregrounds_{n}": harmonics.filtered(a, window) for n, a in alms.items()}
 
 
 @dataclass(eq=False)
@@ -68,6 +73,11 @@ class Simulator(ABC):
         return responses_of(self.experiment)
 
     @property
+    def theory(self) -> dict[str, Array]:
+        """What the analysis is told of the model: the spectra of its cosmology."""
+        return {name: self.model[name] for name in ("TT", "EE", "lensing", "tensor")}
+
+    @property
     @abstractmethod
     def survey(self) -> Survey: ...
 
@@ -76,8 +86,8 @@ class Simulator(ABC):
     def pipeline(self) -> Pipeline: ...
 
     @abstractmethod
-    def observe(self, index: int) -> dict[str, Observation]:
-        """By field, what an analyst has of one realisation once its channels are at the common beam."""
+    def observe(self, index: int, leakage: Array | None = None) -> dict[str, Observation]:
+        """By field, one realisation's channels at the common beam, less a `leakage` that was fitted."""
 
     def analysis(self, index: int) -> SkyAnalysis:
         """One realisation, ready to be fitted."""
@@ -85,7 +95,14 @@ class Simulator(ABC):
 
     @abstractmethod
     def foregrounds(self, field: str) -> Array:
-        """The true foregrounds as they lie in an observation. They serve diagnostics alone."""
+        """The true foregrounds as a faultless instrument sees them. They serve diagnostics alone."""
+
+    @abstractmethod
+    def faulty_foregrounds(self, index: int, leakage: Array | None) -> dict[str, Array]:
+        """The same by field, as they lie in what `observe` gives."""
+
+    def faults(self, index: int) -> Faults:
+        return Faults.draw(self.experiment, *self.key, index)
 
     def _sky_cmb(self, index: int, field: str) -> Array:
         def drawn(name: str) -> Array:
@@ -102,34 +119,32 @@ class Simulator(ABC):
         """The true CMB at the common beam, on the full sky. It serves diagnostics alone."""
         return harmonics.filtered(self._sky_cmb(index, field), self.survey.beams[field])
 
-    def _seen_by_channels(self, alms: Array, field: str) -> Array:
-        """The sky's alms, (channels, coefficients), through each channel's beam and filter."""
-        lmax = self.experiment.sky_lmax
-        windows = [r.beams(field, lmax)[0] * r.transfers(field, lmax)[0] for r in self.responses]
-        gains = np.array([[response.detector.gain] for response in self.responses])
-        return harmonics.filtered(alms, gains * windows)
+    def faulty_sky(self, index: int, fields: str, *, with_cmb: bool = True) -> dict[str, Array]:
+        """By field, each channel's sky before its stated response, with the errors of that response.
 
-    def channel_signal(self, index: int, field: str) -> Array:
-        """CMB and foregrounds in each channel, at its own beam."""
-        sky = self.model[f"foregrounds_{field}"] + self._sky_cmb(index, field)
-        errors = self.response_errors(index, field)
-        return self._seen_by_channels(
-            sky if errors is None else harmonics.filtered(sky, errors), field
-        )
+        Leakage acts on maps, and is not in it.
+        """
+        faults = self.faults(index)
+        turns = bool(faults.angles_deg.any() and set(fields) - {"T"})
+        sky = {}
+        for field in dict.fromkeys(fields + "EB" * turns):
+            cmb = self._sky_cmb(index, field) if with_cmb else 0
+            sky[field] = faults.foregrounds(self.model, field) + cmb
+        if turns:
+            turn_modes(sky["E"], sky["B"], faults.angles_deg)
+        return {f: faults.with_gains_and_beams(sky[f], self.responses, f) for f in fields}
 
-    def true_gains(self, index: int) -> Array:
-        """Each channel's gain over its stated one. A channel whose gain is fixed has no error."""
-        draws = generator(*self.key, index, "gains").standard_normal(len(self.responses))
-        known = [channel.gain_uncertainty == 0 for channel in self.experiment.channels]
-        return 1 + np.where(known, 0, self.experiment.gain_rms * draws)
-
-    def response_errors(self, index: int, field: str) -> Array | None:
-        """Each channel's true response over its stated one, (channels, ℓ); None if they agree."""
-        experiment = self.experiment
-        if not (experiment.gain_rms or experiment.beam_rms):
-            return None
-        draws = generator(*self.key, index, "beams").standard_normal((len(self.responses), 1))
-        beams = np.array([r.beams(field, experiment.sky_lmax)[0] for r in self.responses])
-        # A Gaussian that is wider by a factor w is the stated one to the power w².
-        wider = np.clip(beams, 1e-30, 1) ** ((1 + experiment.beam_rms * draws) ** 2 - 1)
-        return self.true_gains(index)[:, None] * wider
+    def through_channels(self, sky: Mapping[str, Array]) -> dict[str, Array]:
+        """By field, the channels' alms with their stated angles, gains, beams and filters."""
+        lmax, seen = self.experiment.sky_lmax, {f: alms.copy() for f, alms in sky.items()}
+        if "B" in seen:
+            turn_modes(
+                seen["E"], seen["B"], np.array([r.detector.angle_deg for r in self.responses])
+            )
+        for field, alms in seen.items():
+            windows = [
+                r.detector.gain * r.beams(field, lmax)[0] * r.transfers(field, lmax)[0]
+                for r in self.responses
+            ]
+            seen[field] = harmonics.filtered(alms, np.array(windows))
+        return seen

@@ -2,12 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
 from ..analysis.sequence import SkyAnalysis
-from ..analysis.stored import findings_to_array, fit_to_arrays, restore_fit
+from ..analysis.stored import fit_from_arrays, fit_to_arrays, records_to_array
 from ..arrays import Array
+from ..calibration.angles import Angles
+from ..calibration.gains import Gains
+from ..calibration.leakage import Leakage
 from ..inference.hand_off import channel_bandpowers
 from .cut_sky import MapSimulator
 from .harmonic import HarmonicSimulator
@@ -26,13 +30,27 @@ def clean_batch(
         yield from fit_to_arrays(simulator.analysis(index).fit(names), str(index))
 
 
+def _calibration(simulator: Simulator, index: int, sky: SkyAnalysis) -> Iterator[tuple[str, Array]]:
+    """What was fitted, its error and the truth, each beyond what the channels state."""
+    faults = simulator.faults(index)
+    found: dict[str, tuple[Gains | Angles | Leakage, Array]] = {
+        f"{field}/gains": (sky.gains[field], faults.gains) for field in simulator.experiment.fields
+    }
+    if sky.angles.errors.any():
+        found["angles"] = sky.angles, faults.angles_deg
+    if sky.leakage:
+        found["leakage"] = sky.leakage, faults.leakage
+    for name, (fitted, true) in found.items():
+        yield f"{name}/fitted", fitted.values
+        yield f"{name}/error", fitted.errors
+        yield f"{name}/true", true
+
+
 def _measure(
     simulator: Simulator, compare: Comparison, index: int, sky: SkyAnalysis
 ) -> Iterator[tuple[str, Array]]:
     fields, findings = simulator.experiment.fields, []
-    for field in fields:
-        yield f"{field}/gains/fitted", sky.gains[field].values
-        yield f"{field}/gains/true", simulator.true_gains(index)
+    yield from _calibration(simulator, index, sky)
     # The checks of a result run once, on the method that `clean` takes by default if it is there.
     checked = "ilc_masked" if "ilc_masked" in sky.solutions else next(iter(sky.solutions))
     compare.start(index, sky)
@@ -42,13 +60,15 @@ def _measure(
             if set(spectrum) <= set(fields):
                 yield f"{spectrum}/{name}/{quantity}", values
         if name == checked:
-            findings += sky.findings(cleaned)
+            tests = sky.null_tests(cleaned)
+            findings += sky.findings(cleaned, tests)
+            yield "null_tests", records_to_array(tests)
     if sky.joint_fit and sky.r:
         findings += sky.r.findings
         yield from fitted_numbers(sky.r).items()
         if index == 0:
             yield from ((f"channels/{k}", v) for k, v in channel_bandpowers(sky.joint_fit).items())
-    yield "findings", findings_to_array(findings)
+    yield "findings", records_to_array(findings)
 
 
 def measure_batch(
@@ -62,11 +82,12 @@ def measure_batch(
     """
     compare, results = Comparison(simulator), defaultdict[str, list[Array]](list)
     for index in indices:
-        sky = SkyAnalysis(simulator.pipeline, simulator.observe(index))
-        restore_fit(sky, names, stored, str(index))
+        observe = partial(simulator.observe, index)
+        sky = fit_from_arrays(simulator.pipeline, observe, names, stored, str(index))
         for key, values in _measure(simulator, compare, index, sky):
             if key.endswith("/windows") and results[key]:
                 results[key][0] = results[key][0] + values
             else:
                 results[key].append(values)
+    results["edges"].append(np.array(simulator.pipeline.kept_edges))
     return {key: np.array(rows) for key, rows in results.items()}

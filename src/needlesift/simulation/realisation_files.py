@@ -58,9 +58,9 @@ class _Writer:
     def common_maps(self, names: Sequence[str]) -> None:
         """Templates, the true CMB and the cleaned maps, at the common beam."""
         simulator, experiment = self.simulator, self.simulator.experiment
-        if isinstance(simulator, HarmonicSimulator):  # maps need all three fields
-            experiment = experiment.model_copy(update={"fields": list("TEB")})
-            simulator = replace(simulator, experiment=experiment)
+        # Maps need every field that is observed, measured or not.
+        experiment = experiment.model_copy(update={"fields": list(simulator.survey.beams)})
+        simulator = replace(simulator, experiment=experiment)
         survey, fields = simulator.survey, "".join(simulator.survey.beams)
         stokes = "I" * ("T" in fields) + "QU" * ("B" in fields)
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..checks.null_test import NullTest
 from ..findings import Finding, count_warnings
 from ..formats.files import Row
 
@@ -82,3 +83,12 @@ def summarise_findings(by_realisation: Sequence[Sequence[Finding]]) -> list[Row]
             *raised,
         ]
     ]
+
+
+def null_test_arrays(by_realisation: Sequence[Sequence[NullTest]]) -> dict[str, Array]:
+    """Each realisation's `pte` as "null_tests/test/channel"; NaN where the test could not be made."""
+    arrays = defaultdict[str, Array](lambda: np.full(len(by_realisation), np.nan))
+    for index, tests in enumerate(by_realisation):
+        for each in tests:
+            arrays[f"null_tests/{each.test}/{each.channel or 'cleaned'}"][index] = each.pte
+    return dict(arrays)

@@ -1,6 +1,6 @@
 """A cleaned realisation beside its true CMB and foregrounds. The analysis cannot import this."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache, partial
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..spectra.fixed_sky import FixedSky
 from ..spectra.measure import Spectrometer
 from ..spectra.spectrum import Spectrum
 from ..sphere import harmonics
+from ..sphere.frames import turn_modes
 from .model import Simulator
 
 # A spectrum's fields, such as B or TE; the name of a quantity; and its values.
@@ -46,26 +47,27 @@ class _Truths:
         alms = np.array([self._simulator.cmb(index, field) for field in self._group])
         return total_bandpowers(self._open if per_scale else self._fixed, alms)
 
-    def residual(self, index: int, solutions: Sequence[Solution], estimator: Estimator) -> Array:
+    def residual(
+        self, seen: Mapping[str, Array] | None, solutions: Sequence[Solution], estimator: Estimator
+    ) -> Array:
+        """Of the foregrounds as they were `seen`, where that is not as a faultless instrument would."""
         if not self._present:
             nothing = np.zeros((len(solutions), solutions[0].needlets.lmax + 1))
             return estimator.master.decouple(nothing)
-        seen, size = self._foregrounds, solutions[0].needlets.lmax + 1
-        errors = [self._simulator.response_errors(index, field) for field in self._group]
-        if errors[0] is not None:
-            pairs = zip(seen, errors, strict=True)
-            seen = [harmonics.filtered(a, e[:, :size]) for a, e in pairs if e is not None]
-        elif self._shortcut and estimator is self._fixed and not solutions[0].variations:
+        if not seen and self._shortcut and estimator is self._fixed and not solutions[0].variations:
             return self._shortcut.bandpowers(solutions[0].raw_weights)
-        return total_bandpowers(estimator, _applied(solutions, seen))
+        alms = [seen[field] for field in self._group] if seen else self._foregrounds
+        return total_bandpowers(estimator, _applied(solutions, alms))
 
 
 def _quantities(simulator: Simulator, name: str, spectrum: Spectrum) -> dict[str, Array]:
     found = {"recovered": spectrum.d_ell, "noise": spectrum.noise, "error": spectrum.error}
     size = spectrum.windows.shape[1]
-    for part in ("lensing", "tensor") if name == "BB" else ():
-        found[part] = spectrum.windows @ simulator.model[part][:size]
-    theory = simulator.model.get(name, np.zeros(size))[:size]
+    model = simulator.model
+    if name == "BB":
+        found["lensing"] = spectrum.windows @ model.get("lensing_in_sky", model["lensing"])[:size]
+        found["tensor"] = spectrum.windows @ model["tensor"][:size]
+    theory = model.get(name, np.zeros(size))[:size]
     d_ell, bins = (
         theory * harmonics.dl_factor(size - 1),
         zip(spectrum.ell_min, spectrum.ell_max, strict=True),
@@ -85,6 +87,21 @@ class Comparison:
     def start(self, index: int, sky: SkyAnalysis) -> None:
         self._index, self._sky = index, sky
         self._inputs = {g: cache(partial(each.cmb, index)) for g, each in self._truths.items()}
+        self._foregrounds = self._foregrounds_in(sky)
+
+    def _foregrounds_in(self, sky: SkyAnalysis) -> dict[str, Array] | None:
+        """As the faults and the calibration have left them; None if neither has changed them."""
+        simulator, leakage = self._simulator, sky.leakage.taken_out if sky.leakage else None
+        turned = sky.angles.turns.any()
+        if simulator.experiment.has_faults or leakage is not None:
+            seen = simulator.faulty_foregrounds(self._index, leakage)
+        elif turned:
+            seen = {field: simulator.foregrounds(field).copy() for field in sky.observations}
+        else:
+            return None
+        if turned:
+            turn_modes(seen["E"], seen["B"], -sky.angles.turns, simulator.survey.beams)
+        return seen
 
     def __call__(self, cleaned: CleanedSky) -> Iterator[Quantity]:
         yield from self._own_spectra(cleaned)
@@ -94,7 +111,7 @@ class Comparison:
         for group, measured in cleaned.measurements.items():
             own = [cleaned.solutions[field] for field in group]
             truth = self._inputs[group](own[0].masks is not None)
-            residual = self._truths[group].residual(self._index, own, measured.estimator)
+            residual = self._truths[group].residual(self._foregrounds, own, measured.estimator)
             for i, field in enumerate(group):
                 found = _quantities(self._simulator, 2 * field, measured.spectra[2 * field])
                 found |= {"input": truth[i], "foreground_residual": residual[i]}
@@ -109,9 +126,8 @@ class Comparison:
         if (cross := simulator.pipeline.cross_spectrometer) is None:
             return
         cmb = cross.of_true_sky({field: simulator.cmb(self._index, field) for field in solutions})
-        residuals = cross.of_true_sky(
-            {f: solution.apply(simulator.foregrounds(f)) for f, solution in solutions.items()}
-        )
+        seen = self._foregrounds or {field: simulator.foregrounds(field) for field in solutions}
+        residuals = cross.of_true_sky({f: each.apply(seen[f]) for f, each in solutions.items()})
         for pair in cmb:
             found = _quantities(simulator, pair, cleaned.spectra[pair])
             found |= {"input": cmb[pair], "foreground_residual": residuals[pair]}

@@ -12,6 +12,8 @@ from ..sphere import harmonics, pixels
 from .coupling import scalar_coupling
 from .covariance import LocalPower, contraction
 from .estimators import FixedWindow
+from .noise import noise_draws, stated_noise
+from .own_filters import OwnFilters
 from .polarisation import PurifiedWindow
 from .uneven import Unevenness
 from .zones import zone_windows
@@ -20,6 +22,8 @@ from .zones import zone_windows
 _MARGIN_ELL = 50
 # Cleaning raises the noise above the channels' plain weighted mean by about this, in power.
 _CLEANING_COST = 2.0
+# Foregrounds are uneven, so their decorrelation between filters is known to about this share alone.
+_DECORRELATION_ERROR = 1.0
 _Estimator = FixedWindow | PurifiedWindow
 
 
@@ -31,8 +35,9 @@ class ChannelSpectra:
     covariance. Rows overlap a little, so `modes` counts only a row's fair share of its own modes,
     which are `overlap` times as many. `noise` is exact, or else the mean of so many `draws`.
     `windows`, (rows, lmax + 1), turns a sky's C_ℓ into rows. `usable`, (rows, channels), is false
-    where a beam has erased a channel. `shares` is the zone's part of the whole window's spectrum.
-    `shared` is half the rows' relative covariance.
+    where a beam or a filter has erased a channel. `shares` is the zone's
+    part of the whole window's spectrum. `shared` is half the rows' relative covariance.
+    `total` scatters as if it also held `extra_scatter`, which comes from filters that differ.
     """
 
     total: Array
@@ -48,6 +53,7 @@ class ChannelSpectra:
     draws: int
     bandpasses: Sequence[Bandpass]
     shared: Array
+    extra_scatter: Array | float = 0
 
 
 def _smoothed(spectrum: Array) -> Array:
@@ -74,35 +80,39 @@ class ChannelSpectrometer:
     ) -> None:
         self._survey, self._spin, self._edges = survey, 2 * (group == "EB"), np.array(edges)
         self._group = group
-        self._lmax = lmax = min(survey.needlets.lmax, edges[-1] + _MARGIN_ELL)
+        self.lmax = lmax = min(survey.needlets.lmax, edges[-1] + _MARGIN_ELL)
         self._nside = nside = min(survey.nside, max(128, pixels.nside_for(lmax)))
         self._window = window_at(nside)
         coarse = {id(v): None if v is None else pixels.regrade(v, nside) for v in survey.variances}
         self._variances = [coarse[id(variance)] for variance in survey.variances]
-        self._beams = np.array([survey.beams[field][: lmax + 1] for field in group])
+        self._filters = OwnFilters(survey, group, lmax)
+        self._beams = self._filters.beams
         self._lensing = lensing[: lmax + 1]
 
     def _estimator(self, window: Array) -> _Estimator:
         edges = self._edges.tolist()
         if self._spin:
             return PurifiedWindow(window, self._beams, edges, "ducc0")
-        return FixedWindow(window, scalar_coupling(window, self._lmax, "ducc0"), self._beams, edges)
+        return FixedWindow(window, scalar_coupling(window, self.lmax, "ducc0"), self._beams, edges)
 
     def _pseudo(self, estimators: Sequence[_Estimator], alms: Sequence[Array]) -> Array:
         """From each field's (channels, coefficients) to (zones, lmax + 1, channels, channels)."""
         windowed = []
-        for channel in zip(*alms, strict=True):
-            low = np.array([harmonics.resize(alm, self._lmax) for alm in channel])
+        for channel, undo in enumerate(self._filters.undo.swapaxes(0, 1)):
+            low = np.array(
+                [harmonics.filtered(a[channel], u) for a, u in zip(alms, undo, strict=True)]
+            )
             maps = harmonics.synthesis(low, self._nside, spin=self._spin)
             windowed.append([estimator.from_maps(maps)[-1] for estimator in estimators])
         return np.array([harmonics.cross_powers(zone) for zone in np.swapaxes(windowed, 0, 1)])
 
     def _stated_noise(self, estimator: _Estimator, uneven: Unevenness, spectra: Array) -> Array:
-        size = self._lmax + 1
-        coupled = spectra[:, :size] @ estimator.master.coupling[-size:, -size:].T
+        """From each channel's N_ℓ of B. Pure B takes none of E's."""
+        own = np.zeros((len(spectra), len(self._group), self.lmax + 1))
+        own[:, -1] = spectra[:, : self.lmax + 1] * self._filters.undo[-1] ** 2
         for index, (channels, _) in enumerate(uneven.groups):
-            coupled[channels] *= uneven.factors(index)[-1]
-        return coupled.T[:, :, None] * np.eye(len(spectra))
+            own[channels] = stated_noise(estimator.master, uneven, index, own[channels])
+        return own[:, -1].T[:, :, None] * np.eye(len(spectra))
 
     def _binning(
         self, estimator: _Estimator, uneven: Unevenness, own_noise: Array
@@ -111,13 +121,13 @@ class ChannelSpectrometer:
 
         Each ℓ weighs by the inverse of the power that a cleaned map would have there.
         """
-        ell = np.arange(self._lmax + 1)
+        ell = np.arange(self.lmax + 1)
         response = estimator.master.coupling[-len(ell) :, -len(ell) :] * self._beams[-1] ** 2
         precision = (ell <= self._survey.reach[:, None]) / np.maximum(own_noise, 1e-100)
         noise, lensing = _CLEANING_COST / precision.sum(axis=0), response @ self._lensing
         member = (ell >= self._edges[:-1, None]) & (ell < self._edges[1:, None])
-        binning = member * harmonics.mode_counts(self._lmax) / np.maximum(lensing + noise, 1e-100)
-        flat = np.append([0, 0], 1 / harmonics.dl_factor(self._lmax)[2:])
+        binning = member * harmonics.mode_counts(self.lmax) / np.maximum(lensing + noise, 1e-100)
+        flat = np.append([0, 0], 1 / harmonics.dl_factor(self.lmax)[2:])
         binning /= (binning @ response @ flat)[:, None]
         shares = np.array([precision[c].sum(axis=0) for c, _ in uneven.groups]) / precision.sum(0)
         of_signal, of_noise = uneven.terms(-1, lensing, shares * noise)
@@ -132,43 +142,51 @@ class ChannelSpectrometer:
         estimators = [self._estimator(window) for window in windows]
         unevens = [Unevenness(*each.local_weights(), self._variances) for each in estimators]
         totals = self._pseudo(estimators, [one.alms for one in seen])
-        drawn = [one.noise_alms for one in seen if one.noise_alms is not None]
-        if drawn:
-            draws = zip(*drawn, strict=True)
-            noises = np.zeros_like(totals)
-            for draw in draws:
-                noises += self._pseudo(estimators, draw) / len(drawn[0])
-            # Smoothed, or the bins' weights would follow the noise's scatter.
-            own = np.apply_along_axis(_smoothed, -1, np.einsum("zlcc->zcl", noises))
+        if drawn := noise_draws(seen):
+            noises = sum((self._pseudo(estimators, draw) for draw in drawn), 0 * totals) / len(
+                drawn
+            )
         else:
             pairs = zip(estimators, unevens, strict=True)
             noises = np.array([self._stated_noise(*pair, b.noise_power) for pair in pairs])
-            own = np.einsum("zlcc->zcl", noises)
+        differing = np.zeros_like(totals)
+        if self._filters.differ:
+            size = self.lmax + 1
+            matched = [self._filters.matched(e.master.coupling[-size:, -size:]) for e in estimators]
+            scale, share = np.swapaxes(matched, 0, 1)
+            totals, noises = totals * scale, noises * scale
+            differing = (totals - noises) * share
+        own = np.einsum("zlcc->zcl", noises)
+        if drawn:  # or the bins' weights would follow the noise's scatter
+            own = np.apply_along_axis(_smoothed, -1, own)
         binnings, bin_windows, terms = zip(
             *map(self._binning, estimators, unevens, own), strict=True
         )
         # Its sum over a row counts shared modes once.
         shared = np.block([[contraction(*one, *other) for other in terms] for one in terms])
-        total, noise = (
+        total, noise, decorrelated = (
             np.concatenate(
                 [np.tensordot(rows, zone, 1) for rows, zone in zip(binnings, each, strict=True)]
             )
-            for each in (totals, noises)
+            for each in (totals, noises, differing)
         )
         zone, index = np.divmod(np.arange(len(total)), len(edges) - 1)
         shares = np.sum(np.square(windows), axis=1) / np.sum(self._window**2)
+        modes, passed = 1 / shared.sum(axis=1), self._filters.usable(np.concatenate(binnings) > 0)
+        doubt = 1 + _DECORRELATION_ERROR * np.sqrt(modes / 2)
         return ChannelSpectra(
-            total=total,
+            total=total - decorrelated,
             noise=noise,
-            modes=1 / shared.sum(axis=1),
+            modes=modes,
             overlap=shared.sum(axis=1) / np.diag(shared),
             windows=np.concatenate(bin_windows),
-            usable=self._survey.reach >= edges[index + 1, None] - 1,
+            usable=passed & (self._survey.reach >= edges[index + 1, None] - 1),
             zone=zone,
             ell_min=edges[index],
             ell_max=edges[index + 1] - 1,
             shares=shares[zone],
-            draws=len(drawn[0]) if drawn else 0,
+            draws=len(drawn),
             bandpasses=self._survey.bandpasses,
             shared=shared,
+            extra_scatter=doubt[:, None, None] * decorrelated,
         )

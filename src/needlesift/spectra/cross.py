@@ -13,6 +13,7 @@ from .coupling import hole_coupling, kernels, mixed_kernel
 from .covariance import LocalPower, Pattern, contraction
 from .master import Master
 from .measure import Measurement, Spectrometer
+from .noise import noise_draws
 from .polarisation import PurifiedWindow, pure_factors
 from .spectrum import Estimate, Spectrum
 
@@ -83,13 +84,12 @@ class CrossSpectrometer:
     ) -> dict[str, Spectrum]:
         """Of the cleaned `alms`, whose own spectra are `measured`. Stated noise has no cross-spectra."""
         own = {field: each for each in measured for field in each.terms}
-        drawn = {f: one.noise_alms for f, one in seen.items() if one.noise_alms is not None}
-        count = len(next(iter(drawn.values()), ()))
         windowed = self._windowed(alms)
         noises = [
-            self._windowed({f: solutions[f].apply(each[draw]) for f, each in drawn.items()})
-            for draw in range(count)
+            self._windowed({f: solutions[f].apply(x) for f, x in zip(seen, draw, strict=True)})
+            for draw in noise_draws(seen.values())
         ]
+        count = len(noises)
         result, edges = {}, np.array(self._edges)
         for name, (_, _, pattern) in self._pairs.items():
             a, b = name[0], name[1]
@@ -130,15 +130,25 @@ class CrossSpectrometer:
 
 
 def rotation_angle(spectra: Mapping[str, Spectrum]) -> Estimate:
-    """α in degrees, from EB = ½·tan(4α)·(EE − BB), where Q + iU was multiplied by exp(2iα)."""
+    """α in degrees, from −45 to 45, where Q + iU was multiplied by exp(2iα).
+
+    The rotation multiplies EE − BB + 2i·EB by exp(4iα). The sky's EE is taken to exceed its BB.
+    """
     eb, ee, bb = (spectra[name] for name in ("EB", "EE", "BB"))
-    precision, template = np.linalg.inv(eb.covariance), ee.d_ell - bb.d_ell
+    # Rows: the real and the imaginary part.
+    parts = np.array([ee.d_ell - bb.d_ell, 2 * eb.d_ell])
+    covariances = np.array([ee.covariance + bb.covariance, 4 * eb.covariance])
+    rough = np.sum(parts * np.hypot(*parts) / np.diag(covariances.sum(axis=0)), axis=1)
+    # Start from the nearest multiple of 11.25°, so that a small angle is fitted to EB itself.
+    phase = np.pi / 4 * np.round(np.arctan2(rough[1], rough[0]) / (np.pi / 4))
+    turn = np.array([[np.cos(phase), np.sin(phase)], [-np.sin(phase), np.cos(phase)]])
+    (template, left), (of_template, of_left) = turn @ parts, np.tensordot(turn**2, covariances, 1)
+    precision = np.linalg.inv(of_left)
     measured = template @ precision @ template
     # The template's own scatter would pull the slope toward zero.
-    signal = measured - np.trace(precision @ (ee.covariance + bb.covariance))
+    signal = measured - np.trace(precision @ of_template)
     if not signal > 0.1 * measured:
         return Estimate(np.nan, np.inf)
-    slope, error = template @ precision @ eb.d_ell / signal, np.sqrt(measured) / signal
-    return Estimate(
-        *np.degrees([np.arctan(2 * slope) / 4, error / 2 / (1 + 4 * slope**2)]).tolist()
-    )
+    slope, error = template @ precision @ left / signal, np.sqrt(measured) / signal
+    angle = (np.degrees(phase + np.arctan(slope)) / 4 + 45) % 90 - 45
+    return Estimate(float(angle), float(np.degrees(error / (1 + slope**2)) / 4))

@@ -17,6 +17,14 @@ def _with_guards(edges: Sequence[int], lmax: int) -> list[int]:
     return sorted({2, *edges, *above, lmax + 1})
 
 
+def _followed(pseudo: Array, low: int, high: int) -> Array:
+    """Pseudo-spectra at low ≤ ℓ < high, each as the mean D_ℓ of the modes within 20% of its ℓ."""
+    ell, size = np.arange(low, high)[:, None], pseudo.shape[-1]
+    near = (np.abs(np.arange(size) - ell) <= np.maximum(ell / 5, 1)) * (np.arange(size) >= 2)
+    weights, factor = near * harmonics.mode_counts(size - 1), harmonics.dl_factor(size - 1)
+    return (pseudo * factor) @ weights.T / weights.sum(axis=1) / factor[low:high]
+
+
 class Master:
     """Turns pseudo-spectra into bandpowers of D_ℓ, flat within each bin and free of the beam.
 
@@ -30,6 +38,7 @@ class Master:
         self.coupling = coupling
         self.fields = len(coupling) // (lmax + 1)
         every = _with_guards(edges, lmax)
+        self._wide_bins = [(a, b) for a, b in pairwise(edges) if b > 2 * a]
         ell, factor = np.arange(lmax + 1), harmonics.dl_factor(lmax)
         member = np.array([(ell >= low) & (ell < high) for low, high in pairwise(every)])
         blocks = np.eye(self.fields)
@@ -42,17 +51,20 @@ class Master:
         self._to_bandpowers = np.linalg.solve(binning @ self._from_bandpowers, binning)
         self._decoupling = self._to_bandpowers[wanted]
 
-    def couple(self, spectra: Array) -> Array:
-        """The mean pseudo-spectra of isotropic fields whose spectra, as observed, are given."""
-        return (self.coupling @ spectra.ravel()).reshape(self.fields, -1)
-
     def decouple(self, pseudo: Array) -> Array:
         return (self._decoupling @ pseudo.ravel()).reshape(self.fields, -1)
 
     def smoothed(self, pseudo: Array, least: float = 0) -> Array:
-        """The mean pseudo-spectra of a sky with these bandpowers, but none below `least`."""
+        """The mean pseudo-spectra of a sky with these bandpowers, but none below `least`.
+
+        In a bin of more than an octave D_ℓ is far from flat, as across the reionisation bump, and the
+        few modes at its low end set its variance. There the `pseudo`-spectra's own shape is kept.
+        """
         bandpowers = np.maximum(self._to_bandpowers @ pseudo.ravel(), least)
-        return (self._from_bandpowers @ bandpowers).reshape(self.fields, -1)
+        smooth = (self._from_bandpowers @ bandpowers).reshape(self.fields, -1)
+        for low, high in self._wide_bins:
+            smooth[:, low:high] = np.maximum(_followed(pseudo, low, high), least)
+        return smooth
 
     def _blocks(self, matrix: Array) -> Array:
         return matrix.reshape(self.fields, -1, *self._squared_beams.shape)

@@ -9,11 +9,11 @@ import numpy as np
 from ..arrays import Array
 from ..methods.solution import Solution
 from ..observations.observation import Observation, Survey
-from ..observations.prepare import Setup
 from ..sphere import masks, pixels
 from .coupling import scalar_coupling
 from .covariance import LocalPower, contraction
 from .estimators import Estimator, FixedWindow, ScaleWindows
+from .noise import noise_draws, stated_noise
 from .polarisation import PurifiedPerScale, PurifiedWindow
 from .spectrum import Spectrum
 from .uneven import Unevenness
@@ -66,11 +66,6 @@ class Spectrometer:
             self.fixed = FixedWindow(window, coupling, self.beams, edges)
         self.uneven = Unevenness(*self.fixed.local_weights(), survey.variances)
 
-    @classmethod
-    def of(cls, setup: Setup, group: str) -> "Spectrometer":
-        windows = setup.windows
-        return cls(setup.survey, group, windows[group], windows.edges, setup.plan.engine)
-
     @cached_property
     def _by_scale(self) -> ScaleWindows:
         return ScaleWindows(self._open_window, self.survey.needlets)
@@ -97,14 +92,14 @@ class Spectrometer:
                 np.sum((solution.squared_filters(weight) * one.noise_spectra)[channels], axis=0)
                 for one, solution in zip(seen, solutions, strict=True)
             ]
-            pseudo.append(self.uneven.factors(index) * estimator.master.couple(np.array(spectra)))
+            pseudo.append(stated_noise(estimator.master, self.uneven, index, np.array(spectra)))
         return np.array(pseudo)
 
     def _drawn_noise(
         self, estimator: Estimator, seen: Sequence[Observation], solutions: Sequence[Solution]
     ) -> Array:
         """The pseudo-spectra of the cleaned draws of the noise, (draws, fields, ℓ)."""
-        draws = zip(*(one.noise_alms for one in seen if one.noise_alms is not None), strict=True)
+        draws = noise_draws(seen)
         cleaned = ([s.apply(a) for s, a in zip(solutions, draw, strict=True)] for draw in draws)
         return np.array([estimator.pseudo(np.array(alms)) for alms in cleaned])
 

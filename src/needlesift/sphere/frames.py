@@ -1,4 +1,4 @@
-"""Changes of coordinate frame. None stands for a frame that no file states."""
+"""Changes of coordinate frame, and of polarisation angle. None stands for a frame that no file states."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from . import pixels
+from . import harmonics, pixels
 
 _LETTERS = {"galactic": "G", "equatorial": "C", "ecliptic": "E"}
 
@@ -49,3 +49,20 @@ def rotate_alms(alms: Array, source: str | None, target: str | None) -> Array:
         return alms
     rotator = _rotator(source, target)
     return np.array([rotator.rotate_alm(alm) for alm in alms])
+
+
+def turn_polarisation(q: Array, u: Array, angle_deg: float, ratio: Array | float = 1) -> None:
+    """Multiply Q + iU, or E + iB, by exp(2iα) in place. `ratio` is the beam of B over that of E."""
+    cos, sin = np.cos(2 * np.radians(angle_deg)), np.sin(2 * np.radians(angle_deg))
+    q[:], u[:] = cos * q - sin / ratio * u, cos * u + sin * ratio * q
+
+
+def turn_modes(
+    e: Array, b: Array, angles_deg: Array, beams: Mapping[str, Array] | None = None
+) -> None:
+    """The same for each channel's alms, as if the sky had turned before the fields' `beams` acted."""
+    ratio: Array | float = 1
+    if beams and not np.array_equal(beams["E"], beams["B"]):
+        ratio = (beams["B"] / beams["E"])[harmonics.multipoles(harmonics.lmax_of(e))]
+    for channel in np.flatnonzero(angles_deg):
+        turn_polarisation(e[channel], b[channel], angles_deg[channel], ratio)

@@ -1,5 +1,6 @@
 """What is checked before any job starts."""
 
+from ..config.base import edges_within
 from ..config.reading import named_files
 from ..config.run import Config
 from ..errors import InputError
@@ -12,16 +13,27 @@ def check_inputs(config: Config) -> None:
     if not named_files(config.model_dump(exclude={"figures"})):
         return  # and spare the Snakefile the numerical libraries
 
+    from ..observations.filters import passed_edges
     from ..observations.from_files import plan_observation
     from ..observations.layers import open_layer
+    from ..observations.resolution import common_transfers
     from ..simulation.channel_skies import open_foreground
     from ..simulation.model import responses_of
 
     for section in sections:
         if section is not None and section.mask.file:
             open_layer(section.mask)
-    for experiment in config.experiments.values():
+    for name, experiment in config.experiments.items():
         responses = responses_of(experiment)
+        strongest = common_transfers(responses, "TEB", experiment.lmax).min(axis=0)
+        edges = passed_edges(experiment.edges, strongest)
+        if config.fit_r and config.fits_jointly(experiment):
+            edges = edges_within(edges, config.fit_r.ell)
+        if not edges:
+            raise InputError(
+                f"experiments.{name}: the channels' 'transfer' erases every bin, or all within "
+                "'fit_r.ell'. Raise those, or 'bin_edges' and 'lmax'."
+            )
         for hits in (experiment.hits, *(channel.hits for channel in experiment.channels)):
             if hits and hits.file:
                 open_layer(hits, hits=True)

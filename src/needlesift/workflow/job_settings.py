@@ -9,6 +9,7 @@ from typing import Any
 from pydantic_core import to_jsonable_python
 
 from ..config.channel import ChannelSettings
+from ..config.experiment import FAULTS
 from ..config.reading import named_files
 from ..config.sky import is_galactic, template_nside
 from . import fingerprints
@@ -16,12 +17,12 @@ from .run_plan import RunPlan
 
 _INSTRUMENT = {"observing", "nside", "lmax", "channels", "fwhm_arcmin", "target_ghz"}
 _SCAN = {"noise_factor", "templates", "fields", "depth_at", "splits", "apodisation_deg"}
-_SCAN |= {"gain_rms", "beam_rms", "rotation_deg"}
+_SCAN |= {*FAULTS, "rotation_deg"}
 # The keys of an experiment that each stage depends on. The number of realisations is in none.
 _STAGE_KEYS = {
-    "foregrounds": _INSTRUMENT | {"fields"},
+    "foregrounds": _INSTRUMENT | {"fields", "band_shift_rms"},
     "masks": _INSTRUMENT | {"footprint", "mask", "hits", "depth_at", "apodisation_deg"},
-    "simulate": _INSTRUMENT | {"noise_factor"},
+    "simulate": _INSTRUMENT | {"noise_factor", "lensing_amplitude"},
     "clean": _INSTRUMENT | _SCAN,
     "measure": _INSTRUMENT | _SCAN | {"bin_edges", "cross_spectra"},
 }
@@ -107,7 +108,6 @@ class JobSettings:
         return self.text(
             methods=variant.methods,
             fields=variant.experiment.fields,
-            edges=variant.experiment.edges,
             realisations=variant.experiment.realisations,
             r=config.cosmology.r,
             scoreboard=config.scoreboard,

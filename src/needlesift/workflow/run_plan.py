@@ -20,7 +20,8 @@ class Variant:
 
 def _variants(config: Config) -> dict[str, Variant]:
     variants = {}
-    for name, experiment in config.experiments.items():
+    for name, stated in config.experiments.items():
+        experiment = stated.model_copy(update={"lensing_amplitude": config.lensing_of(stated)})
         methods = config.methods_of(experiment)
         variants[name] = Variant(name, experiment, methods)
         for factor in sorted(set(experiment.noise_sweep) - {1}):
@@ -31,6 +32,7 @@ def _variants(config: Config) -> dict[str, Variant]:
                     f"experiment named {step}. Change either."
                 )
             changes = {"noise_factor": experiment.noise_factor * factor, "fields": ["B"]}
+            changes["cross_spectra"] = False
             variants[step] = Variant(name, experiment.model_copy(update=changes), methods)
     return variants
 

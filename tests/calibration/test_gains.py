@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import bandpowers, experiment, pysm_sky, simulator
+from helpers import bandpowers, experiment, galaxy, pysm_sky, simulator
 from instruments import planck_like
 from skies import draw, noise, observe
 
@@ -58,7 +58,10 @@ def test_the_papers_experiments_keep_the_plain_ilc_unless_their_gains_are_off():
 
 def test_a_simulated_beam_error_is_a_wider_gaussian(theory):
     simulation = simulator(experiment("swipe", nside=32, lmax=64, beam_rms=0.05), theory)
-    true = simulation.response_errors(0, "E") * harmonics.gaussian_beam(110, 64)
+    stated = harmonics.filtered(
+        np.ones((3, harmonics.alm_size(64))), harmonics.gaussian_beam(110, 64)
+    )
+    true = simulation.faults(0).with_gains_and_beams(stated, simulation.responses, "E")[:, :65]
     widths = np.sqrt(np.log(true[:, 2:]) / np.log(harmonics.gaussian_beam(1, 64)[2:]))
     assert np.ptp(widths, axis=1).max() < 1e-3 and 0.1 < np.abs(widths - 110).max() < 20
 
@@ -125,3 +128,20 @@ def test_units_are_converted_through_the_band(unit):
     same = [Channel(maps, frequency_ghz=f, unit="uK", fwhm_arcmin=0) for f in (100, 353)]
     result = needlesift.clean(same)
     np.testing.assert_allclose(result.apply(channels), result.maps, atol=1e-4 * result.maps.std())
+
+
+@pytest.mark.parametrize(("name", "field"), [("planck", "T"), ("litebird", "E")])
+def test_the_gains_errors_cover(theory, name, field):
+    """In E the fit is mostly held back, and the errors must say so."""
+    small = PLANCK | {"fields": [field], "gain_rms": 0.01}
+    simulation = simulator(
+        experiment(name, "forecast" * (field == "E"), **small), theory, galaxy(64)
+    )
+    pulls = []
+    for index in range(20):
+        found = simulation.analysis(index).fit([]).gains[field]
+        steps = np.diff(np.eye(len(found.values)), axis=0)  # what the data can tell
+        miss = steps @ (found.values - simulation.faults(index).gains)
+        pulls.append(miss / np.sqrt(np.diag(steps @ found.covariance @ steps.T)))
+    rms = np.sqrt(np.mean(np.square(pulls), axis=0))
+    assert rms.max() < 1.4 and rms.mean() > 0.6, rms

@@ -1,0 +1,139 @@
+"""Null tests are even on good data, and fail on the faults that they are for."""
+
+from collections import defaultdict
+
+import healpy as hp
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+from skies import noise
+from telescope import clean, telescope, warned
+
+from needlesift.checks.null_test import least_squares
+from needlesift.checks.pixels import looks_reordered
+from needlesift.sphere import harmonics, pixels
+
+
+@given(st.integers(0, 1000), st.integers(0, 2))
+def test_least_squares_is_numpys(seed, count):
+    rng = np.random.default_rng(seed)
+    sigmas, data, templates = (
+        10 ** rng.normal(size=6),
+        rng.normal(size=6),
+        rng.normal(size=(count, 6)),
+    )
+    chi2, amplitudes, _ = least_squares(data, np.diag(sigmas**2), templates)
+    expected = np.linalg.lstsq((templates / sigmas).T, data / sigmas)[0]
+    np.testing.assert_allclose(amplitudes, expected, rtol=1e-6)
+    assert chi2 == pytest.approx(np.sum(((data - expected @ templates) / sigmas) ** 2))
+
+
+def test_on_good_data_every_kind_of_test_is_even(theory):
+    by_kind, alarms = defaultdict(list), 0
+    for seed in range(30):
+        angles = np.random.default_rng([seed, 8]).normal(size=6)
+        result = clean(telescope(theory, seed, stokes="IQU", splits=True, angles_deg=angles))
+        alarms += bool(warned(result))
+        for each in result.null_tests:
+            assert each.pte == pytest.approx(stats.chi2.sf(each.chi2, each.dof))
+            # Neighbouring channels share their EB and TB, so every other one is left out.
+            if each.channel not in ("39 GHz", "145 GHz", "280 GHz"):
+                by_kind[each.test].append(each.pte)
+    assert len(by_kind) == 8 and alarms <= 1
+    for kind, values in by_kind.items():
+        assert stats.kstest(values, "uniform").pvalue > 0.002, kind
+
+
+def test_an_angle_that_is_fixed_wrongly_fails_eb(theory):
+    stated = telescope(theory, 1, angles_deg=np.eye(6)[3])
+    assert warned(clean(stated, cleaning={"angle_uncertainty_deg": 0})) == {("null_EB", "145 GHz")}
+
+
+@pytest.mark.parametrize(("field", "share"), [(0, 1e-3), (1, 0.06)])
+def test_a_mixing_into_b_that_no_angle_explains_fails(theory, field, share):
+    """T, as through a beam that is not round; and E, by an angle that changes sign with scale."""
+    stated = telescope(theory, 2, stokes="IQU")
+    alms = hp.map2alm(stated[2]["maps"], 128)
+    stray = harmonics.filtered(alms[field], share * np.cos(np.arange(129) / 25))
+    stated[2]["maps"] += hp.alm2map([0 * stray, 0 * stray, stray], 64)
+    assert (f"null_{'TE'[field]}B", "93 GHz") in warned(clean(stated))
+
+
+@pytest.mark.parametrize("known", ["depths", "simulations"])
+@pytest.mark.parametrize("factor", [1, 0.85])
+def test_splits_are_held_against_the_stated_noise(theory, known, factor):
+    stated = telescope(theory, 3, nside=32, splits=True)
+    stated[4]["depth_p_uk_arcmin"] *= factor
+    for channel in stated if known == "simulations" else ():
+        depth, seed = channel.pop("depth_p_uk_arcmin"), [9, channel["frequency_ghz"]]
+        channel["noise_simulations"] = noise(32, depth, seed, (6, 2))
+    result = clean(stated)
+    assert sum(each.test == "splits_QU" for each in result.null_tests) == 6
+    named = {channel for code, channel in warned(result) if code == "null_splits"}
+    assert named == (set() if factor == 1 else {"225 GHz"}) and bool(warned(result)) == (
+        factor != 1
+    )
+
+
+@pytest.mark.parametrize("stokes", ["I", "QU"])
+@pytest.mark.parametrize("factor", [1e-3, 0.75, 1.4, 1e3])
+def test_a_unit_that_is_wrong_in_all_channels_is_named(theory, stokes, factor):
+    stated = telescope(theory, 4, stokes=stokes, splits=True)
+    for channel in stated:
+        channel |= {"splits": factor * channel["splits"]}
+        channel |= {"depth_t_uk_arcmin": None, "depth_p_uk_arcmin": None}
+    result = clean(stated)
+    assert warned(result) == {("null_amplitude", None)} and "'unit'" in " ".join(result.notes)
+
+
+@pytest.mark.parametrize("stokes", ["I", "QU"])
+@pytest.mark.parametrize("width", [1, 80])
+def test_a_beam_that_is_wrong_in_all_channels_is_named(theory, stokes, width):
+    """The true beam is 60′, so the first is that in degrees."""
+    result = clean([each | {"fwhm_arcmin": width} for each in telescope(theory, 5, stokes=stokes)])
+    assert warned(result) == {("null_beam", None)}
+    assert ("smoother" if width < 60 else "sharper") in " ".join(result.notes)
+
+
+def test_another_cosmology_is_a_note(theory):
+    ell = np.arange(len(theory["EE"]))
+    other = theory | {"EE": theory["EE"] * (1 + 0.3 * np.sin(ell / 9))}
+    (finding,) = clean(telescope(other, 6)).findings
+    assert (finding.code, finding.severity) == ("EE_unlike_lcdm", "note")
+
+
+@pytest.mark.parametrize("degrees", [10, 58])
+def test_a_scale_invariant_sky_is_not_taken_for_a_wide_beam(theory, degrees):
+    flat = theory | {"TT": 1000 / harmonics.dl_factor(1000).clip(1)}
+    mask = np.abs(pixels.vectors(64)[:, 2]) > np.sin(np.radians(degrees))
+    (finding,) = clean(telescope(flat, 7, stokes="I"), mask=mask).findings
+    assert (finding.code, finding.severity) == ("TT_unlike_lcdm", "note")
+
+
+def test_the_observatorys_mock_warns_in_the_wrong_unit_alone(data):
+    mock = data / "simons/mock"
+    hits = hp.read_map(mock / "norm_nHits_SA_35FOV_G.fits")
+    stated = [
+        {"frequency_ghz": f, "fwhm_arcmin": 0, "hits": hits}
+        | {
+            "splits": [
+                hp.read_map(mock / f"map_split{s}of2_nu{i}of6.fits", field=(1, 2)) for s in (1, 2)
+            ]
+        }
+        for i, f in enumerate((27, 39, 93, 145, 225, 280), 1)
+    ]
+    right, wrong = (
+        clean(
+            [each | {"unit": unit} for each in stated], mask=None, fit_r={"lensing_amplitude": 0.5}
+        )
+        for unit in ("uK_RJ", "uK_CMB")
+    )
+    assert not warned(right) and ("null_amplitude", None) in warned(wrong)
+
+
+@given(st.sampled_from([16, 64]), st.floats(3, 60))
+def test_a_cut_in_latitude_is_in_the_right_order_only_as_ring(nside, degrees):
+    mask = 1.0 * (np.abs(pixels.vectors(nside)[:, 2]) > np.sin(np.radians(degrees)))
+    assert not looks_reordered(mask) and looks_reordered(pixels.to_nested(mask))
