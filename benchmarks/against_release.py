@@ -1,0 +1,54 @@
+"""`needlesift clean` on the Simons Observatory's mock and on WMAP, beside an earlier commit.
+
+Usage: against_release.py DATA [COMMIT], where DATA is the folder of real sky data that
+docs/development.md describes. The two run in turn, and each one's best of three counts.
+"""
+
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from common import run_needlesift
+
+ROOT = Path(__file__).parents[1]
+
+
+def mock_observation(data: Path) -> dict:
+    mock = data / "simons/mock"
+    channels = [
+        {
+            "splits": [f"{mock}/map_split{split}of2_nu{i}of6.fits" for split in (1, 2)],
+            "frequency_ghz": frequency,
+            "fwhm_arcmin": 0,
+        }
+        for i, frequency in enumerate((27, 39, 93, 145, 225, 280), start=1)
+    ]
+    return {
+        "channels": channels,
+        "hits": f"{mock}/norm_nHits_SA_35FOV_G.fits",
+        "unit": "uK_RJ",
+        "pixel_window": False,
+        "fit_r": {"lensing_amplitude": 0.5},
+    }
+
+
+def main(data: str, commit: str = "bfeb365") -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+        subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+        mock, wmap = Path(folder, "mock.yaml"), Path(data, "wmap/observation.yaml").resolve()
+        mock.write_text(json.dumps(mock_observation(Path(data).resolve())))
+        for name, observation in (("Simons mock", mock), ("WMAP", wmap)):
+            words = ("clean", str(observation), "--out", "cleaned", "--overwrite")
+            rounds = [
+                [run_needlesift(folder, *words, PYTHONPATH=f"{at}/src")[0] for at in (folder, ROOT)]
+                for _ in range(3)
+            ]
+            then, now = map(min, zip(*rounds, strict=True))
+            print(f"{name}: {now:.1f} s, against {then:.1f} s at {commit}; ratio {now / then:.2f}")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
