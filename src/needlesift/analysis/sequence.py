@@ -77,9 +77,8 @@ def read_maps(
         own_frames = [source.frame or plan.frame for source in plan.sources]
         leakage = fit_leakage(pipeline.coarse_window, observations, plan.frame, own_frames)
         findings += check_leakage(leakage, plan.labels)
-        if (
-            leakage and leakage.removed
-        ):  # from the pixels, where I still has its mean and its own beam
+        if leakage and leakage.removed:
+            # It is taken from the pixels, where I still has its mean and its own beam.
             observations.clear()
             observations = setup.observe(plan.sources, progress, leakage.values)
     return SkyAnalysis(pipeline, observations, findings, leakage, progress)

@@ -1,14 +1,7 @@
-"""Each channel's polarisation angle, from the sky's having no EB (Keating, Shimon & Yadav 2013).
+"""Each channel's polarisation angle: its fit, and its removal.
 
-A channel's Q + iU is the sky's times exp(2iα). For small α that gives the channels the spectra
-
-    ⟨E_c·B_d⟩ = 2·(α_d·EE_cd − α_c·BB_cd),
-
-where EE and BB are as measured. The angles are fitted to this by least squares. The spectra are then
-turned back, and the fit is repeated until it stays.
-
-Foregrounds have an EB of their own. It is allowed for as one more angle, on their part of EE − BB
-alone (Minami et al. 2019), and as extra variance wherever foreground E meets foreground B.
+The angles are fitted to the channels' EB. The spectra are then turned back, and the fit is repeated
+until it stays. Beside each channel's own angle there is one of the whole sky, and one of the foregrounds.
 """
 
 from collections.abc import Mapping
@@ -18,29 +11,21 @@ import numpy as np
 
 from ..arrays import Array
 from ..config.cleaning import Cleaning
-from ..linear import RIDGE, inverse
+from ..linear import inverse
 from ..observations.observation import Observation, Survey
 from ..sphere import harmonics
 from ..sphere.frames import turn_modes
 from .coarse_window import CoarseWindow
+from .eb_likelihood import EBLikelihood, offsets
 
 # The σ of a rotation of the whole sky: the size of Minami & Komatsu's (2020) hint of birefringence.
 _SKY_SIGMA_DEG = 0.35
-# The foregrounds' EB as an angle, and as a correlation in each bin. Planck bounds the dust's EB to
-# 3% of its EE (2018 results XI), which is about 1°. benchmarks/calibration.py shows that errors cover.
-_FOREGROUND_SIGMA_DEG, _FOREGROUND_CORRELATION = 1.0, 0.1
+# The same for the foregrounds. Planck bounds the dust's EB to 3% of its EE (2018 results XI): about 1°.
+_FOREGROUND_SIGMA_DEG = 1.0
 # An angle that the data put further out than so many σ widens its own prior, which then hardly pulls.
 _TAIL_SIGMAS = 2
 # Beyond so many σ, an angle is a fault in the description and no miscalibration.
 FAR_SIGMAS = 4.5
-# In µK², for 20 ≤ ℓ ≤ 512. The CMB's C_ℓ is below these, so what is above them is foreground.
-_MOST_CMB = {"E": 1e-3, "B": 2e-5}
-# Over these multipoles, ΛCDM's mean C_ℓ^EE is above this and its C_ℓ^BB, for r < 1, below.
-_BETWEEN_E_AND_B = 5e-5
-# The first guess trusts a phase from so many σ on, which foregrounds' few modes do not reach by chance.
-_CLEAR_SIGMAS = 8
-# Channels further apart in frequency may see different foregrounds, whose phases say nothing.
-_NEAR_IN_FREQUENCY = 2.5
 _MOST_STEPS, _LARGEST_STEP_DEG, _TOLERANCE_DEG = 40, 10, 1e-3
 
 
@@ -88,120 +73,7 @@ def stated_uncertainties(survey: Survey, settings: Cleaning) -> Array:
     return sigmas * (settings.robust is not False)
 
 
-def _spectra_at(spectra: Array, angles_deg: Array) -> tuple[Array, Array, Array]:
-    """EE, BB and EB of n channels that are turned back, from those of (E, B), (bins, 2n, 2n)."""
-    cos, sin = (np.diag(f(2 * np.radians(angles_deg))) for f in (np.cos, np.sin))
-    rotation, n = np.block([[cos, sin], [-sin, cos]]), len(angles_deg)
-    turned = rotation @ spectra @ rotation.T
-    return turned[:, :n, :n], turned[:, n:, n:], turned[:, :n, n:]
-
-
-def _foreground_modes(total: Array, noise: Array, most_cmb: float) -> tuple[Array, Array, Array]:
-    """Of one field in one bin: the foregrounds' covariance F, a basis U, and F's share of each mode.
-
-    Uᵀ·`total`·U is the identity, and Uᵀ·F·U is diagonal.
-    """
-    whiten = np.linalg.inv(np.linalg.cholesky(total + 1e3 * RIDGE * np.diag(np.diag(total))))
-    weights = whiten.T @ whiten.sum(axis=1)
-    cmb = np.clip(1 / weights.sum() - noise @ (weights / weights.sum()) ** 2, 0, most_cmb)
-    foreground = total - np.diag(noise) - cmb
-    shares, axes = np.linalg.eigh(whiten @ foreground @ whiten.T)
-    # The square discounts what a rough noise level, or chance, puts into modes that hold noise alone.
-    return foreground, whiten.T @ axes, np.clip(shares, 0, 1) ** 2
-
-
-class _EBLikelihood:
-    """The channels' spectra in bins, and what they say of each angle and of the foregrounds'."""
-
-    def __init__(self, window: CoarseWindow, observations: Mapping[str, Observation]) -> None:
-        e, b = window.of_fields(observations, "EB")
-        b = harmonics.filtered(b, window.beam("E") / window.beam("B"))
-        self.window, self.spectra = window, window.covariances(np.concatenate([e, b]))
-        ee, bb, _ = _spectra_at(self.spectra, np.zeros(len(e)))
-        self._present = window.present(ee) & window.present(bb)
-        # Foregrounds that the channels cannot tell from the CMB still give themselves away by clumping.
-        cmb = [window.combined(x, window.ilc_weights(each)) for x, each in ((e, ee), (b, bb))]
-        clumpiness = window.clumpiness(*harmonics.synthesis(np.array(cmb), window.nside))
-        self._modes = window.modes / max(clumpiness, 1)
-        self.noise = window.noise(observations["E"])
-        self.squared_beam = window.binning @ window.beam("E") ** 2
-
-    def normal_equations(self, angles_deg: Array) -> tuple[Array, Array]:
-        """The Fisher matrix and score, in degrees, of a further angle each and the foregrounds' own."""
-        size = len(angles_deg) + 1
-        fisher, score, chance = np.zeros((size, size)), np.zeros(size), np.zeros(size)
-        for i, spectra in enumerate(zip(*_spectra_at(self.spectra, angles_deg), strict=True)):
-            if not len(used := np.flatnonzero(self._present[i])):
-                continue
-            ee, bb, eb = (each[np.ix_(used, used)] for each in spectra)
-            (f_e, u_e, share_e), (f_b, u_b, share_b) = (
-                _foreground_modes(total, self.noise[i, used], most * self.squared_beam[i])
-                for total, most in ((ee, _MOST_CMB["E"]), (bb, _MOST_CMB["B"]))
-            )
-            slopes = (
-                (ee @ u_e)[:, :, None] * u_b[:, None] - u_e[:, :, None] * (bb @ u_b)[:, None],
-                [u_e.T @ (f_e - f_b) @ u_b],
-            )
-            design = 2 * np.radians(np.concatenate(slopes).reshape(len(used) + 1, -1))
-            modes, index = self._modes[i], np.append(used, size - 1)
-            weights = 1 / (1 / modes + _FOREGROUND_CORRELATION**2 * np.outer(share_e, share_b))
-            weighted = design * weights.ravel()
-            fisher[np.ix_(index, index)] += weighted @ design.T
-            score[index] += weighted @ (u_e.T @ eb @ u_b).ravel()
-            # In pure noise EE and BB differ by chance, which adds this much to the Fisher matrix.
-            each = 8 * (len(used) + 1) * np.radians(1) ** 2 * weights.mean() / modes
-            chance[index] += each * np.append(np.ones(len(used)), len(used))
-        # That part scatters the score without responding to the angles, so it is taken out.
-        root = np.sqrt(np.where(chance > 0, chance, 1))
-        values, axes = np.linalg.eigh(fisher / np.outer(root, root))
-        real = 1 - 1 / np.maximum(values, 1)
-        scaled = root[:, None] * axes
-        return scaled * (real**2 * values) @ scaled.T, scaled @ (real * (axes.T @ (score / root)))
-
-    def _differences(self, fixed: Array) -> Array:
-        """From the phases of ⟨P_c·P_d*⟩ for P = E + iB, which are 2·(α_c − α_d)."""
-        from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
-
-        ee, bb, eb = _spectra_at(self.spectra, np.zeros(len(fixed)))
-        rms = np.sqrt(np.where(self._present, np.einsum("bcc->bc", ee + bb), np.inf))
-        coherence = (ee + bb + 1j * (eb.swapaxes(1, 2) - eb)) / rms[:, :, None] / rms[:, None]
-        modes = self._modes
-        sigmas = np.tensordot(modes / np.sqrt(modes.sum()), coherence, 1)
-        ghz = np.array(self.window.survey.frequencies_ghz)
-        near = np.abs(np.log(ghz[:, None] / ghz)) < np.log(_NEAR_IN_FREQUENCY)
-        strength = np.abs(sigmas) * near * (np.abs(sigmas) > _CLEAR_SIGMAS) * (1 - np.eye(len(ghz)))
-        # Each channel is reached along its strongest links, from a fixed one or the best linked.
-        root = np.argmax(strength.sum(axis=1) * (fixed if fixed.any() else 1))
-        order, parents = breadth_first_order(minimum_spanning_tree(-strength), root, directed=False)
-        angles = np.zeros(len(ghz))
-        for channel in order[1:]:
-            step = np.degrees(np.angle(sigmas[channel, parents[channel]])) / 2
-            angles[channel] = angles[parents[channel]] + step
-        if not fixed.any():  # the odd channel is the one that is turned
-            angles[order] = offsets(angles[order])
-        return ((angles + 90) % 180 - 90) * ~fixed
-
-    def _common(self, differences: Array) -> float:
-        """From the phase of the CMB's ⟨P·P⟩ = EE − BB + 2i·EB, which is 4α."""
-        ee, bb, eb = _spectra_at(self.spectra, differences)
-        weights, modes = self.window.ilc_weights(ee + bb), self._modes
-        ee, bb, eb = (np.einsum("bc,bcd,bd->b", weights, x, weights) for x in (ee, bb, eb))
-        scale = np.divide(modes, ee + bb, out=np.zeros(len(modes)), where=ee + bb > 0)
-        phase = scale @ (ee - bb + 2j * eb)
-        if abs(phase) < _CLEAR_SIGMAS * np.sqrt(modes.sum()):
-            return 0.0
-        angle = float(np.degrees(np.angle(phase))) / 4
-        # A turn by 45° swaps E and B. Modes as faint as tensors' are taken to be B.
-        faint = abs(phase) < _BETWEEN_E_AND_B * (scale @ self.squared_beam)
-        return (angle + 22.5) % 45 - 22.5 if faint else angle
-
-    def first_guess(self, fixed: Array) -> Array:
-        """Each channel's own angle and then the sky's, however large, where the data show them."""
-        differences = self._differences(fixed)
-        return np.append(differences, self._common(differences))
-
-
-def _posterior(likelihood: _EBLikelihood, sigmas: Array) -> tuple[Array, Array]:
+def _posterior(likelihood: EBLikelihood, sigmas: Array) -> tuple[Array, Array]:
     """The mean and covariance of each channel's own angle, the sky's and the foregrounds'."""
     n = len(sigmas)
     widths = np.append(sigmas, [_SKY_SIGMA_DEG, _FOREGROUND_SIGMA_DEG])
@@ -223,12 +95,6 @@ def _posterior(likelihood: _EBLikelihood, sigmas: Array) -> tuple[Array, Array]:
     return mean, covariance * np.outer(prior, prior)
 
 
-def offsets(angles_deg: Array) -> Array:
-    """Each angle less the one that is nearest to all the others, from −90° to 90°."""
-    differences = (angles_deg - angles_deg[:, None] + 90) % 180 - 90
-    return differences[np.argmin(np.abs(differences).sum(axis=1))]
-
-
 def _common_weights(angles_deg: Array, covariance: Array, sigmas: Array) -> Array:
     """Those of the most precise mean, without negative ones and without channels that are far out.
 
@@ -244,7 +110,7 @@ def fit_angles(
     window: CoarseWindow, observations: Mapping[str, Observation], sigmas: Array
 ) -> Angles:
     """From the `observations` of E and B, with priors of these widths in degrees."""
-    likelihood, n = _EBLikelihood(window, observations), len(sigmas)
+    likelihood, n = EBLikelihood(window, observations), len(sigmas)
     mean, covariance = _posterior(likelihood, sigmas)
     summed = np.hstack([np.eye(n), np.ones((n, 1)), np.zeros((n, 1))])
     totals, total_covariance = summed @ mean, summed @ covariance @ summed.T
@@ -255,7 +121,6 @@ def fit_angles(
     else:
         common, variance = mean[n], covariance[n, n]
         values, own = mean[:n], covariance[:n, :n]
-    ee = _spectra_at(likelihood.spectra, totals)[0] - likelihood.noise[:, None] * np.eye(n)
     return Angles(
         values=values,
         covariance=own,
@@ -264,7 +129,7 @@ def fit_angles(
         common_error=float(np.sqrt(variance)),
         total_covariance=total_covariance,
         ell=window.binning @ np.arange(window.lmax + 1),
-        ee=ee / likelihood.squared_beam[:, None, None],
+        ee=likelihood.sky_ee(totals),
     )
 
 

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..arrays import Array
-from ..calibration.angles import FAR_SIGMAS, Angles, offsets
+from ..calibration.angles import FAR_SIGMAS, Angles
+from ..calibration.eb_likelihood import offsets
 from ..calibration.leakage import Leakage
 from ..findings import Finding, note, warning
 

@@ -45,7 +45,7 @@ def channel_bandpowers(fit: JointFit) -> dict[str, Array]:
     outer = scales[:, :, None] * scales[:, None, :]
     roots = np.array([square_root(each) for each in model / outer])
     model = roots @ roots * outer
-    total = np.array([_root(each) for each in model + data.noise])
+    total = np.array([_root(each) for each in model + data.noise + data.extra_scatter])
 
     covariance = np.zeros((pairs, len(starts), pairs, len(starts)))
     rows, bins = np.nonzero(whole.T)
