@@ -31,6 +31,16 @@ def test_leakage_is_found_and_r_does_not_move(theory):
     assert "leakage_unfitted" in [each.code for each in result.findings]
 
 
+@pytest.mark.parametrize("noisier", [0, 1e-3])
+@pytest.mark.parametrize("leakage", [0, LEAKAGE])
+def test_maps_without_noise_get_their_true_leakage(theory, noisier, leakage):
+    result = clean(telescope(theory, 1, nside=32, stokes="IQU", noisier=noisier, leakage=leakage))
+    assert result.leakage.removed == np.any(leakage)
+    # The outer channels stay uncertain, since their foregrounds match the CMB by chance.
+    assert np.abs(result.leakage.values - leakage)[2:4].max() < 2e-4
+    assert np.abs(result.angles.values).max() < 0.5
+
+
 def test_errors_of_gain_do_not_inflate_the_leakage(theory):
     gains = 1 + 0.02 * np.array([1, -1, 1, -1, 1, -1])
     found = clean(telescope(theory, 4, stokes="IQU", leakage=3 * LEAKAGE, gains=gains)).leakage

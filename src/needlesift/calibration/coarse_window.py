@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..config.cleaning import Cleaning
+from ..linear import inverse
 from ..methods.ilc import damped_weights
 from ..observations.filters import passed_range
 from ..observations.observation import Observation, Survey
@@ -20,6 +21,8 @@ _LEAST_WIDTH = 20
 # The inverse of a covariance of n channels on ν modes is high by n/ν; this keeps that under 10%.
 _MODES_PER_CHANNEL = 10
 _TAPER_ARCMIN = 300
+# Transforms are good to this share of a map. In maps without noise, nothing finer may count as sky.
+_ACCURACY = 1e-3
 # The default of `cleaning.ilc_damping`. The gains are not yet known here.
 _DAMPING = 0.02
 # A map holds foreground if its clumpiness is above the first, plus the second over the root of its
@@ -96,6 +99,11 @@ class CoarseWindow:
     def present(self, covariances: Array) -> Array:
         """Which channels count in each bin: those that are usable, and not zero."""
         return self.usable & (np.einsum("bcc->bc", covariances) > 0)
+
+    def inverses(self, covariances: Array) -> Array:
+        """Each bin's C⁻¹ of the channels that are `present`, and zero for the others."""
+        loaded = covariances * (1 + _ACCURACY**2 * np.eye(covariances.shape[1]))
+        return np.array(list(map(inverse, loaded, self.present(covariances))))
 
     def combined(self, alms: Array, weights: Array) -> Array:
         """Σ_c `weights`[bin, c]·`alms`[c] in each bin, and zero outside the bins."""

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..linear import inverse
 from ..observations.observation import Observation
 from ..sphere import frames, harmonics
 from .cmb_template import cmb_template
@@ -63,10 +62,8 @@ def _normal_equations(
     channel = np.repeat(np.arange(n), 2)
     template = np.array([n + 2 * distinct.index(own) + i for own in own_frames for i in (0, 1)])
     fisher, score = np.zeros((2 * n, 2 * n)), np.zeros(2 * n)
-    for each, used, modes in zip(
-        spectra, window.present(spectra[:, :n, :n]), window.modes, strict=True
-    ):
-        weights = modes * inverse(each[:n, :n], used)
+    inverses = window.inverses(spectra[:, :n, :n])
+    for each, weights in zip(spectra, window.modes[:, None, None] * inverses, strict=True):
         fisher += weights[np.ix_(channel, channel)] * each[np.ix_(template, template)]
         score += (weights @ each[:n])[channel, template]
     return fisher, score

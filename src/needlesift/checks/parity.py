@@ -12,7 +12,6 @@ from ..arrays import Array
 from ..calibration.cmb_template import cmb_template
 from ..calibration.coarse_window import CoarseWindow
 from ..findings import Finding, warning
-from ..linear import inverse
 from ..observations.observation import Observation
 from ..spectra.covariance import LocalPower, Pattern, contraction
 from ..sphere import harmonics
@@ -59,8 +58,7 @@ def parity_tests(
     templates = {field: cmb_template(window, alms) for field, alms in fields.items()}
     cmb = {field: _whitened(window, alm) for field, alm in templates.items() if alm is not None}
     bb, rows = window.covariances(b), window.binning
-    present = window.present(bb)
-    inverses = np.array([inverse(*pair) for pair in zip(bb, present, strict=True)])
+    present, inverses = window.present(bb), window.inverses(bb)
     for channel, label in enumerate(window.survey.labels):
         own, local = _whitened(window, window.combined(b, inverses[:, channel]))
         for field, (alm, of_cmb) in cmb.items():
