@@ -53,19 +53,19 @@ def telescope(theory, seed, *, nside=64, stokes="QU", splits=False, dust_eb=0, n
     return channels
 
 
-def filtered_telescope(theory, seed, transfers, nside=64):
+def filtered_telescope(theory, seed, transfers, *, splits=False):
     """Q and U whose sky and noise went through each channel's filter, which it states."""
-    beam, channels = harmonics.gaussian_beam(60, 2 * nside), []
-    skies = _sky(theory, 2 * nside, seed, 0)
+    beam, channels = harmonics.gaussian_beam(60, 128), []
+    skies = _sky(theory, 128, seed, 0)
     for (f, depth), alms, transfer in zip(DEPTHS.items(), skies, transfers, strict=True):
-        white = draw(
-            [np.full(len(beam), (depth * harmonics.ARCMIN) ** 2)] * 3, 2 * nside, [seed, f]
+        white = [np.full(len(beam), 2 * (depth * harmonics.ARCMIN) ** 2)] * 3
+        seen = (harmonics.filtered(alms, beam) + draw(white, 128, [seed, f, i]) for i in (1, 2))
+        halves = np.array([hp.alm2map(harmonics.filtered(each, transfer), 64)[1:] for each in seen])
+        channels.append(
+            ({"splits": halves} if splits else {"maps": halves.mean(axis=0)})
+            | {"frequency_ghz": f, "unit": "uK", "fwhm_arcmin": 60}
+            | {"depth_p_uk_arcmin": depth, "transfer": transfer}
         )
-        maps = hp.alm2map(
-            harmonics.filtered(harmonics.filtered(alms, beam) + white, transfer), nside
-        )
-        stated = {"frequency_ghz": f, "unit": "uK", "fwhm_arcmin": 60, "depth_p_uk_arcmin": depth}
-        channels.append(stated | {"maps": maps[1:], "transfer": transfer})
     return channels
 
 

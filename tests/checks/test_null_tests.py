@@ -88,6 +88,18 @@ def test_a_unit_that_is_wrong_in_all_channels_is_named(theory, stokes, factor):
     assert warned(result) == {("null_amplitude", None)} and "'unit'" in " ".join(result.notes)
 
 
+@pytest.mark.parametrize("factor", [1, 1e3])
+def test_one_bin_is_enough_for_the_amplitude(theory, factor):
+    stated = telescope(theory, 4, nside=32, stokes="IQU")
+    for channel in stated:
+        channel |= {
+            key: factor * channel[key] for key in ("maps", "depth_t_uk_arcmin", "depth_p_uk_arcmin")
+        }
+    result = clean(stated, bin_edges=[30, 60])
+    assert [each.test for each in result.null_tests[-2:]] == ["TT_amplitude", "EE_amplitude"]
+    assert warned(result) == (set() if factor == 1 else {("null_amplitude", None)})
+
+
 @pytest.mark.parametrize("stokes", ["I", "QU"])
 @pytest.mark.parametrize("width", [1, 80])
 def test_a_beam_that_is_wrong_in_all_channels_is_named(theory, stokes, width):

@@ -20,14 +20,16 @@ FILTERS = {
 }
 
 
+@pytest.mark.parametrize("splits", [False, True])
 @pytest.mark.parametrize("name", FILTERS)
-def test_r_and_the_spectra_are_right_whatever_the_filters(theory, name):
+def test_r_and_the_spectra_are_right_whatever_the_filters(theory, name, splits):
     results = [
-        clean(filtered_telescope(theory, seed, FILTERS[name]), fit_r={}) for seed in range(4)
+        clean(filtered_telescope(theory, seed, FILTERS[name], splits=splits), fit_r={})
+        for seed in range(4)
     ]
     assert not any(map(warned, results)) and min(each.r.pte for each in results) > 0.01
     assert abs(np.mean([(each.r.best - R) / each.r.sigma for each in results])) < 1.5
-    alike = clean(filtered_telescope(theory, 0, [SHARP] * 6), fit_r={})
+    alike = clean(filtered_telescope(theory, 0, [SHARP] * 6, splits=splits), fit_r={})
     # A channel counts for less where its filter differs in slope, but the others carry the fit.
     assert results[0].r.sigma < 1.3 * alike.r.sigma
     for field, truth in (("EE", theory["EE"]), ("BB", theory["lensing"] + R * theory["tensor"])):

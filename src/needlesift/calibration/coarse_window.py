@@ -23,7 +23,7 @@ _MODES_PER_CHANNEL = 10
 _TAPER_ARCMIN = 300
 # Transforms are good to this share of a map. In maps without noise, nothing finer may count as sky.
 _ACCURACY = 1e-3
-# The default of `cleaning.ilc_damping`. The gains are not yet known here.
+# The default of `cleaning.ilc_damping`. It keeps errors of gain from cancelling the CMB.
 _DAMPING = 0.02
 # A map holds foreground if its clumpiness is above the first, plus the second over the root of its
 # modes. A Gaussian's scatters by 1.6 over that root, and has a long tail.

@@ -57,12 +57,8 @@ class CosmologyTest:
         theory: Mapping[str, Array],
         window: CoarseWindow,
     ) -> None:
-        beam, self._name, self._alm, self._window = (
-            window.survey.beams[field],
-            2 * field,
-            alm,
-            window,
-        )
+        self._name, self._alm, self._window = 2 * field, alm, window
+        beam = window.survey.beams[field]
         self._theory = theory[self._name][: len(beam)]
         total = np.maximum(spectrum.d_ell, 0) + spectrum.noise
         used = (spectrum.ell_min >= _LMIN) & (spectrum.error < _LARGEST_ERROR * total)
@@ -70,9 +66,7 @@ class CosmologyTest:
             each[used] for each in (spectrum.d_ell, spectrum.error, spectrum.ell)
         )
         self._noise, self._windows = spectrum.noise[used], spectrum.windows[used]
-        self._relative = spectrum.covariance[np.ix_(used, used)] / np.outer(
-            total[used], total[used]
-        )
+        self._relative = spectrum.covariance[np.ix_(used, used)] / total[used] / total[used, None]
         self._unknown_noise = [beam**-2] if spectrum.includes_noise else []
         self._foreground = np.maximum(np.arange(len(beam)), 2.0) ** _FOREGROUND_SLOPE
 
@@ -81,21 +75,24 @@ class CosmologyTest:
         spectra = [theory, *self._unknown_noise]
         if with_foreground or self._name == "EE":
             spectra.append(self._foreground)
-        if (dof := len(self._data) - len(spectra)) < 1:
-            return _Fit(0, 0, 1, math.inf)
+        # Each further template needs a bin of its own.
+        spectra = spectra[: len(self._data)]
         templates, total = spectra @ self._windows.T, np.maximum(self._data, 0) + self._noise
         least = np.maximum(0.1 * total, self._noise)
         for _ in range(4):
             covariance = self._relative * np.outer(total, total)
             chi2, amplitudes, errors = least_squares(self._data, covariance, templates)
             total = np.maximum(amplitudes @ templates + self._noise, least)
-        return _Fit(chi2, dof, float(amplitudes[0]), float(errors[0]))
+        return _Fit(chi2, len(total) - len(spectra), float(amplitudes[0]), float(errors[0]))
 
     def tests(self) -> list[NullTest]:
+        """The shape is tested only if there are bins to spare."""
+        if not len(self._data):
+            return []
         fit = self._fit(self._theory)
-        shape = NullTest.of(f"{self._name}_shape", None, fit.chi2, fit.dof)
+        shape = [NullTest.of(f"{self._name}_shape", None, fit.chi2, fit.dof)] if fit.dof else []
         chi2 = ((fit.amplitude - 1) / fit.error) ** 2
-        return [shape, NullTest.of(f"{self._name}_amplitude", None, chi2, 1)] if fit.dof else []
+        return [*shape, NullTest.of(f"{self._name}_amplitude", None, chi2, 1)]
 
     def _measured_ratio(self, bins: slice = slice(None)) -> tuple[float, float]:
         """The bandpowers over ΛCDM's with nothing else fitted, and the error of that.
@@ -147,10 +144,8 @@ class CosmologyTest:
             return True
         window = self._window
         (alms,) = window.windowed(self._alm[None])
-        values = harmonics.synthesis(
-            window.combined(alms, np.ones((len(window.modes), 1))), window.nside
-        )
-        return window.is_clumpy(values)
+        binned = window.combined(alms, np.ones((len(window.modes), 1)))
+        return window.is_clumpy(harmonics.synthesis(binned, window.nside))
 
     def _is_miscalibrated(self, has_the_shape: bool) -> bool:
         ratio = self._measured_ratio()[0]
@@ -167,7 +162,7 @@ class CosmologyTest:
         failed = [test.pte < least_pte for test in self.tests()]
         if not any(failed):
             return
-        odd_shape, odd_amplitude = failed
+        odd_shape, odd_amplitude = any(failed[:-1]), failed[-1]
         measured = f"{self._name} has {self._measured_ratio()[0]:.3g} times the power of ΛCDM"
         if beam := self._wrong_beam(least_pte, nside):
             yield beam

@@ -52,9 +52,9 @@ def parity_tests(
         return
     e, b = window.of_fields(observations, "EB")
     turn_modes(e, b, np.full(len(e), -angle_deg), window.survey.beams)
-    fields = {"E": e} | (
-        {"T": window.of_fields(observations, "T")[0]} if "T" in observations else {}
-    )
+    fields = {"E": e}
+    if "T" in observations:
+        (fields["T"],) = window.of_fields(observations, "T")
     templates = {field: cmb_template(window, alms) for field, alms in fields.items()}
     cmb = {field: _whitened(window, alm) for field, alm in templates.items() if alm is not None}
     bb, rows = window.covariances(b), window.binning

@@ -14,7 +14,7 @@ from ..emission.bandpass import Bandpass
 from ..errors import InputError
 from ..sphere import harmonics, pixels
 from ..sphere.needlets import Needlets
-from .filters import passed
+from .filters import passed, passed_range
 from .response import Response
 
 # A fit of k weights on N modes removes k/N of the CMB; this keeps that under 5%.
@@ -35,13 +35,21 @@ def _frame(lmax: int, settings: Cleaning, merge: float) -> Needlets:
     return Needlets.standard(lmax, b=settings.needlet_b, merge_below_ell=merge)
 
 
-def fitting_needlets(lmax: int, fsky: float, channels: int, settings: Cleaning) -> Needlets:
-    """The frame for cleaning, with low scales merged until every band has modes enough."""
+def fitting_needlets(
+    lmax: int, fsky: float, channels: int, settings: Cleaning, transfers: Array | None = None
+) -> Needlets:
+    """The frame for cleaning, with low scales merged until every band has modes enough.
+
+    Large scales that any field's filter in `transfers` has erased do not count.
+    """
+    counts = fsky * harmonics.mode_counts(lmax)
+    if transfers is not None and (first := passed_range(transfers.min(axis=0))[0]) > 2:
+        counts[:first] = 0
     needed = _MODES_PER_WEIGHT * max(channels - 1, 1)
     merge = float(settings.merge_below_ell)
     needlets = _frame(lmax, settings, merge)
     while True:
-        modes = [fsky * band.modes for band in needlets.bands]
+        modes = [counts[: band.lmax + 1] @ band.window**2 for band in needlets.bands]
         if (fewest := min(modes)) >= needed:
             return needlets
         if len(needlets.bands) == 1:

@@ -75,7 +75,11 @@ class Setup:
             footprint=mask,
             mask=mask,
             needlets=fitting_needlets(
-                plan.lmax, mask.mean(), len(responses), plan.settings.cleaning
+                plan.lmax,
+                mask.mean(),
+                len(responses),
+                plan.settings.cleaning,
+                plan.resolution.transfers,
             ),
             target=plan.target,
             templates=plan.templates,

@@ -63,7 +63,11 @@ class HarmonicSimulator(Simulator):
             footprint=self.masks["footprint"],
             mask=mask,
             needlets=fitting_needlets(
-                experiment.lmax, mask.mean(), len(frequencies), self.cleaning
+                experiment.lmax,
+                mask.mean(),
+                len(frequencies),
+                self.cleaning,
+                self._resolution.transfers,
             ),
             target=target,
             templates=templates,

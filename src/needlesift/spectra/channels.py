@@ -143,9 +143,9 @@ class ChannelSpectrometer:
         unevens = [Unevenness(*each.local_weights(), self._variances) for each in estimators]
         totals = self._pseudo(estimators, [one.alms for one in seen])
         if drawn := noise_draws(seen):
-            noises = sum((self._pseudo(estimators, draw) for draw in drawn), 0 * totals) / len(
-                drawn
-            )
+            noises = np.zeros_like(totals)
+            for draw in drawn:
+                noises += self._pseudo(estimators, draw) / len(drawn)
         else:
             pairs = zip(estimators, unevens, strict=True)
             noises = np.array([self._stated_noise(*pair, b.noise_power) for pair in pairs])
