@@ -51,6 +51,11 @@ class Pipeline(ABC):
         return "".join(self.groups)
 
     @property
+    def fits_leakage(self) -> bool:
+        wanted = self.cleaning.fit_leakage and self.cleaning.robust is not False
+        return wanted and self.setup is not None and self.setup.plan.stokes == "IQU"
+
+    @property
     def titles(self) -> Sequence[str]:
         """How findings name the channels."""
         return [s.title for s in self.setup.plan.sources] if self.setup else self.survey.labels

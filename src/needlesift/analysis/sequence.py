@@ -68,11 +68,11 @@ def read_maps(
     if pipeline is None:
         pipeline = MapPipeline.of(Setup(plan, coverage))
         require_bins(pipeline, progress, for_spectra=for_spectra)
-    setup, cleaning, leakage = pipeline.setup, pipeline.cleaning, None
+    setup, leakage = pipeline.setup, None
     findings = [*inspector.findings(), *check_setup(setup)]
     observations = setup.observe(plan.sources, progress)
 
-    if plan.stokes == "IQU" and cleaning.fit_leakage and cleaning.robust is not False:
+    if pipeline.fits_leakage:
         progress("fitting the leakage of I into Q and U")
         own_frames = [source.frame or plan.frame for source in plan.sources]
         leakage = fit_leakage(pipeline.coarse_window, observations, plan.frame, own_frames)

@@ -38,8 +38,9 @@ def _calibration(simulator: Simulator, index: int, sky: SkyAnalysis) -> Iterator
     }
     if sky.angles.errors.any():
         found["angles"] = sky.angles, faults.angles_deg
-    if sky.leakage:
-        found["leakage"] = sky.leakage, faults.leakage
+    if sky.pipeline.fits_leakage:  # NaN keeps the row of a realisation in which it could not be
+        unknown = np.full(faults.leakage.shape, np.nan)
+        found["leakage"] = sky.leakage or Leakage(unknown, unknown, False), faults.leakage
     for name, (fitted, true) in found.items():
         yield f"{name}/fitted", fitted.values
         yield f"{name}/error", fitted.errors
