@@ -33,14 +33,16 @@ from needlesift.simulation.statistics import join_batches, null_test_arrays, sum
 from needlesift.simulation.tensor_ratio import summarise_fits
 
 FAULTS = {"angle_rms_deg": 1, "gain_rms": 0.01, "band_shift_rms": 0.01}
-# By name: the sky's complexity, the experiment's keys, and those of `cleaning`.
+# By name: the sky's complexity, the experiment's keys, and those of `cleaning`. Each case is compared
+# with the last perfect one before it.
 CASES: dict[str, tuple[str, dict, dict]] = {
     "perfect": ("plain", {}, {}),
     "faults": ("plain", FAULTS, {}),
     "faults_unfitted": ("plain", FAULTS, {"angle_uncertainty_deg": 0}),
-    "faults_rough": ("rough", FAULTS, {}),
     "leakage": ("plain", {"leakage_rms": 1e-3}, {}),
     "leakage_unfitted": ("plain", {"leakage_rms": 1e-3}, {"fit_leakage": False}),
+    "perfect_rough": ("rough", {}, {}),
+    "faults_rough": ("rough", FAULTS, {}),
 }
 SEED, METHODS = 8127, ["ilc_masked"]
 
@@ -103,8 +105,9 @@ def main(hits: str, count: str = "100", seed: str = str(SEED), *cases: str) -> N
         for case in cases or CASES:
             same = repeat(case), repeat(hits), repeat(int(seed))
             stored = join_batches(pool.map(realisations, *same, batches))
-            report(case, stored, perfect)
-            perfect = stored["joint/r"][:, 0] if case == "perfect" else perfect
+            is_perfect = case.startswith("perfect")
+            report(case, stored, None if is_perfect else perfect)
+            perfect = stored["joint/r"][:, 0] if is_perfect else perfect
 
 
 if __name__ == "__main__":

@@ -16,7 +16,8 @@ from ..linear import RIDGE
 from ..observations.cmb_variance import CMB_RULES, calibration_covariance, cmb_share
 from ..observations.observation import Observation, Survey
 
-# Each band's weight against the prior. Faint foregrounds, not the count of modes, limit it.
+# Each band's weight against the prior. Faint foregrounds, not the count of modes, limit it. With this
+# value the errors cover for Planck's T and LiteBIRD's E, in tests/calibration/test_gains.py.
 _WEIGHT = 300.0
 # A combination is quiet if its rms is below so many gain uncertainties times the CMB's.
 _QUIET = 5.0
@@ -45,7 +46,10 @@ def stated_gains(survey: Survey, settings: Cleaning) -> Gains:
 
 
 def _inverses(covariances: Sequence[Array], usable: Array, sigmas: Array) -> tuple[Array, Array]:
-    """By band: C⁻¹ and the same with its quiet combinations drowned, (bands, 2, n, n); its weight."""
+    """Each band's C⁻¹ and (C + σ²I)⁻¹, (bands, 2, n, n), and its weight in the fit.
+
+    σ is the tolerated gain error times the CMB's rms. An ILC on C + σ²I cannot use such an error.
+    """
     pairs, weights, mismatch = [], [], _QUIET * sigmas.max()
     for covariance, used in zip(covariances, usable, strict=True):
         block, pair = np.ix_(used, used), np.zeros((2, *covariance.shape))
@@ -60,9 +64,10 @@ def _inverses(covariances: Sequence[Array], usable: Array, sigmas: Array) -> tup
 
 
 def best_gains(covariances: Sequence[Array], usable: Array, prior: Gains) -> tuple[Gains, float]:
-    """The gains and their cost, Σ ln(gᵀ·C⁻¹·g) less the same when drowned, plus the prior's χ².
+    """The gains g, and their cost: the prior's χ² plus Σ weight·ln(gᵀ·C⁻¹·g / gᵀ·(C + σ²I)⁻¹·g).
 
-    The `prior` has no correlations, and a channel with no error in it keeps its gain.
+    A band's logarithm measures how much variance its ILC sheds by cancelling the CMB. The `prior` has
+    no correlations, and a channel with no error in it keeps its gain.
     """
     sigmas = prior.errors
     inverses, weights = _inverses(covariances, usable, sigmas)
@@ -75,11 +80,11 @@ def best_gains(covariances: Sequence[Array], usable: Array, prior: Gains) -> tup
     pulls, scale, identity = np.zeros(len(sigmas)), np.outer(sigmas, sigmas), np.eye(len(sigmas))
     for _ in range(_STEPS):
         values = prior.values + sigmas * pulls
-        sharp, drowned = np.tensordot(
+        plain, loaded = np.tensordot(
             weights, inverses / (inverses @ values @ values)[..., None, None], 1
         )
-        slope = sigmas * ((sharp - drowned) @ values) + pulls
-        step = np.linalg.solve(sharp * scale + identity, slope)
+        slope = sigmas * ((plain - loaded) @ values) + pulls
+        step = np.linalg.solve(plain * scale + identity, slope)
         pulls -= step
         if np.abs(step).max() < 1e-6:
             break
@@ -87,7 +92,7 @@ def best_gains(covariances: Sequence[Array], usable: Array, prior: Gains) -> tup
     # Noise and faint foregrounds also lower the ILC's variance a little, and are no gain error.
     regained = (np.max(losses(prior.values) - losses(values)) / _WEIGHT) ** 2
     held_back = pulls * _HARMLESS**2 / (regained + _HARMLESS**2)
-    curvatures, axes = np.linalg.eigh((sharp - drowned) * scale)
+    curvatures, axes = np.linalg.eigh((plain - loaded) * scale)
     # The part of the fit that is held back may be a real error, and so counts toward the uncertainty.
     covariance = axes / (1 + np.maximum(curvatures, 0)) @ axes.T + np.outer(held_back, held_back)
     return Gains(prior.values + sigmas * (pulls - held_back), covariance * scale), cost

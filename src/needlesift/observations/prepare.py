@@ -65,8 +65,8 @@ class Setup:
                 inverse = 1 / np.maximum(hits, hits[mask].min())
                 self._depth_factors[channel] = self.reference_hits[channel] * inverse[mask].mean()
                 variances.setdefault(id(hits), inverse / inverse[mask].mean())
-        if (measured := coverage.split_variance) is not None:
-            variances[id(None)] = measured / measured[mask].mean()
+        measured = coverage.split_variance
+        variance_without_hits = None if measured is None else measured / measured[mask].mean()
         self.survey = Survey(
             **described(responses, plan.fields, plan.lmax),
             beams=plan.resolution.windows,
@@ -84,7 +84,7 @@ class Setup:
             target=plan.target,
             templates=plan.templates,
             component=plan.settings.component,
-            variances=[variances.get(id(hits)) for hits in coverage.hits],
+            variances=[variances.get(id(hits), variance_without_hits) for hits in coverage.hits],
         )
 
     def own_noise(self, field: str) -> Array:
