@@ -1,7 +1,8 @@
 """`needlesift clean` on the Simons Observatory's mock and on WMAP, beside an earlier commit.
 
 Usage: against_release.py DATA [COMMIT], where DATA is the folder of real sky data that
-docs/development.md describes. The two run in turn, and each one's best of three counts.
+docs/development.md describes. The two run in turn, and the median of their ratios counts, since a
+machine's speed drifts between rounds.
 """
 
 import json
@@ -9,10 +10,11 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from statistics import median
 
 from common import run_needlesift
 
-ROOT = Path(__file__).parents[1]
+ROOT, ROUNDS = Path(__file__).parents[1], 9
 
 
 def mock_observation(data: Path) -> dict:
@@ -44,10 +46,12 @@ def main(data: str, commit: str = "bfeb365") -> None:
             words = ("clean", str(observation), "--out", "cleaned", "--overwrite")
             rounds = [
                 [run_needlesift(folder, *words, PYTHONPATH=f"{at}/src")[0] for at in (folder, ROOT)]
-                for _ in range(3)
+                for _ in range(ROUNDS)
             ]
-            then, now = map(min, zip(*rounds, strict=True))
-            print(f"{name}: {now:.1f} s, against {then:.1f} s at {commit}; ratio {now / then:.2f}")
+            then, now = map(median, zip(*rounds, strict=True))
+            ratios = sorted(after / before for before, after in rounds)
+            print(f"{name}: {now:.1f} s, against {then:.1f} s at {commit}")
+            print(f"  ratio {median(ratios):.2f}, from {ratios[0]:.2f} to {ratios[-1]:.2f}")
 
 
 if __name__ == "__main__":
