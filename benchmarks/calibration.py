@@ -34,7 +34,7 @@ from needlesift.simulation.tensor_ratio import summarise_fits
 
 FAULTS = {"angle_rms_deg": 1, "gain_rms": 0.01, "band_shift_rms": 0.01}
 # By name: the sky's complexity, the experiment's keys, and those of `cleaning`. Each case is compared
-# with the last perfect one before it.
+# with the perfect instrument on its sky, if that has run.
 CASES: dict[str, tuple[str, dict, dict]] = {
     "perfect": ("plain", {}, {}),
     "faults": ("plain", FAULTS, {}),
@@ -98,16 +98,17 @@ def report(case: str, stored: Mapping[str, Array], perfect: Array | None) -> Non
 
 
 def main(hits: str, count: str = "100", seed: str = str(SEED), *cases: str) -> None:
-    workers, perfect = threads.count(), None
+    workers, perfect_r = threads.count(), dict[str, Array]()
     ends = np.linspace(0, int(count), workers + 1).astype(int).tolist()
     batches = list(map(range, ends[:-1], ends[1:]))
     with ProcessPoolExecutor(workers) as pool:
         for case in cases or CASES:
             same = repeat(case), repeat(hits), repeat(int(seed))
             stored = join_batches(pool.map(realisations, *same, batches))
-            is_perfect = case.startswith("perfect")
-            report(case, stored, None if is_perfect else perfect)
-            perfect = stored["joint/r"][:, 0] if is_perfect else perfect
+            complexity, faults, _ = CASES[case]
+            report(case, stored, perfect_r.get(complexity))
+            if not faults:
+                perfect_r[complexity] = stored["joint/r"][:, 0]
 
 
 if __name__ == "__main__":
