@@ -8,10 +8,19 @@ from typing import TYPE_CHECKING, Any
 from .errors import InputError
 
 if TYPE_CHECKING:
-    from .api import Channel, clean, denoise, foregrounds, load_solution, sparsity
+    from .api import Channel, clean, denoise, fit_bandpowers, foregrounds, load_solution, sparsity
 
 __version__ = "0.1.0"
-__all__ = ["Channel", "InputError", "clean", "denoise", "foregrounds", "load_solution", "sparsity"]
+__all__ = [
+    "Channel",
+    "InputError",
+    "clean",
+    "denoise",
+    "fit_bandpowers",
+    "foregrounds",
+    "load_solution",
+    "sparsity",
+]
 
 
 def __getattr__(name: str) -> Any:

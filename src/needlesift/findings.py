@@ -45,5 +45,10 @@ def once_each(findings: Iterable[Finding]) -> list[Finding]:
     return list(first.values())
 
 
+def travelling(findings: Iterable[Finding]) -> list[str]:
+    """The sentences that go with figures and exported files."""
+    return [str(each) for each in findings if each.severity != "note"]
+
+
 def count_warnings(findings: Iterable[Finding]) -> int:
     return sum(each.severity == "warning" for each in findings)

@@ -20,7 +20,7 @@ def versions(packages: tuple[str, ...]) -> dict[str, str | None]:
     return found
 
 
-def record(engine: str, **details: Any) -> dict[str, Any]:
+def record(engine: str | None, **details: Any) -> dict[str, Any]:
     packages = versions((*NUMERICAL_PACKAGES, "matplotlib", "snakemake"))
     return {
         "format_version": FORMAT_VERSION,

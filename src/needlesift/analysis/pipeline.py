@@ -13,6 +13,8 @@ from ..config.cleaning import Cleaning
 from ..config.observation import Likelihood, TensorFit
 from ..emission.cmb import theory_spectra
 from ..errors import InputError
+from ..formats.theory import read_theory
+from ..inference.blocks import Theory
 from ..observations.filters import passed_edges, passed_range
 from ..observations.observation import Survey
 from ..observations.prepare import Setup
@@ -91,6 +93,15 @@ class Pipeline(ABC):
         """The C_ℓ of ΛCDM, by the names of `theory_spectra`."""
         settings = self.fit_r if isinstance(self.fit_r, TensorFit) else TensorFit()
         return self.known_theory or theory_spectra(settings.cosmology, self.survey.needlets.lmax)
+
+    @cached_property
+    def b_modes(self) -> Theory:
+        """What the fit of r takes for the lensing and the tensors."""
+        if isinstance(self.fit_r, TensorFit) and self.fit_r.theory_file:
+            return Theory(
+                *read_theory(self.fit_r.theory_file, min(self.fit_r.ell[1], self.edges[-1] - 1))
+            )
+        return Theory(self.theory["lensing"], self.theory["tensor"])
 
     @cached_property
     def spectrometers(self) -> dict[str, Spectrometer]:

@@ -2,6 +2,7 @@
 
 from ..config import memory
 from ..config.base import edges_within
+from ..config.priors import require_known_channels
 from ..errors import InputError
 from ..observations.plan import Plan
 from ..observations.prepare import Progress
@@ -16,10 +17,10 @@ def require_memory(plan: Plan) -> None:
 
 
 def require_bins(pipeline: MapPipeline, progress: Progress, *, for_spectra: bool) -> None:
-    """Bins for the fit of r and, `for_spectra`, bins and a mask that survive filter and taper."""
+    """Bins, priors and a theory for the fit of r and, `for_spectra`, bins and a mask that survive filter and taper."""
     windows, fit_r = pipeline.setup.windows, pipeline.setup.plan.settings.fit_r
     if fit_r:
-        joint = fit_r.foregrounds == "marginalise"
+        joint = fit_r.foregrounds != "none"
         edges = pipeline.fitted_edges if joint else edges_within(pipeline.kept_edges, fit_r.ell)
         if not edges:
             raise InputError(
@@ -30,6 +31,9 @@ def require_bins(pipeline: MapPipeline, progress: Progress, *, for_spectra: bool
             raise InputError(
                 "fit_r.ell: fitting r and the lensing takes two bins or more. Widen it."
             )
+        require_known_channels(fit_r.priors, pipeline.survey.labels)
+        if fit_r.theory_file:
+            pipeline.b_modes  # noqa: B018, since reading the table checks it
     if for_spectra and pipeline.kept_edges:
         progress("apodising the mask")
         for group in windows.groups:

@@ -12,6 +12,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from .. import methods
+from ..arrays import Array
 from ..calibration.angles import (
     Angles,
     fit_angles,
@@ -35,11 +36,12 @@ from ..checks.null_test import NullTest, least_pte
 from ..checks.parity import parity_findings, parity_tests
 from ..checks.split_noise import split_findings
 from ..findings import Finding, as_consequence, count_warnings, once_each
-from ..inference.joint import JointFit, fit_jointly
+from ..inference.export import channel_bandpowers
+from ..inference.fisher_scoring import Fit
+from ..inference.joint import MODELS, fit_jointly, joint_posterior
 from ..inference.posterior import Posterior
-from ..inference.priors import Theory
 from ..inference.residual import ResidualEstimator
-from ..inference.verdict import joint_posterior
+from ..inference.wishart import WishartLikelihood
 from ..methods.solution import Solution
 from ..observations.coverage import find_coverage
 from ..observations.observation import Observation
@@ -103,6 +105,7 @@ class SkyAnalysis:
         self.angles = Angles.exact(len(pipeline.survey.reach))
         self.gains: dict[str, Gains] = {}
         self.solutions: dict[str, dict[str, Solution]] = {}
+        self._fits: dict[str, Fit] = {}
 
     def __getstate__(self) -> dict[str, object]:
         return self.__dict__ | {"progress": quiet}  # the user's may be a lambda
@@ -159,30 +162,58 @@ class SkyAnalysis:
         return tests + [test for each in cleaned.beside_lcdm for test in each.tests()]
 
     @cached_property
-    def joint_fit(self) -> JointFit | None:
-        """r and the foregrounds, from all channels' BB spectra; None where that cannot be done."""
-        pipeline = self.pipeline
-        if pipeline.fit_r is None or (spectrometer := pipeline.channel_spectrometer) is None:
+    def likelihood(self) -> WishartLikelihood | None:
+        """That of all channels' BB spectra; None where they cannot be measured."""
+        if (spectrometer := self.pipeline.channel_spectrometer) is None:
             return None
-        self.progress("fitting the foregrounds to all channels' BB spectra")
+        self.progress("measuring all channels' BB spectra")
         seen = without_common_angle(self.observations, self.angles.common, spectrometer.lmax)
-        spectra = spectrometer.measure(seen)
-        theory = Theory(pipeline.theory["lensing"], pipeline.theory["tensor"])
-        return fit_jointly(spectra, theory, pipeline.fit_r.fixed_lensing, self.gains["B"])
+        return WishartLikelihood(spectrometer.measure(seen), self.pipeline.survey.labels)
+
+    def joint_fit(self, model: str = "marginalise") -> Fit:
+        """r and the foregrounds together. It needs the `likelihood`."""
+        likelihood, pipeline = self.likelihood, self.pipeline
+        assert likelihood and pipeline.fit_r
+        if model not in self._fits:
+            self.progress("fitting the foregrounds to all channels' BB spectra")
+            self._fits[model] = fit_jointly(
+                likelihood, pipeline.b_modes, pipeline.fit_r, self.gains["B"], foregrounds=model
+            )
+        return self._fits[model]
+
+    def _posterior(self, model: str) -> Posterior:
+        assert self.likelihood
+        found = joint_posterior(self.joint_fit(model), self.angles)
+        left_out = check_fitted_channels(self.pipeline.survey, self.likelihood.spectra)
+        return replace(found, findings=[*found.findings, *left_out])
 
     @cached_property
     def r(self) -> Posterior | None:
-        if (fit := self.joint_fit) is None:
-            return None
-        found = joint_posterior(fit, self.angles)
-        left_out = check_fitted_channels(self.pipeline.survey, fit.spectra)
-        return replace(found, findings=[*found.findings, *left_out])
+        """With the model that the settings choose."""
+        settings = self.pipeline.fit_r
+        return self._posterior(settings.foregrounds) if settings and self.likelihood else None
+
+    @cached_property
+    def r_of_both_models(self) -> Posterior:
+        """`r`, with each model's posterior as its `models`."""
+        chosen = self.r
+        assert chosen is not None
+        models = {m: chosen if m == chosen.foregrounds else self._posterior(m) for m in MODELS}
+        return replace(chosen, models=models)
+
+    @property
+    def channel_bandpowers(self) -> dict[str, Array]:
+        """The data of the joint fit as other codes take them; empty if there are none."""
+        return (
+            channel_bandpowers(self.joint_fit(), self.likelihood.spectra) if self.likelihood else {}
+        )
 
     @cached_property
     def residual_estimator(self) -> ResidualEstimator | None:
         """What tells how much foreground a method has left in BB."""
-        fit = self.joint_fit
-        return ResidualEstimator(fit, self.observations["B"]) if fit else None
+        if self.likelihood is None:
+            return None
+        return ResidualEstimator(self.joint_fit(), self.likelihood.spectra, self.observations["B"])
 
     def findings(self, cleaned: CleanedSky, tests: Sequence[NullTest]) -> list[Finding]:
         """All about the input, one method's result and its null `tests`. r brings its own."""

@@ -1,8 +1,17 @@
-"""The public functions, on arrays. docs/python.md is their manual."""
+"""The public functions. docs/python.md is their manual."""
 
+from .bandpowers import fit_bandpowers
 from .channel import Channel
 from .separation import clean, foregrounds
 from .single_map import denoise, sparsity
 from .solution import load_solution
 
-__all__ = ["Channel", "clean", "denoise", "foregrounds", "load_solution", "sparsity"]
+__all__ = [
+    "Channel",
+    "clean",
+    "denoise",
+    "fit_bandpowers",
+    "foregrounds",
+    "load_solution",
+    "sparsity",
+]

@@ -14,12 +14,11 @@ from ..calibration.leakage import Leakage
 from ..checks.null_test import NullTest
 from ..config.components import name_of
 from ..errors import InputError
-from ..findings import Finding, count_warnings, warning
+from ..findings import Finding, count_warnings
 from ..formats.healpix_file import UNSEEN
-from ..inference.hand_off import channel_bandpowers
+from ..inference.cleaned_map import fit_cleaned_map
 from ..inference.posterior import Posterior
 from ..inference.residual import Residual
-from ..inference.tensor_fit import fit_tensors
 from ..spectra.cross import rotation_angle
 from ..spectra.full_covariance import full_covariance
 from ..spectra.spectrum import Estimate, Spectrum
@@ -169,7 +168,7 @@ class Cleaned:
     @property
     def channel_spectra(self) -> dict[str, Array]:
         """The channels' BB cross-spectra that r is fitted to; empty if there are none."""
-        return channel_bandpowers(fit) if (fit := self._sky.joint_fit) else {}
+        return self._sky.channel_bandpowers
 
     @cached_property
     def residual(self) -> Residual | None:
@@ -184,14 +183,10 @@ class Cleaned:
         settings = self._setup.plan.settings.fit_r
         if settings is None:
             raise InputError("No likelihood was set up. Pass fit_r={} to use its defaults.")
-        if settings.foregrounds == "marginalise":
-            assert self._sky.r is not None
-            return self._sky.r
-        beams = np.array([self.beams[field] for field in "EB"])
+        if settings.foregrounds != "none":
+            return self._sky.r_of_both_models
         measured = self._sky.cleaned(self.method, for_r=True).measurements["EB"]
-        posterior = fit_tensors(measured, beams, settings, self._sky.progress)
-        text = "with 'foregrounds: none', what the cleaning leaves of them counts as r."
-        return replace(posterior, findings=[warning("foregrounds_ignored", text)])
+        return fit_cleaned_map(measured, self._sky.pipeline.b_modes, settings)
 
     @cached_property
     def null_tests(self) -> list[NullTest]:

@@ -1,9 +1,7 @@
 """The files that `needlesift clean` writes."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import asdict, fields
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -14,20 +12,18 @@ from ..checks.null_test import NullTest
 from ..config.components import KEPT
 from ..config.methods import METHODS
 from ..config.observation import ObservationFile
-from ..findings import Finding
+from ..findings import Finding, travelling
 from ..formats import files
 from ..formats.healpix_output import beam_card, stokes_columns, write_maps
-from ..formats.sacc_files import CHANNEL_FILES, Bandpowers, write_channels, write_spectra
-from ..formats.samples import write_samples
-from ..inference.hand_off import posterior_samples
-from ..inference.posterior import Posterior
+from ..formats.sacc_files import BBPOWER_FILES, MapSpectrum, write_channels, write_spectra
 from ..observations.plan import Plan
 from ..observations.prepare import Setup
 from ..presentation.report import observation_report
 from .cleaned import Cleaned
+from .fit_outputs import FIT_FILES, write_fit, write_records
 from .foreground_maps import ForegroundMaps
 from .pictures import CAPTIONS, draw_result
-from .summary import summary_of, warnings_of
+from .summary import summary_of
 
 FILE_NAMES = (
     "cmb.fits",
@@ -44,18 +40,11 @@ FILE_NAMES = (
     "angles.csv",
     "leakage.csv",
     "null_tests.csv",
-    "findings.csv",
     "windows.npz",
     "scale_masks.npz",
-    "summary.txt",
-    "provenance.json",
-    "r_fit.csv",
-    "r_posterior.csv",
-    "r_samples.txt",
-    "r_samples.paramnames",
     "spectra_sacc.fits",
-    "report.html",
-    *CHANNEL_FILES.values(),
+    *FIT_FILES,
+    *BBPOWER_FILES,
     *(f"{name}.{ending}" for name in CAPTIONS for ending in ("png", "pdf")),
 )
 
@@ -125,19 +114,6 @@ def _write_calibration(result: Cleaned, setup: Setup, folder: Path) -> None:
         files.write_csv(folder / "leakage.csv", rows)
 
 
-def _write_records(path: Path, kind: type, records: Sequence[Any]) -> None:
-    files.write_csv(path, list(map(asdict, records)), [each.name for each in fields(kind)])
-
-
-def _fit_rows(fit: Posterior) -> list[files.Row]:
-    rows: list[tuple[str, float | None, float | None]] = [("r", fit.best, fit.sigma)]
-    rows += [("r_low", fit.low, None), ("r_high", fit.high, None)]
-    rows += [("r_upper95", fit.upper95, None), ("pte", fit.pte, None)]
-    rows += [(name, found.value, found.error) for name, found in fit.parameters.items()]
-    rows += [(f"r_{name}", found.value, found.error) for name, found in fit.checks.items()]
-    return [dict(zip(("quantity", "value", "error"), row, strict=True)) for row in rows]
-
-
 def _write_foregrounds(found: ForegroundMaps, setup: Setup, folder: Path) -> None:
     plan, bands = setup.plan, setup.survey.needlets.bands
     names = [f"{f:g}GHZ".replace(".", "P") for f in found.frequencies_ghz]
@@ -160,14 +136,12 @@ def _write_foregrounds(found: ForegroundMaps, setup: Setup, folder: Path) -> Non
 
 def _write_for_other_codes(result: Cleaned, observation: ObservationFile, folder: Path) -> None:
     source = result.component if result.component in KEPT else "component"
-    spectra = [Bandpowers(source, n, s.ell, s.d_ell, s.windows) for n, s in result.spectra.items()]
-    about = {"warnings": " ".join(warnings_of(result)) or "none"}
+    spectra = [MapSpectrum(source, n, s.ell, s.d_ell, s.windows) for n, s in result.spectra.items()]
+    about = {"warnings": " ".join(travelling(result.findings)) or "none"}
     path = folder / "spectra_sacc.fits"
     write_spectra(path, spectra, result.covariance, result.unit, method=result.method, **about)
-    if observation.fit_r:
-        write_samples(folder / "r_samples", *posterior_samples(result.r))
-        if channels := result.channel_spectra:
-            write_channels(folder, channels, **about)
+    if observation.fit_r and (channels := result.channel_spectra):
+        write_channels(folder, channels, **about)
 
 
 def write_result(
@@ -206,8 +180,8 @@ def write_result(
     files.write_csv(folder / "spectra.csv", rows)
     files.write_csv(folder / "weights.csv", _weight_rows(result, setup))
     _write_calibration(result, setup, folder)
-    _write_records(folder / "null_tests.csv", NullTest, result.null_tests)
-    _write_records(folder / "findings.csv", Finding, result.findings)
+    write_records(folder / "null_tests.csv", NullTest, result.null_tests)
+    write_records(folder / "findings.csv", Finding, result.findings)
     windows = {name: spectrum.windows for name, spectrum in result.spectra.items()}
     windows |= {f"covariance_{name}": s.covariance for name, s in result.spectra.items()}
     windows |= {f"beam_{field}": beam for field, beam in result.beams.items()}
@@ -220,19 +194,21 @@ def write_result(
         for band, mask in zip(bands, each, strict=True)
     }
     files.write_arrays(folder / "scale_masks.npz", masks)
-    if plan.settings.fit_r:
-        files.write_csv(folder / "r_fit.csv", _fit_rows(result.r))
-        pairs = zip(result.r.r, result.r.density, strict=True)
-        files.write_csv(folder / "r_posterior.csv", [{"r": r, "density": p} for r, p in pairs])
     record = {"method": method, "observation": observation.model_dump(mode="json")}
     files.write_json(folder / "provenance.json", provenance.record(plan.engine, **record))
     files.write_text(folder / "summary.txt", summary)
     _write_for_other_codes(result, observation, folder)
     label = observation.label or "Observation"
     title = f"{label}: {METHODS[method].title}"
-    drawn = draw_result(result, sky, plan, label, folder, observation.figures)
+    warnings, drawn = travelling(result.findings), {}
+    if plan.settings.fit_r:
+        joint = result.r.foregrounds != "none"
+        heading, fit_of = (
+            (f"{label}: joint fit of all channels", sky.joint_fit) if joint else (title, None)
+        )
+        drawn = write_fit(result.r, fit_of, folder, heading, observation.figures, warnings)
+    drawn |= draw_result(result, sky, plan, label, folder, observation.figures)
     files.write_text(
-        folder / "report.html",
-        observation_report(title, summary, warnings_of(result), drawn, folder),
+        folder / "report.html", observation_report(title, summary, warnings, drawn, folder)
     )
     return summary

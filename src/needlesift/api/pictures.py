@@ -8,16 +8,15 @@ from ..analysis.sequence import SkyAnalysis
 from ..config.figures import Figures
 from ..config.methods import METHODS
 from ..config.observation import TensorFit
+from ..findings import travelling
 from ..observations.plan import Plan
 from ..presentation import map_figures, style
 from ..presentation.null_figure import null_test_figure
 from ..sphere.harmonics import stokes_maps
 from .cleaned import Cleaned
-from .summary import warnings_of
 
 # By file name, each figure's title and caption.
 CAPTIONS = {
-    "r_posterior": ("The posterior on r", "For a flat prior that allows negative r."),
     "spectra": (
         "Spectra",
         "Bandpowers with their Gaussian errors. The theory is not fitted to them. Its dashes mark what "
@@ -59,8 +58,6 @@ def draw_result(
     }
     if result.null_tests:
         figures["null_tests"] = lambda: null_test_figure(result.null_tests)
-    if plan.settings.fit_r:
-        figures["r_posterior"] = lambda: map_figures.posterior(result.r)
     if plan.settings.foreground_maps:
         found = result.foregrounds
         first = found.maps if plan.stokes == "I" else found.maps[:, 0]
@@ -70,10 +67,6 @@ def draw_result(
         )
     for name, draw in figures.items():
         paths = [folder / f"{name}.{ending}" for ending in ("png", "pdf")]
-        warnings = warnings_of(result) if name in ("spectra", "r_posterior") else ()
-        joint = name == "r_posterior" and result.r.pte is not None
-        heading = (
-            f"{label}: {'joint fit of all channels' if joint else METHODS[result.method].title}"
-        )
-        style.render(draw, heading, paths, settings, warnings)
+        warnings = travelling(result.findings) if name == "spectra" else ()
+        style.render(draw, f"{label}: {METHODS[result.method].title}", paths, settings, warnings)
     return {name: texts for name, texts in CAPTIONS.items() if name in figures}

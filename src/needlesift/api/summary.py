@@ -3,29 +3,9 @@
 import numpy as np
 
 from ..checks.null_test import least_pte
-from ..inference.posterior import Posterior
-from ..inference.verdict import CHECKS
 from ..observations.plan import Plan
 from .cleaned import Cleaned
-
-
-def warnings_of(result: Cleaned) -> list[str]:
-    """The findings that travel with figures and exported files."""
-    return [str(each) for each in result.findings if each.severity != "note"]
-
-
-def _fit_lines(fit: Posterior) -> list[str]:
-    how = "residuals included" if fit.pte is None else "foregrounds marginalised"
-    lines = [
-        f"r = {fit.best:.3g}, from {fit.low:.3g} to {fit.high:.3g} (68%), {how}. "
-        f"For r ≥ 0, r < {fit.upper95:.3g} (95%)."
-    ]
-    if fit.pte is not None:
-        found = ", ".join(f"{n} = {p.value:.3g} ± {p.error:.2g}" for n, p in fit.parameters.items())
-        lines.append(f"The fit's probability to exceed is {fit.pte:.2g}. It finds {found}.")
-    return lines + [
-        f"r = {c.value:.3g} ± {c.error:.2g} if {CHECKS[n]}." for n, c in fit.checks.items()
-    ]
+from .fit_summary import fit_lines
 
 
 def summary_of(result: Cleaned, plan: Plan) -> str:
@@ -55,5 +35,5 @@ def summary_of(result: Cleaned, plan: Plan) -> str:
         failed = sum(test.pte < least_pte(tests) for test in tests)
         lines.append(f"Null tests: {len(tests) - failed} of {len(tests)} pass.")
     if plan.settings.fit_r:
-        lines += _fit_lines(result.r)
+        lines += fit_lines(result.r)
     return "\n".join([*lines, *result.notes]) + "\n"

@@ -5,11 +5,12 @@ import io
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from .. import __version__
 from ..config.methods import METHODS
 from ..errors import InputError
-from .help_texts import CLEAN_EXAMPLE, RUN_HELP
+from .help_texts import CLEAN_EXAMPLE, FIT_EXAMPLE, RUN_HELP
 
 
 def _path(text: str) -> Path:
@@ -27,6 +28,44 @@ def _add_map_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--mask-column", help="the mask's column, if it has several")
     parser.add_argument("--mask-hdu", help="the mask's extension, if it has several")
     parser.add_argument("--needlet-b", type=float, default=2.0, help="needlet width B (default: 2)")
+
+
+def _add_fit(commands: Any) -> argparse.ArgumentParser:
+    fit = commands.add_parser(
+        "fit",
+        help="fit the tensor-to-scalar ratio r to published bandpowers",
+        description="Fit r and the foregrounds to all channels' BB bandpowers.",
+        epilog=FIT_EXAMPLE,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    fit.add_argument(
+        "file", type=_path, metavar="FILE", help="SACC, a CosmoMC .dataset, or YAML that names one"
+    )
+    fit.add_argument("--out", type=_path, required=True, metavar="DIR", help="the folder to write")
+    fit.add_argument("--noise", metavar="FILE", help="the noise's spectra, as SACC")
+    fit.add_argument(
+        "--fiducial", metavar="FILE", help="the sky at which the covariance holds, as SACC"
+    )
+    fit.add_argument(
+        "--channels", nargs="+", metavar="NAME", help="as in the file, less _B (default: all)"
+    )
+    fit.add_argument(
+        "--ell",
+        nargs=2,
+        type=int,
+        metavar=("MIN", "MAX"),
+        help="the range of the bins' mean multipoles",
+    )
+    fit.add_argument(
+        "--foregrounds", choices=("marginalise", "power_law", "none"), help="default: marginalise"
+    )
+    fit.add_argument(
+        "--theory-file",
+        metavar="FILE",
+        help="ell, lensing and r = 1 as D_ell (default: Planck 2018, by CAMB)",
+    )
+    fit.add_argument("--quiet", action="store_true", help="show no progress")
+    return fit
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -64,6 +103,8 @@ def _parser() -> argparse.ArgumentParser:
     )
     clean.add_argument("--quiet", action="store_true", help="show no progress")
 
+    fit = _add_fit(commands)
+
     apply = commands.add_parser("apply", help="put a fitted solution on other maps")
     apply.add_argument(
         "solution", type=_path, metavar="DIR", help="what `clean` wrote, or its solution.npz"
@@ -92,9 +133,9 @@ def _parser() -> argparse.ArgumentParser:
 
     for command in (denoise, sparsity):
         _add_map_arguments(command)
-    for command in (clean, apply, denoise, sparsity):
+    for command in (clean, fit, apply, denoise, sparsity):
         command.add_argument("--threads", type=int, help="default: OMP_NUM_THREADS, or all cores")
-    for command in (init, draft, clean, apply, denoise):
+    for command in (init, draft, clean, fit, apply, denoise):
         command.add_argument("--overwrite", action="store_true", help="replace existing output")
     return parser
 

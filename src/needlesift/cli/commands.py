@@ -1,4 +1,4 @@
-"""The commands on users' files: clean, apply, denoise and sparsity."""
+"""The commands on users' files: clean, fit, apply, denoise and sparsity."""
 
 import os
 import re
@@ -6,18 +6,20 @@ import sys
 import tempfile
 import warnings
 from argparse import Namespace
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
 from .. import api
+from ..analysis.bandpower_fit import BandpowerAnalysis, read_bandpowers
 from ..api.solution import FILE_NAME
 from ..arrays import Array
-from ..config.base import FILL_IN
+from ..config.base import FILL_IN, validate
 from ..config.channel import MapFile
-from ..config.reading import named_files
+from ..config.observation import BandpowerFit
+from ..config.reading import named_files, read_yaml, resolve_paths
 from ..errors import InputError
 from ..formats.columns import intensity_column, single_column
 from ..formats.files import claimed, csv_cell, write_text
@@ -49,6 +51,28 @@ def _check_outputs(outputs: Iterable[Path], inputs: Iterable[Path | str], overwr
             )
 
 
+@contextmanager
+def _results(
+    arguments: Namespace, names: Sequence[str], inputs: Sequence[Path | str]
+) -> Iterator[Path]:
+    """A scratch folder, whose files of these `names` move to --out only once all are made.
+
+    So a failure leaves an old result whole.
+    """
+    out: Path = arguments.out
+    outputs = [out / name for name in names]
+    _check_outputs(outputs, inputs, overwrite=True)
+    with claimed(out):
+        _check_outputs(outputs, inputs, arguments.overwrite)
+        with tempfile.TemporaryDirectory(prefix=".partial-", dir=out) as scratch:
+            yield Path(scratch)
+            for name in names:
+                if Path(scratch, name).exists():
+                    Path(scratch, name).replace(out / name)
+                else:
+                    (out / name).unlink(missing_ok=True)
+
+
 def clean(arguments: Namespace) -> None:
     observation = load_observation(arguments.observation)
     if arguments.method is None and len(observation.methods) > 1:
@@ -59,21 +83,36 @@ def clean(arguments: Namespace) -> None:
     # This loads Matplotlib, which bad input never needs.
     from ..api.outputs import FILE_NAMES, write_result
 
-    out: Path = arguments.out
     inputs = [arguments.observation, *named_files(observation.model_dump())]
-    outputs, progress = [out / name for name in FILE_NAMES], progress_printer(arguments.quiet)
-    _check_outputs(outputs, inputs, overwrite=True)
-    with claimed(out):
-        _check_outputs(outputs, inputs, arguments.overwrite)
-        # Files move into place only once all are made, so a failure leaves an old result whole.
-        with tempfile.TemporaryDirectory(prefix=".partial-", dir=out) as scratch:
-            summary = write_result(plan, observation, method, Path(scratch), progress)
-            for name in FILE_NAMES:
-                if Path(scratch, name).exists():
-                    Path(scratch, name).replace(out / name)
-                else:
-                    (out / name).unlink(missing_ok=True)
-    print(f"{summary}Results are in {out}. Open {out / 'report.html'}")
+    with _results(arguments, FILE_NAMES, inputs) as folder:
+        summary = write_result(plan, observation, method, folder, progress_printer(arguments.quiet))
+    print(f"{summary}Results are in {arguments.out}. Open {arguments.out / 'report.html'}")
+
+
+def _fit_settings(arguments: Namespace) -> BandpowerFit:
+    path: Path = arguments.file
+    is_yaml = path.suffix.lower() in (".yaml", ".yml", ".json")
+    stated = read_yaml(path) if is_yaml else {"file": str(path.absolute())}
+    keys = ("noise", "fiducial", "channels", "ell", "foregrounds", "theory_file")
+    flags = {key: value for key in keys if (value := getattr(arguments, key)) is not None}
+    return validate(BandpowerFit, stated | resolve_paths(flags, Path.cwd()), str(path))
+
+
+def fit(arguments: Namespace) -> None:
+    settings, progress = _fit_settings(arguments), progress_printer(arguments.quiet)
+    progress(f"reading {settings.file}")
+    file = read_bandpowers(settings)
+
+    from ..api.fit_outputs import FIT_FILES, write_bandpower_fit
+
+    # A folder of `clean` has files of the same names, which would no longer match the rest.
+    if (arguments.out / FILE_NAME).exists():
+        raise InputError(f"{arguments.out}: it holds a result of `clean`. Write elsewhere.")
+    with _results(
+        arguments, FIT_FILES, [arguments.file, *named_files(settings.model_dump())]
+    ) as folder:
+        summary = write_bandpower_fit(BandpowerAnalysis(settings, file), folder, progress)
+    print(f"{summary}Results are in {arguments.out}. Open {arguments.out / 'report.html'}")
 
 
 def draft(arguments: Namespace) -> None:

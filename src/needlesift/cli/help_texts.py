@@ -40,3 +40,14 @@ a small observation file (`needlesift draft` starts one from your FITS headers):
   pixel_window: true
 
 docs/own-maps.md explains every key."""
+
+FIT_EXAMPLE = """\
+A YAML file takes the same settings, and priors too. Its paths start from its own folder:
+
+  file: BKPlanck_detset_comb_dust.dataset
+  channels: [B2K, P217, P353]
+  ell: [20, 190]
+  foregrounds: power_law
+  priors: {dust_slope: -0.42, synchrotron_d80_23ghz: 0, dust_beta: {mean: 1.59, sigma: 0.11}}
+
+Flags override it. docs/bandpowers.md has the rest."""

@@ -20,6 +20,10 @@ from ..errors import InputError, suggest
 FILL_IN = "FILL_IN"
 MAX_NSIDE = 8192
 MAX_CHANNELS = 64
+# Their covariance takes 290 MB. It grows as the fourth power of the number of channels.
+MAX_BANDPOWERS = 6000
+# A fit with a full covariance takes a time that grows as the cube of its bins.
+MAX_FITTED_BINS = 64
 MAX_BATCHES = 10_000
 MAX_SPLITS = 64
 MAX_NOISE_SIMULATIONS = 10_000

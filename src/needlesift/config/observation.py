@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, ValidationError, field_validator, m
 from .base import (
     MAX_CHANNELS,
     MAX_NOISE_SIMULATIONS,
+    MAX_NSIDE,
     MAX_SPLITS,
     Edges,
     Frequency,
@@ -19,6 +20,7 @@ from .cleaning import Cleaning, Methods, template_indices
 from .components import Kept
 from .figures import Figures
 from .presets import observation_with_preset
+from .priors import StatedPriors
 from .sky import Cosmology
 
 Engine = Literal["auto", "namaster", "ducc0"]
@@ -50,8 +52,9 @@ class Likelihood(Settings):
     """The likelihood on r, for simulations and observations alike."""
 
     ell: tuple[int, int] = (2, 200)
-    foregrounds: Literal["marginalise", "none"] = "marginalise"
+    foregrounds: Literal["marginalise", "power_law", "none"] = "marginalise"
     lensing_amplitude: NonNegative | Literal["fit"] = 1.0
+    priors: StatedPriors = {}
 
     @field_validator("lensing_amplitude", mode="wrap")
     @classmethod
@@ -61,17 +64,39 @@ class Likelihood(Settings):
         except ValidationError:
             raise ValueError(f"got {value!r}. Give a number, 0 or more, or 'fit'.") from None
 
+    @model_validator(mode="after")
+    def _one_word_on_lensing(self) -> Self:
+        if "lensing_amplitude" in self.priors and self.lensing_amplitude not in (1, "fit"):
+            raise ValueError("'lensing_amplitude' is both a key and a prior. Remove one.")
+        return self
+
     @property
     def fixed_lensing(self) -> float | None:
+        """The lensing's amplitude, or None if it is fitted."""
+        if prior := self.priors.get("lensing_amplitude"):
+            return prior.value
         return None if isinstance(self.lensing_amplitude, str) else self.lensing_amplitude
 
 
 class TensorFit(Likelihood):
-    """`simulations`, `seed` and `cosmology.r` serve the covariance of `foregrounds: none` alone."""
+    """For a user's own data. `simulations` and `seed` do nothing, but stored files may hold them."""
 
     simulations: int = Field(default=200, ge=10, le=100_000)
     seed: int = Field(default=0, ge=0)
     cosmology: Cosmology = Cosmology(r=0)
+    theory_file: str | None = None
+
+
+class BandpowerFit(TensorFit):
+    """The keys of `needlesift fit`. By default it takes every channel and bin of the file."""
+
+    file: str
+    noise: str | None = None
+    fiducial: str | None = None
+    channels: list[str] | None = Field(default=None, min_length=1)
+    ell: tuple[int, int] = (2, 3 * MAX_NSIDE)
+    label: str | None = None
+    figures: Figures = Figures()
 
 
 class Analysis(Settings):

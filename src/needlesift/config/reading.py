@@ -16,6 +16,7 @@ from ..errors import InputError
 _PATH_KEYS = {
     *("file", "mask", "hits", "splits", "noise_simulations"),
     *("beam_file", "bandpass_file", "cache", "style"),
+    *("theory_file", "noise", "fiducial"),
 }
 MAX_YAML_BYTES, MAX_DEPTH, MAX_ENTRIES = 2e6, 20, 100_000
 _MARKS = (
@@ -26,7 +27,7 @@ _MARKS = (
 )
 
 
-def _first_bytes(path: PathLike, count: int) -> bytes:
+def first_bytes(path: PathLike, count: int) -> bytes:
     try:
         with Path(path).open("rb") as stream:
             return stream.read(count)
@@ -36,13 +37,13 @@ def _first_bytes(path: PathLike, count: int) -> bytes:
 
 def is_fits(path: PathLike) -> bool:
     """By its first bytes; a gzipped file by its name."""
-    start = _first_bytes(path, 9)
+    start = first_bytes(path, 9)
     return start == b"SIMPLE  =" or (start[:2] == b"\x1f\x8b" and ".fit" in Path(path).name.lower())
 
 
 def read_text(path: PathLike, max_bytes: float = MAX_YAML_BYTES) -> str:
     """UTF-8, UTF-16 or UTF-32 text, with plain spaces, minus signs and line ends."""
-    raw = _first_bytes(path, int(max_bytes) + 1)
+    raw = first_bytes(path, int(max_bytes) + 1)
     if len(raw) > max_bytes:
         raise InputError(
             f"{path}: it is above the limit of {max_bytes / 1e6:g} MB. Check the path."
@@ -150,7 +151,7 @@ def read_yaml(path: PathLike, *, nested: bool = False) -> dict[str, Any]:
     return resolve_paths(content, path.absolute().parent)
 
 
-def _absolute(text: str, folder: Path) -> str:
+def absolute_path(text: str, folder: Path) -> str:
     # os.path leaves an unknown ~user as it is, where pathlib would raise.
     plain = os.path.expanduser(text.strip())  # noqa: PTH111
     # Accents have two Unicode spellings, and Windows has its own separator.
@@ -174,7 +175,7 @@ def resolve_paths(value: Any, folder: Path, key: str = "") -> Any:
     if isinstance(value, dict):
         if key == "observations":  # each is a mapping, or the path of a file that holds one
             return {
-                name: read_yaml(_absolute(entry, folder), nested=True)
+                name: read_yaml(absolute_path(entry, folder), nested=True)
                 if isinstance(entry, str)
                 else resolve_paths(entry, folder)
                 for name, entry in value.items()
@@ -184,7 +185,7 @@ def resolve_paths(value: Any, folder: Path, key: str = "") -> Any:
         return [resolve_paths(entry, folder, key) for entry in value]
     if key not in _PATH_KEYS or not isinstance(value, str):
         return value
-    return _absolute(value, folder)
+    return absolute_path(value, folder)
 
 
 def _matching(pattern: str, folder: Path) -> list[str]:
@@ -193,7 +194,7 @@ def _matching(pattern: str, folder: Path) -> list[str]:
     found = sorted(glob.glob(plain, root_dir=folder))  # noqa: PTH207
     if not found:
         raise InputError(f"noise_simulations: no file matches {folder / plain}. Check the pattern.")
-    return [_absolute(name, folder) for name in found]
+    return [absolute_path(name, folder) for name in found]
 
 
 def named_files(value: Any, key: str = "") -> list[str]:

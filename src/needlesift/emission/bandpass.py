@@ -49,6 +49,19 @@ class Bandpass:
             ],
         )
 
+    @classmethod
+    def row_by_row(cls, frequencies_ghz: Array, transmission: Array) -> "Bandpass":
+        """The trapezoid rule on the whole table, faint and negative tails too, as likelihoods are published."""
+        steps = np.diff(frequencies_ghz)
+        weights = transmission * (np.append(steps, 0) + np.append(0, steps))
+        kept = (weights != 0) & (frequencies_ghz > 0)
+        table = np.array([frequencies_ghz, transmission])
+        return cls(frequencies_ghz[kept], weights[kept] / weights[kept].sum(), table)
+
+    @property
+    def centre_ghz(self) -> float:
+        return float(self.shares @ self.frequencies_ghz)
+
     def shifted(self, factor: float) -> "Bandpass":
         """With every frequency multiplied by `factor`."""
         return Bandpass(factor * self.frequencies_ghz, self.shares, self.table * [[factor], [1]])

@@ -12,6 +12,8 @@ from .tables import read_table, table_file
 
 _FORMAT = "Give the frequency in GHz and the transmission, which is not in decibels."
 _GHZ_PER_WAVENUMBER = 29.9792458
+# A peak outside these is in another unit. Far above the last, Planck's law overflows.
+_PUBLISHED_GHZ, _HIGHEST_GHZ = (1, 3000), 30_000
 
 
 def checked_bandpass(table: Array | list, frequency_ghz: float, source: str) -> Bandpass:
@@ -47,3 +49,20 @@ def read_bandpass(file: str | TableFile, frequency_ghz: float) -> Bandpass:
     # Planck's HFI tabulates its bands by wavenumber.
     scale = _GHZ_PER_WAVENUMBER if re.search(r"(?i)wavenumber", table.heading) else 1
     return checked_bandpass(table.values[[0, *chosen]] * [[scale], [1]], frequency_ghz, file.file)
+
+
+def published_bandpass(table: Array, source: str) -> Bandpass:
+    """From the frequencies and responses that come with bandpowers, (2, n). One row is one frequency."""
+    if len(table) != 2 or not np.isfinite(table).all():
+        raise InputError(f"{source}: a bandpass has two columns of finite numbers. {_FORMAT}")
+    frequencies, transmission = table[:, np.argsort(table[0], kind="stable")]
+    if not transmission.max() > 10 * max(0, -transmission.min()):
+        raise InputError(f"{source}: the transmission is negative or zero. {_FORMAT}")
+    peak = frequencies[np.argmax(transmission)]
+    if not (_PUBLISHED_GHZ[0] <= peak <= _PUBLISHED_GHZ[1] and frequencies[-1] <= _HIGHEST_GHZ):
+        raise InputError(
+            f"{source}: the band peaks at {peak:.4g}, and ends at {frequencies[-1]:.4g}. {_FORMAT}"
+        )
+    if not np.ptp(frequencies):
+        return Bandpass.top_hat(peak)
+    return Bandpass.row_by_row(frequencies, transmission)

@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import __version__
 from ..arrays import Array, PathLike
+from . import bbpower
 from .files import atomic
 
 CHANNEL_FILES = {
@@ -17,10 +18,12 @@ CHANNEL_FILES = {
     "noise": "channels_noise_sacc.fits",
     "fiducial": "channels_fiducial_sacc.fits",
 }
+BBPOWER_FILES = (*CHANNEL_FILES.values(), bbpower.CONFIG, *bbpower.TABLES)
+_QUANTITIES = {"tsz": "cmb_tSZ"}
 
 
 @dataclass(frozen=True)
-class Bandpowers:
+class MapSpectrum:
     """One spectrum, such as TE, of the map called `source`."""
 
     source: str
@@ -51,7 +54,7 @@ def _save(data: Any, path: PathLike, metadata: Mapping[str, Any]) -> None:
 
 
 def write_spectra(
-    path: PathLike, spectra: Sequence[Bandpowers], covariance: Array, unit: str, **metadata: Any
+    path: PathLike, spectra: Sequence[MapSpectrum], covariance: Array, unit: str, **metadata: Any
 ) -> None:
     """Each source gets the tracers <source>_T and <source>_P. `covariance` is of all, in order."""
     import sacc
@@ -63,7 +66,10 @@ def write_spectra(
             spin, quantity = (
                 (0, "cmb_temperature") if tracer[-1] == "T" else (2, "cmb_polarization")
             )
-            options = {"quantity": quantity if unit else "generic", "map_unit": unit or "none"}
+            options = {
+                "quantity": quantity if unit else _QUANTITIES.get(each.source, "generic"),
+                "map_unit": unit or "none",
+            }
             data.add_tracer("Map", tracer, spin=spin, **_no_beam(each.windows), **options)
         kind = f"cl_{each.name.lower().replace('t', '0')}"
         data.add_ell_cl(kind, *tracers, each.ell, each.d_ell, window=_window(each.windows))
@@ -72,9 +78,9 @@ def write_spectra(
 
 
 def write_channels(folder: Path, arrays: Mapping[str, Array], **metadata: Any) -> None:
-    """The channels' BB spectra, as BBPower's coadded, noise and fiducial spectra.
+    """The channels' BB spectra, as BBPower's coadded, noise and fiducial spectra, with its config.
 
-    `arrays` are those of `inference.hand_off.channel_bandpowers`.
+    `arrays` are those of `inference.export.channel_bandpowers`.
     """
     import sacc
 
@@ -95,3 +101,6 @@ def write_channels(folder: Path, arrays: Mapping[str, Array], **metadata: Any) -
         if kind == "signal":
             data.add_covariance(arrays["covariance"])
         _save(data, folder / file, metadata)
+    if "lensing" in arrays:  # a run's stored batches may be older than these tables
+        amplitude = float(arrays["lensing_amplitude"])
+        bbpower.write_bbpower(folder, arrays["ell"], arrays["lensing"], arrays["tensor"], amplitude)

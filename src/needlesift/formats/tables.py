@@ -16,6 +16,7 @@ from .fits import ask_for_hdu, card, is_named, open_fits, tables
 from .healpix_file import is_healpix
 
 _SEPARATORS = r"""[\s,;"']+"""
+_TO_SPACES = str.maketrans(",;\"'", "    ")
 _MAX_BYTES = 50e6
 # How a spreadsheet marks a missing number. Taken for a title or a comment, it would shift the rows.
 _NO_VALUE = re.compile(r"""[\s"']*(#?N/A|#[A-Z/0]+[!?])[ "']*([,;\t]|$)""", re.IGNORECASE)
@@ -83,18 +84,19 @@ def _fits_table(file: TableFile, key: str, advice: str) -> Numbers:
         return Numbers(file.file, values, names, heading, first if isinstance(first, int) else 0)
 
 
-def _text_table(path: str, advice: str) -> Numbers:
-    rows: list[list[float]] = []
+def read_text_table(path: str, advice: str, max_bytes: float = _MAX_BYTES) -> Numbers:
+    """`advice` says what the file should hold."""
+    rows: list[Array] = []
     heading: list[str] = []
     cells: list[float] | None
-    for number, whole in enumerate(read_text(path, _MAX_BYTES).splitlines(), start=1):
+    for number, whole in enumerate(read_text(path, max_bytes).splitlines(), start=1):
         whole = unicodedata.normalize("NFKC", whole)
         line = whole.split("#")[0].strip()
         # Beside another separator, a comma between digits is a decimal mark.
-        if re.search(r"[;\t]|\d +\d", line):
+        if "," in line and re.search(r"[;\t]|\d +\d", line):
             line = re.sub(r"(?<=\d),(?=\d)", ".", line)
         try:
-            cells = [float(cell) for cell in re.split(_SEPARATORS, line) if cell]
+            cells = list(map(float, line.translate(_TO_SPACES).split()))
         except ValueError:
             cells = None if rows or re.match(r"\W*\d", line) else []  # a title or the names
         if (
@@ -106,7 +108,7 @@ def _text_table(path: str, advice: str) -> Numbers:
                 f"{path}, line {number}: '{line[:80]}' is no row of numbers like the others. {advice}"
             )
         if cells:
-            rows.append(cells)
+            rows.append(np.array(cells))
         elif not rows and whole.strip("# \t,;"):
             heading.append(whole.strip("# \t"))
     if not rows:
@@ -123,4 +125,6 @@ def table_file(given: str | TableFile) -> TableFile:
 
 def read_table(file: TableFile, key: str, advice: str) -> Numbers:
     """`key` names the setting, and `advice` says what the file should hold; errors give both."""
-    return _fits_table(file, key, advice) if is_fits(file.file) else _text_table(file.file, advice)
+    return (
+        _fits_table(file, key, advice) if is_fits(file.file) else read_text_table(file.file, advice)
+    )

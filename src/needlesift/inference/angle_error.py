@@ -4,28 +4,20 @@ import numpy as np
 
 from ..arrays import Array
 from ..calibration.angles import Angles
-from .joint import JointFit
-from .priors import FLAT, R
+from .fisher_scoring import Fit
+from .wishart import WishartWeighting
 
 
-def _sensitivity(fit: JointFit) -> Array:
+def _sensitivity(fit: Fit) -> Array:
     """∂r/∂Ĉ for each row's BB spectra Ĉ at the fit's weighting, (rows, channels, channels)."""
-    solved, scoring, problem = fit.solved, fit.scoring, fit.problem
+    linear, weighting = fit.linear, fit.linear.weighting
+    assert isinstance(weighting, WishartWeighting)  # angles are fitted to maps alone
     # r follows each coefficient's score by their covariance.
-    with_r = FLAT * solved.response @ solved.covariance[R]
-    model = scoring.signal(with_r, fit.vectors)
-    if fit.priors.fits_gains:  # a gain scales its channel's row and column of the sky
-        scaled = with_r[:, len(scoring.first) :, None] * scoring.signal(
-            solved.coefficients, fit.vectors
-        )
-        model += scaled + scaled.swapaxes(1, 2)
-    if problem.noise_pull is not None:
-        model += scoring.noise_matrices(-np.einsum("rna,ra->rn", problem.noise_pull, with_r))
-    usable = scoring.usable[:, :, None] & scoring.usable[:, None, :]
-    return scoring.modes[:, None, None] / 2 * (problem.weight @ model @ problem.weight) * usable
+    with_r = fit.solved.covariance_with_r(fit.best.values)
+    return weighting.by_spectrum(np.einsum("gna,ga->gn", linear.design, with_r))
 
 
-def angle_error(fit: JointFit, angles: Angles) -> float:
+def angle_error(fit: Fit, angles: Angles) -> float:
     """The rms change of r.
 
     Errors δ add 4·δ_c·δ_d·EE_cd to BB_cd, so r changes by a quadratic form δᵀ·A·δ. For δ of
@@ -33,7 +25,7 @@ def angle_error(fit: JointFit, angles: Angles) -> float:
     """
     if not angles.total_covariance.any():
         return 0.0
-    windows = fit.spectra.windows
+    windows = fit.model.data.windows[:, 0]
     ee = np.tensordot(windows, angles.ee_spectra(windows.shape[1] - 1), 1)
     product = 4 * np.sum(_sensitivity(fit) * ee, axis=0) @ angles.total_covariance
     product *= np.radians(1) ** 2

@@ -1,4 +1,4 @@
-"""A linear Gaussian model in which each row has parameters of its own, and all share some."""
+"""A linear Gaussian model in which each group of data has parameters of its own, and all share some."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,22 +6,30 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
+from ..linear import scales_of
 
 
 @dataclass(frozen=True)
-class Rows:
-    """The data: −2 ln L = θᵀ·`fisher`·θ − 2·`score`ᵀθ in each row, for coefficients θ."""
+class NormalEquations:
+    """The data: in each group, −2 ln L = θᵀ·`fisher`·θ − 2·`score`ᵀθ + `chi2` for coefficients θ."""
 
     fisher: Array
     score: Array
+    chi2: Array
+
+    @classmethod
+    def of(cls, design: Array, residual: Array) -> "NormalEquations":
+        """For |`residual` − `design`·θ|², of shapes (groups, data) and (groups, data, coefficients)."""
+        score = np.einsum("gna,gn->ga", design, residual)
+        return cls(design.mT @ design, score, np.sum(residual**2, axis=1))
 
 
 @dataclass(frozen=True)
-class Prior:
-    """θ = `mean` + `own`·x + `shared` @ y, where x and y are unit Gaussians and y is every row's.
+class LinearPrior:
+    """θ = `mean` + `own`·x + `shared` @ y, where x and y are unit Gaussians and y is every group's.
 
-    `mean` is (rows, coefficients) and `shared` is (rows, coefficients, y). `own` is like `mean`, but
-    may leave out the last coefficients.
+    `mean` is (groups, coefficients) and `shared` is (groups, coefficients, y). `own` is like `mean`,
+    but may leave out the last coefficients.
     """
 
     mean: Array
@@ -29,74 +37,102 @@ class Prior:
     shared: Array
 
 
-class Solved:
-    """The posterior. Each row's own parameters are integrated out first, which keeps it fast."""
+def scaled_inverse(matrix: Array) -> Array:
+    """Of a positive matrix whose diagonal may span many orders of magnitude."""
+    scale = np.outer(*[1 / scales_of(matrix)] * 2)
+    return np.linalg.inv(matrix * scale) * scale
 
-    def __init__(self, rows: Rows, prior: Prior) -> None:
+
+class GaussianPosterior:
+    """Each group's own parameters are integrated out first, which keeps it fast.
+
+    `chi2` is the least sum of the data's and the prior's χ².
+    """
+
+    def __init__(self, equations: NormalEquations, prior: LinearPrior) -> None:
         self.prior = prior
-        fisher, own = rows.fisher, prior.own
-        score = rows.score - np.einsum("rab,rb->ra", fisher, prior.mean)
+        fisher, own = equations.fisher, prior.own
+        score = equations.score - np.einsum("gab,gb->ga", fisher, prior.mean)
         k = own.shape[1]
         scaled = own[:, :, None] * fisher[:, :k]
-        self._inner = scaled[..., :k] * own[:, None, :] + np.eye(k)
+        self._own_precision = scaled[..., :k] * own[:, None, :] + np.eye(k)
         right = np.concatenate([scaled, (own * score[:, :k])[..., None]], axis=2)
-        solved = np.linalg.solve(self._inner, right)
-        self._pull, self._free = solved[..., :-1], solved[..., -1]
-        left = fisher - scaled.transpose(0, 2, 1) @ self._pull
-        left_score = score - np.einsum("rab,ra->rb", scaled, self._free)
+        solved = np.linalg.solve(self._own_precision, right)
+        # For fixed y, x is `_x_at_zero` − `_x_slopes` @ `shared` @ y.
+        self._x_slopes, self._x_at_zero = solved[..., :-1], solved[..., -1]
+        fisher_left = fisher - scaled.mT @ self._x_slopes
+        score_left = score - np.einsum("gab,ga->gb", scaled, self._x_at_zero)
+
         shared = prior.shared.reshape(-1, prior.shared.shape[-1])
-        self.precision = shared.T @ (left @ prior.shared).reshape(shared.shape)
-        self.precision += np.eye(len(self.precision))
-        projected = left_score.ravel() @ shared
-        scale = np.abs(np.diag(self.precision)) ** -0.5
-        self._scales = np.outer(scale, scale)
-        self.y = scale * np.linalg.solve(self.precision * self._scales, scale * projected)
-        at_mean = np.sum(prior.mean * (rows.score + score))
-        self.explained = at_mean + np.sum(own * score[:, :k] * self._free) + projected @ self.y
+        self._precision = shared.T @ (fisher_left @ prior.shared).reshape(shared.shape)
+        self._precision += np.eye(len(self._precision))
+        projected, scale = score_left.ravel() @ shared, 1 / scales_of(self._precision)
+        self.y = scale * np.linalg.solve(
+            self._precision * np.outer(scale, scale), scale * projected
+        )
+        explained = np.sum(prior.mean * (equations.score + score)) + projected @ self.y
+        explained += np.sum(own * score[:, :k] * self._x_at_zero)
+        self.chi2 = float(equations.chi2.sum() - explained)
 
     @cached_property
     def covariance(self) -> Array:
         """That of y."""
-        return np.linalg.inv(self.precision * self._scales) * self._scales
+        return scaled_inverse(self._precision)
 
     @property
     def log_evidence(self) -> float:
-        volume = np.linalg.slogdet(self._inner)[1].sum() + np.linalg.slogdet(self.precision)[1]
-        return float(self.explained - volume) / 2
+        """Up to a constant that depends on the data alone."""
+        volume = np.linalg.slogdet(self._own_precision)[1].sum()
+        return -float(self.chi2 + volume + np.linalg.slogdet(self._precision)[1]) / 2
 
     @cached_property
     def response(self) -> Array:
-        """How θ follows y, once each row's own parameters have adjusted."""
+        """How θ follows y, once each group's own parameters have adjusted."""
         response, own = self.prior.shared.copy(), self.prior.own
-        response[:, : own.shape[1]] -= own[:, :, None] * (self._pull @ self.prior.shared)
+        response[:, : own.shape[1]] -= own[:, :, None] * (self._x_slopes @ self.prior.shared)
         return response
 
     @cached_property
     def coefficients(self) -> Array:
         coefficients = self.prior.mean + self.response @ self.y
-        coefficients[:, : self._free.shape[1]] += self.prior.own * self._free
+        coefficients[:, : self._x_at_zero.shape[1]] += self.prior.own * self._x_at_zero
         return coefficients
 
-    def given(self, index: int, value: float) -> Array:
-        """The coefficients if one shared parameter is held at a value."""
-        step = self.covariance[index] * (value - self.y[index]) / self.covariance[index, index]
-        return self.coefficients + self.response @ step
-
     @cached_property
-    def own_covariance(self) -> Array:
-        """That of each row's θ for fixed y."""
+    def _own_covariance(self) -> Array:
+        """That of the coefficients which have an `own` part, for fixed y."""
         own = self.prior.own
-        known = own[:, :, None] * np.linalg.inv(self._inner) * own[:, None, :]
-        missing = (0, self.prior.mean.shape[1] - own.shape[1])
-        return np.pad(known, ((0, 0), missing, missing))
+        return own[:, :, None] * np.linalg.inv(self._own_precision) * own[:, None, :]
 
     @property
     def variances(self) -> Array:
-        shared = np.sum(self.response @ self.covariance * self.response, axis=-1)
-        return np.einsum("raa->ra", self.own_covariance) + shared
+        variances = np.sum(self.response @ self.covariance * self.response, axis=-1)
+        variances[:, : self.prior.own.shape[1]] += np.einsum("gaa->ga", self._own_covariance)
+        return variances
 
     def variance_of(self, combination: Array) -> Array:
-        """That of Σ `combination`·θ, for a combination of shape (..., rows, coefficients)."""
-        own = np.einsum("...ra,rab,...rb->...", combination, self.own_covariance, combination)
+        """That of Σ `combination`·θ, for a combination of shape (..., groups, coefficients)."""
+        first = combination[..., None, : self.prior.own.shape[1]]
+        own = np.sum(first @ self._own_covariance * first, axis=(-3, -2, -1))
         through = np.tensordot(combination, self.response, 2)
         return own + np.sum(through @ self.covariance * through, axis=-1)
+
+
+def bounded_minimum(precision: Array, centre: Array, low: Array, high: Array) -> Array:
+    """The x between `low` and `high` with the least (x − centre)ᵀ·precision·(x − centre).
+
+    An element is fixed where its two bounds are equal.
+    """
+    free, scale = low < high, scales_of(precision)
+    x = np.where(free, centre, low)
+    scaled = (precision / np.outer(scale, scale))[np.ix_(free, free)]
+    x[free] -= np.linalg.solve(scaled, (precision @ (x - centre) / scale)[free]) / scale[free]
+    if np.all((low <= x) & (x <= high)):
+        return x
+    from scipy.optimize import lsq_linear
+
+    root, bounds = np.linalg.cholesky(scaled).T, ((low * scale)[free], (high * scale)[free])
+    found = lsq_linear(root, root @ (x * scale)[free], bounds, method="bvls")
+    sides = [found.active_mask < 0, found.active_mask > 0]
+    x[free] = np.select(sides, [low[free], high[free]], found.x / scale[free])
+    return np.clip(x, low, high)

@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..findings import Finding, count_warnings
 from ..spectra.spectrum import Estimate
+from .priors import Prior
 
 Chi2 = Callable[[Array], Array]
 
@@ -17,8 +18,10 @@ class Posterior:
     """The `density` for a flat prior on a grid of `r`, which may be negative.
 
     `best` is its peak, and −2 ln L has risen by 1 at `low` and `high`. `upper95` is the 95% upper
-    limit for r ≥ 0. The joint fit also gives the probability `pte` of a worse fit, its other
-    `parameters` with their `correlation` (r first), r under each of its `checks`, and `findings`.
+    limit for r ≥ 0. A fit to the channels' spectra also gives the probability `pte` of a worse fit, its
+    other `parameters`, the `correlation` of those that are sampled (r first), r under each of its
+    `checks`, and `findings`. `foregrounds` and `likelihood` say what it assumed, and `priors` holds
+    each parameter's. `models` has the posterior for each model of the foregrounds, where both were fitted.
     """
 
     r: Array
@@ -32,6 +35,10 @@ class Posterior:
     correlation: Array = field(default_factory=lambda: np.ones((1, 1)))
     checks: Mapping[str, Estimate] = field(default_factory=dict)
     findings: Sequence[Finding] = ()
+    foregrounds: str = "none"
+    likelihood: str = "Hamimeche & Lewis"
+    priors: Mapping[str, Prior] = field(default_factory=dict)
+    models: Mapping[str, "Posterior"] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         warned = ", with warnings in notes" * bool(count_warnings(self.findings))
@@ -43,9 +50,25 @@ class Posterior:
         return [str(each) for each in self.findings]
 
     @property
+    def sigmas_below_zero(self) -> float:
+        """The root of the rise of −2 ln L from a negative peak to r = 0; 0 if the peak is not negative."""
+        if self.best >= 0:
+            return 0.0
+        if self.r[-1] <= 0:  # beyond the grid, which ends at 5σ
+            return -self.best / (self.high - self.best)
+        return float(np.sqrt(2 * np.log(self.density.max() / np.interp(0, self.r, self.density))))
+
+    @property
     def sigma(self) -> float:
         """Half the width of the 68% interval."""
         return (self.high - self.low) / 2
+
+
+def cumulative(values: Array, r: Array) -> Array:
+    """The integral from the first `r` to each."""
+    from scipy.integrate import cumulative_trapezoid
+
+    return cumulative_trapezoid(values, r, initial=0)
 
 
 def _upper_limit(chi2_of: Chi2, sigma: float) -> float:
@@ -55,7 +78,7 @@ def _upper_limit(chi2_of: Chi2, sigma: float) -> float:
     r = sigma * np.sinh(np.linspace(u[max(near[0] - 1, 0)], u[min(near[-1] + 1, 800)], 801))
     chi2 = chi2_of(r)
     density = np.exp((chi2.min() - chi2) / 2)
-    below = np.cumsum(np.append(0, np.diff(r) * (density[1:] + density[:-1])))
+    below = cumulative(density, r)
     return float(np.interp(0.95, below / below[-1], r))
 
 

@@ -1,140 +1,100 @@
-"""The prior of the joint fit, from the table of terms and the foregrounds' measured power."""
+"""The named parameters' priors: the defaults, where each comes from, and what a user makes of them.
 
+docs/tensor-ratio.md lists them. Those of the marginalised model's moments are in `moments.py`.
+"""
+
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-import numpy as np
+from ..config.priors import LIMITS, StatedPrior, kind_of
+from ..emission.planck_law import rj_to_cmb
+from ..emission.spectra import DUST_PIVOT_GHZ, SYNCHROTRON_PIVOT_GHZ
 
-from ..arrays import Array
-from ..calibration.gains import Gains
-from ..spectra.channels import ChannelSpectra
-from .foreground_model import CENTRE, SHIFTS, TERMS
-from .gaussian import Prior
-
-# The first shared parameters are r and the lensing's amplitude, whose priors are as good as flat.
-R, LENSING = 0, 1
-FLAT = 1e3
-# Factors on the variance of each component's spectrum, which the data choose.
-LEARNED = ("dust", "synchrotron", "dust_flat", "synchrotron_flat")
-PIVOT_ELL = 80
-# For dust, then synchrotron: the slope of D_ℓ^BB, and its usual value at the pivots in µK_RJ².
-_SLOPES, USUAL_POWER = np.array([-0.5, -0.8]), np.array([1.0, 4.0])
-# A component's power is measured only with a channel beyond these; else it gets its usual level.
-_DUST_SEEN_GHZ, _SYNCHROTRON_SEEN_GHZ = 130, 75
-_FREE_POWER = 30
-# A square is positive on average, so its prior is centred this many σ above zero.
-_POSITIVE = 0.25
-# The flat part's change per e-fold of ℓ, and from bin to bin, over its σ.
-_FLAT_TILT, _FLAT_SCATTER = 0.5, 0.15
-
-_DUSTINESS = np.array([term.dustiness for term in TERMS])
-_ORDERS = np.array([[term.order(name) for name in "ds"] for term in TERMS])
-_MEAN, _SCATTER, _FLAT_PART = np.array([[t.mean, t.scatter, t.flat] for t in TERMS]).T
-_OFFSET = _POSITIVE * np.array([term.first == term.second for term in TERMS])
+COMPONENTS = ("dust", "synchrotron")
+# D_ℓ^BB at ℓ = 80 and the pivot frequency in µK_RJ². With "_cmb" after it, a name is in µK_CMB².
+AMPLITUDES = ("dust_d80_353ghz", "synchrotron_d80_23ghz")
+CMB_PER_RJ_SQUARED = {
+    name: float(rj_to_cmb(ghz)) ** 2
+    for name, ghz in zip(AMPLITUDES, (DUST_PIVOT_GHZ, SYNCHROTRON_PIVOT_GHZ), strict=True)
+}
+STATED = "your 'priors'"
 
 
 @dataclass(frozen=True)
-class Theory:
-    """C_ℓ^BB of the lensing and of tensors with r = 1."""
+class Prior:
+    """A Gaussian between `low` and `high`. It is flat if `sigma` is infinite, and fixed if it is 0.
 
-    lensing: Array
-    tensor: Array
-
-
-@dataclass(frozen=True)
-class Scales:
-    """What the prior takes from the data.
-
-    `powers` are those of dust and synchrotron, (rows, 2), and `sizes` the same but never below
-    their errors. `centre` and `gains` hold what the frequency spectra are expanded about.
+    The fit starts from `mean`. `origin` says where the numbers come from.
     """
 
-    powers: Array
-    sizes: Array
-    centre: Array
-    gains: Array
-    learned: Mapping[str, float]
+    mean: float
+    sigma: float
+    origin: str
+    low: float = -math.inf
+    high: float = math.inf
+
+    @classmethod
+    def flat(
+        cls, start: float, origin: str, low: float = -math.inf, high: float = math.inf
+    ) -> "Prior":
+        return cls(start, math.inf, origin, low, high)
+
+    @property
+    def is_flat(self) -> bool:
+        return self.sigma == math.inf
+
+    def scaled(self, factor: float) -> "Prior":
+        mean, sigma, low, high = (factor * x for x in (self.mean, self.sigma, self.low, self.high))
+        return replace(self, mean=mean, sigma=sigma, low=low, high=high)
+
+    def __str__(self) -> str:
+        if not self.sigma:
+            return f"fixed at {self.mean:.4g}"
+        shape = "flat" if self.is_flat else f"{self.mean:.4g} ± {self.sigma:.3g}"
+        ends = {" from": self.low, " to": self.high}
+        return shape + "".join(f"{word} {x:.4g}" for word, x in ends.items() if math.isfinite(x))
 
 
-def _per_term(powers: Array) -> Array:
-    return powers[..., :1] ** _DUSTINESS * powers[..., 1:] ** (1 - _DUSTINESS)
+_BK15 = "BICEP/Keck 2018 (arXiv:1810.05216)"
+POWER_LAW = {
+    "dust_beta": Prior(1.59, 0.11, _BK15),
+    "dust_temperature_k": Prior(19.6, 0, _BK15),
+    "synchrotron_beta": Prior(-3.1, 0.3, _BK15),
+    "synchrotron_curvature": Prior(0, 0, _BK15),
+    "dust_d80_353ghz": Prior.flat(0, _BK15, 0),
+    "synchrotron_d80_23ghz": Prior.flat(0, _BK15, 0),
+    "dust_slope": Prior.flat(-0.5, _BK15, -1, 0),
+    "synchrotron_slope": Prior.flat(-0.5, _BK15, -1, 0),
+    "correlation": Prior.flat(0, _BK15, -1, 1),
+}
+MARGINALISED = {
+    "dust_beta": Prior(1.54, 0.3, "the mean of PySM's d1, with about thrice BICEP/Keck's width"),
+    "dust_temperature_k": Prior(19.6, 3, "BICEP/Keck's value, with a width that holds PySM's d1"),
+    "synchrotron_beta": Prior(-3, 0.3, "the mean of PySM's s1, with BICEP/Keck's width"),
+    "synchrotron_curvature": Prior(0, 0.05, "no curvature, with that of PySM's s3 at about 1σ"),
+}
 
 
-class Priors:
-    """Coefficients are the CMB's power, those of TERMS, and any changes of the channels' gains.
+def as_stated(name: str, stated: Mapping[str, StatedPrior], default: Prior) -> Prior:
+    """The user's prior on a parameter if there is one, and else the `default`."""
+    if f"{name}_cmb" in stated:
+        factor = CMB_PER_RJ_SQUARED[name]
+        return as_stated(f"{name}_cmb", stated, default.scaled(factor)).scaled(1 / factor)
+    own = stated.get(name, stated.get(kind_of(name)))
+    if own is None:
+        return default
+    if own.value is not None:
+        return Prior(own.value, 0, STATED)
+    low, high = (
+        -math.inf if own.min is None else own.min,
+        math.inf if own.max is None else own.max,
+    )
+    mean = default.mean if own.mean is None else own.mean
+    return Prior(mean, own.sigma or math.inf, STATED, low, high)
 
-    A `lensing` of None is fitted.
-    """
 
-    def __init__(
-        self, spectra: ChannelSpectra, theory: Theory, lensing: float | None, gains: Gains
-    ) -> None:
-        variances, axes = np.linalg.eigh(gains.covariance)
-        self.gains, self._gain_root = (
-            gains.values,
-            (axes * np.sqrt(np.abs(variances)))[:, variances > 1e-14],
-        )
-        self.fits_gains = bool(self._gain_root.size)
-        size = spectra.windows.shape[1]
-        self._tensor = spectra.windows @ theory.tensor[:size]
-        self._lensing = spectra.windows @ theory.lensing[:size]
-        self.lensing_amplitude = lensing
-        ell = np.maximum(np.arange(size), 2)
-        flat = 2 * np.pi / (ell * (ell + 1))
-        self.shapes = spectra.windows * flat @ (ell[:, None] / PIVOT_ELL) ** _SLOPES
-        self._zones = spectra.zone == np.unique(spectra.zone)[:, None]
-        ghz = [band.shares @ band.frequencies_ghz for band in spectra.bandpasses]
-        self.unseen = np.array([max(ghz) < _DUST_SEEN_GHZ, min(ghz) > _SYNCHROTRON_SEEN_GHZ])
-
-        tilt = np.log(np.maximum(spectra.ell_min + spectra.ell_max, 20) / 2 / PIVOT_ELL)
-        same, zones = np.ones(len(tilt)), list(self._zones) if len(self._zones) > 1 else []
-        # Each column has a term, a shape over the rows, and whether it belongs to the flat part.
-        columns = [(i, term.mean * same, False) for i, term in enumerate(TERMS) if term.mean]
-        for i, term in enumerate(TERMS):
-            if term.scatter:
-                columns += [(i, term.scatter * shape, False) for shape in (tilt, *zones)]
-            if term.flat:
-                columns += [(i, term.flat * s, True) for s in (same, _FLAT_TILT * tilt, *zones)]
-        self._term, shapes, self._is_flat = map(np.array, zip(*columns, strict=True))
-        self._shape = shapes.T
-        self.shift_widths = _MEAN[SHIFTS]
-        # The shifts' means follow r and the lensing among the shared parameters.
-        self.shifts = 2 + np.arange(len(self.shift_widths))
-
-    def _at_pivot(self, sizes: Array) -> Array:
-        """The whole window's dust and synchrotron at ℓ = 80, from the bins that bound them best."""
-        scaled = sizes / self.shapes
-        return np.mean((self._zones @ scaled**-1) / (self._zones @ scaled**-2), axis=0)
-
-    def __call__(self, scales: Scales, wider: float = 1) -> Prior:
-        factors = np.reshape([scales.learned[name] for name in LEARNED], (2, 1, 2))
-        on_tied, on_flat = np.prod(factors ** (_ORDERS / 2), axis=-1)
-        units = _per_term(scales.sizes)
-        tied = units * on_tied
-        # Large-scale emission drives the flat part, and is as strong in a faint zone as elsewhere.
-        flat = _per_term(self._at_pivot(scales.sizes)) * on_flat
-
-        mean, own = np.zeros((2, len(units), 1 + len(TERMS)))
-        own[:, 1:] = wider * np.hypot(tied * _SCATTER, _FLAT_SCATTER * flat * _FLAT_PART)
-        mean[:, 1:] = _OFFSET * (tied * _MEAN + flat * _FLAT_PART)
-        usual = USUAL_POWER * self.shapes
-        mean[:, 1:3] = np.where(self.unseen, usual, scales.powers)
-        own[:, 1:3] = np.where(self.unseen, wider * usual, _FREE_POWER * scales.sizes)
-        mean[:, 1:][:, SHIFTS] = units[:, SHIFTS] * (CENTRE - scales.centre)
-
-        shared = np.zeros((*mean.shape, 2 + len(self._term)))
-        shared[:, 0, R] = FLAT * self._tensor
-        if self.lensing_amplitude is None:
-            shared[:, 0, LENSING] = FLAT * self._lensing
-        else:
-            mean[:, 0] = self.lensing_amplitude * self._lensing
-        scale = np.where(self._is_flat, flat[self._term], tied[:, self._term])
-        scale[:, self.shifts - 2] = units[:, SHIFTS]
-        shared[:, 1 + self._term, 2 + np.arange(len(self._term))] = wider * scale * self._shape
-        if not self.fits_gains:
-            return Prior(mean, own, shared)
-        channels, free = self._gain_root.shape
-        shared = np.pad(shared, ((0, 0), (0, channels), (0, free)))
-        shared[:, -channels:, -free:] = self._gain_root
-        offsets = np.tile(self.gains - scales.gains, (len(mean), 1))
-        return Prior(np.hstack([mean, offsets]), own, shared)
+def bounds_of(name: str, prior: Prior) -> tuple[float, float]:
+    """The prior's range, within that in which the model means anything."""
+    low, high = LIMITS.get(kind_of(name), (-math.inf, math.inf))
+    return max(low, prior.low), min(high, prior.high)

@@ -7,10 +7,12 @@ import numpy as np
 from ..arrays import Array
 from ..methods.solution import Solution
 from ..observations.observation import Observation
+from ..spectra.channels import ChannelSpectra
 from ..spectra.estimators import total_bandpowers
 from ..spectra.measure import Measurement
 from ..sphere import harmonics
-from .joint import JointFit
+from .fisher_scoring import Fit
+from .wishart import WishartWeighting
 
 # The slope of the foregrounds' D_ℓ within a bin.
 _SLOPE = -0.6
@@ -26,26 +28,22 @@ class Residual:
     error: Array
 
 
-def _wiener_filters(fit: JointFit) -> Array:
+def _wiener_filters(fit: Fit, data: ChannelSpectra) -> Array:
     """F·R⁻¹ at each ℓ, (lmax + 1, channels, channels), with the positive part of the fitted F."""
-    data, scoring, coefficients = fit.spectra, fit.scoring, fit.solved.coefficients.copy()
-    cmb = (
-        np.maximum(coefficients[:, :1, None], 0)
-        * scoring.usable[:, None]
-        * scoring.usable[..., None]
+    both, whole = data.usable[:, None] & data.usable[..., None], fit.model.data.to_bins
+    sky = np.tensordot(whole, (fit.signal - fit.cmb) * both, 1)
+    weighting = fit.linear.weighting
+    assert isinstance(weighting, WishartWeighting)
+    root = np.linalg.cholesky(
+        np.tensordot(whole, weighting.noise + np.maximum(fit.cmb, 0) * both, 1)
     )
-    coefficients[:, 0] = 0
-    starts = np.unique(data.ell_min)
-    whole = (data.ell_min == starts[:, None]) * data.shares
-    sky = np.tensordot(whole, scoring.signal(coefficients, fit.vectors), 1)
-    root = np.linalg.cholesky(np.tensordot(whole, scoring.noise + cmb, 1))
     whiten = np.linalg.inv(root)
     values, axes = np.linalg.eigh(whiten @ sky @ whiten.swapaxes(1, 2))
     kept = np.maximum(values, 0) / (1 + np.maximum(values, 0))
     by_bin = root @ (axes * kept[:, None]) @ axes.swapaxes(1, 2) @ whiten
     # Steps between the bins would ring the bright Galactic plane into the window.
     ell, middles = np.arange(data.windows.shape[1]), whole @ (data.ell_min + data.ell_max) / 2
-    blend = np.array([np.interp(ell, middles, row) for row in np.eye(len(starts))])
+    blend = np.array([np.interp(ell, middles, row) for row in np.eye(len(whole))])
     fade = np.minimum((len(ell) - ell) / max(len(ell) - data.ell_max.max() - 1, 1), 1)
     return np.tensordot((blend * np.sin(np.pi / 2 * fade) ** 2).T, by_bin, 1)
 
@@ -57,9 +55,8 @@ class ResidualEstimator:
     themselves reveal, their Wiener estimate, goes through the solution and its estimator instead.
     """
 
-    def __init__(self, fit: JointFit, observation: Observation) -> None:
-        self._fit, data = fit, fit.spectra
-        self._wiener = _wiener_filters(fit)
+    def __init__(self, fit: Fit, data: ChannelSpectra, observation: Observation) -> None:
+        self._fit, self._total, self._wiener = fit, data.total, _wiener_filters(fit, data)
         ell, self._starts = np.arange(len(self._wiener)), np.unique(data.ell_min)
         low = harmonics.resize(observation.alms, ell[-1])
         revealed = [
@@ -78,22 +75,23 @@ class ResidualEstimator:
 
     def __call__(self, solution: Solution, measured: Measurement) -> Residual:
         fit, spectrum, size = self._fit, measured.spectra["BB"], len(self._wiener)
-        first, second, filters = fit.scoring.first, fit.scoring.second, solution.filters[:, :size]
+        filters, linear = solution.filters[:, :size], fit.linear
         through = spectrum.windows[:, None, :size] * self._by_row
-        left = fit.vectors.T @ filters
-        per_term = np.where(first == second, 1, 2)[:, None] * left[first] * left[second]
-        per_term[0] = 0  # the CMB
-        combination = np.zeros((len(through), *fit.solved.coefficients.shape))
-        combination[..., : len(per_term)] = through @ per_term.T
-        modelled = np.tensordot(combination, fit.solved.coefficients, 2)
+        # What each bin takes of each row's cross-spectra, (bins, rows, channels, channels).
+        kernel = np.tensordot(through, filters.T[:, :, None] * filters.T[:, None], 1)
+        modelled = np.tensordot(kernel, fit.signal - fit.cmb, 3)
+        of_spectra = [name in linear.sky.spectra_derivatives for name in fit.model.free]
+        error = fit.solved.error_of(
+            np.einsum("nrab,rtab->nrt", kernel, linear.sky.terms),
+            np.einsum("nrab,rpab->np", kernel, linear.derivatives) * of_spectra,
+        )
 
         taken = np.einsum("cl,lcd->dl", filters, self._wiener)
-        expected = np.tensordot(through, np.sum(fit.spectra.total @ taken * taken, axis=1), 2)
+        expected = np.tensordot(through, np.sum(self._total @ taken * taken, axis=1), 2)
         alms = np.zeros((measured.estimator.master.fields, self._revealed.shape[1]), complex)
         alms[-1] = solution.apply(self._revealed)
         found = total_bandpowers(measured.estimator, alms)[-1]
 
         inside = np.where(np.isin(spectrum.ell_min, self._starts), 1, np.nan)
         estimate = modelled - expected + found
-        variance = np.abs(fit.solved.variance_of(combination)) + (_UNEVENNESS * estimate) ** 2
-        return Residual(inside * estimate, inside * np.sqrt(variance))
+        return Residual(inside * estimate, inside * np.hypot(error, _UNEVENNESS * estimate))

@@ -10,10 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..arrays import Array
-from ..inference.posterior import Posterior
 from ..sphere.harmonics import dl_factor
 from ..sphere.projection import mollweide
-from .numbers import with_error
 from .style import (
     COLOURS,
     DL_LABEL,
@@ -161,16 +159,4 @@ def spectra(
     figure.legend(
         entries.values(), entries, loc="outside lower center", ncols=2 if columns < 3 else 4
     )
-    return figure
-
-
-def posterior(result: Posterior) -> Figure:
-    figure, axes = panels(1, 1, (5, 3.6))
-    panel, colour = axes[0, 0], COLOURS[0]
-    shown = result.density > 1e-4 * result.density.max()
-    panel.plot(result.r[shown], result.density[shown], color=colour)
-    panel.axvspan(result.low, result.high, color=colour, alpha=0.2, lw=0, label="68% interval")
-    panel.set(xlabel="Tensor-to-scalar ratio $r$", ylabel="Posterior density", ylim=(0, None))
-    panel.set_title(rf"$r = {with_error(result.best, result.sigma)}$")
-    panel.legend()
     return figure

@@ -1,4 +1,4 @@
-"""report.html, for a run and for a cleaned observation: one file that opens offline."""
+"""report.html, for a run, a cleaned observation or a fit of r: one file that opens offline."""
 
 import base64
 import json
@@ -146,6 +146,37 @@ def _bandpowers(path: Path) -> str:
     return f"<details><summary>Show</summary>{html_tables.table(head, lines)}</details>"
 
 
+def _priors(path: Path) -> tuple[str, str, str]:
+    # A spreadsheet's guard against formulas stands before a negative number.
+    lines = [
+        html_tables.row([cell.removeprefix("'") for cell in row.values()]) for row in read_csv(path)
+    ]
+    table = html_tables.table(["Parameter", "Prior", "Origin"], lines)
+    return (
+        "Priors",
+        "Those of the named parameters, as in r_priors.csv.",
+        f"<details><summary>Show</summary>{table}</details>",
+    )
+
+
+def fit_report(
+    title: str,
+    summary: str,
+    caveats: Sequence[str],
+    figures: Mapping[str, tuple[str, str]],
+    folder: Path,
+    more: Sequence[tuple[str, str, str]] = (),
+) -> str:
+    """`figures` gives each picture's title and caption by its file name. `more` sections follow them."""
+    sections = [(*texts, _content(folder / f"{name}.png", {})) for name, texts in figures.items()]
+    sections += more
+    if "r_posterior" in figures:
+        sections.append(_priors(folder / "r_priors.csv"))
+    return _page(
+        title, _sentences(summary, caveats), sections, read_json(folder / "provenance.json")
+    )
+
+
 def observation_report(
     title: str,
     summary: str,
@@ -153,10 +184,7 @@ def observation_report(
     figures: Mapping[str, tuple[str, str]],
     folder: Path,
 ) -> str:
-    """`figures` gives each picture's title and caption by its file name."""
-    sections = [(*texts, _content(folder / f"{name}.png", {})) for name, texts in figures.items()]
+    """As `fit_report`, with the cleaned map's bandpowers."""
     caption = "ℓ(ℓ+1)C_ℓ/2π in the square of the map's unit, as in spectra.csv."
-    sections.append(("Bandpowers", caption, _bandpowers(folder / "spectra.csv")))
-    return _page(
-        title, _sentences(summary, caveats), sections, read_json(folder / "provenance.json")
-    )
+    table = ("Bandpowers", caption, _bandpowers(folder / "spectra.csv"))
+    return fit_report(title, summary, caveats, figures, folder, [table])

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..formats import files
-from ..formats.sacc_files import Bandpowers, write_channels, write_spectra
+from ..formats.sacc_files import MapSpectrum, write_channels, write_spectra
 
 
 def is_for_sacc(key: str) -> bool:
@@ -22,7 +22,7 @@ def write_sacc(folder: Path, bandpowers: Mapping[str, Array], edges: list[int], 
         field, method, _ = key.split("/")
         samples.append(values := bandpowers[key])
         windows = bandpowers[f"{field}/{method}/windows"].sum(axis=0) / len(values)
-        spectra.append(Bandpowers(method, (2 * field)[:2], ell, values.mean(axis=0), windows))
+        spectra.append(MapSpectrum(method, (2 * field)[:2], ell, values.mean(axis=0), windows))
     covariance = np.atleast_2d(np.cov(np.hstack(samples), rowvar=False))
     channels = {k.split("/")[1]: v[0] for k, v in bandpowers.items() if k.startswith("channels/")}
     with files.atomic(folder) as scratch:

@@ -12,7 +12,6 @@ from ..arrays import Array
 from ..calibration.angles import Angles
 from ..calibration.gains import Gains
 from ..calibration.leakage import Leakage
-from ..inference.hand_off import channel_bandpowers
 from .cut_sky import MapSimulator
 from .harmonic import HarmonicSimulator
 from .model import Simulator
@@ -64,11 +63,11 @@ def _measure(
             tests = sky.null_tests(cleaned)
             findings += sky.findings(cleaned, tests)
             yield "null_tests", records_to_array(tests)
-    if sky.joint_fit and sky.r:
+    if sky.r:
         findings += sky.r.findings
         yield from fitted_numbers(sky.r).items()
         if index == 0:
-            yield from ((f"channels/{k}", v) for k, v in channel_bandpowers(sky.joint_fit).items())
+            yield from ((f"channels/{k}", v) for k, v in sky.channel_bandpowers.items())
     yield "findings", records_to_array(findings)
 
 

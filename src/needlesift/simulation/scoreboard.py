@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..config.run import MIN_FOR_LIKELIHOOD, Scoreboard
 from ..formats.files import Row
-from ..inference.likelihood import TensorLikelihood, precision_matrix
+from ..inference.one_spectrum import TensorLikelihood, precision_matrix
 from ..inference.posterior import Posterior
 from ..sphere.harmonics import bins_within
 

@@ -7,8 +7,8 @@ import numpy as np
 from ..arrays import Array
 from ..findings import count_warnings
 from ..formats.files import Row
+from ..inference.diagnostics import CHECKS
 from ..inference.posterior import Posterior
-from ..inference.verdict import CHECKS
 from .scoreboard import r_statistics
 
 _FOREGROUNDS = ("dust_beta", "dust_temperature_k", "synchrotron_beta", "lensing_amplitude")
@@ -19,7 +19,7 @@ def fitted_numbers(found: Posterior) -> dict[str, Array]:
     numbers = {
         "r": [found.best, found.low, found.high],
         "upper95": found.upper95,
-        "pte": found.pte,
+        "pte": np.nan if found.pte is None else found.pte,
         "warned": count_warnings(found.findings) > 0,
         "synchrotron_assumed": any(each.code == "synchrotron_assumed" for each in found.findings),
     }

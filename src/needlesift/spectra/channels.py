@@ -15,6 +15,7 @@ from .estimators import FixedWindow
 from .noise import noise_draws, stated_noise
 from .own_filters import OwnFilters
 from .polarisation import PurifiedWindow
+from .scatter import foreground_term, kind_variances
 from .uneven import Unevenness
 from .zones import zone_windows
 
@@ -31,19 +32,20 @@ _Estimator = FixedWindow | PurifiedWindow
 class ChannelSpectra:
     """Binned pseudo-spectra, scaled so that a sky of D_ℓ = 1 µK² gives 1. A row is a zone's bin.
 
-    They are not decoupled, which keeps each `total`, (rows, channels, channels), a sample
-    covariance. Rows overlap a little, so `modes` counts only a row's fair share of its own modes,
-    which are `overlap` times as many. `noise` is exact, or else the mean of so many `draws`.
-    `windows`, (rows, lmax + 1), turns a sky's C_ℓ into rows. `usable`, (rows, channels), is false
-    where a beam or a filter has erased a channel. `shares` is the zone's
-    part of the whole window's spectrum. `shared` is half the rows' relative covariance.
+    They are not decoupled, which keeps each `total`, (rows, channels, channels), a sample covariance.
+    `noise` is exact, or else the mean of so many `draws`. `windows`, (rows, lmax + 1), turns a sky's C_ℓ
+    into rows. `usable`, (rows, channels), is false where a beam or a filter has erased a channel.
+    `shares` is the zone's part of the whole window's spectrum.
+
+    `mode_overlap` is Cov(Ĉᵢ, Ĉⱼ)/(2·Cᵢ·Cⱼ) for the rows i and j of a cleaned map, so its diagonal is 1
+    over a row's own modes. `modes` is only its fair share of those, since rows overlap a little.
     `total` scatters as if it also held `extra_scatter`, which comes from filters that differ.
+    `kind_scatter` holds the `kind_variances` of `scatter.py`, over that diagonal.
     """
 
     total: Array
     noise: Array
     modes: Array
-    overlap: Array
     windows: Array
     usable: Array
     zone: Array
@@ -52,8 +54,9 @@ class ChannelSpectra:
     shares: Array
     draws: int
     bandpasses: Sequence[Bandpass]
-    shared: Array
+    mode_overlap: Array
     extra_scatter: Array | float = 0
+    kind_scatter: Array | float = 1
 
 
 def _smoothed(spectrum: Array) -> Array:
@@ -62,6 +65,11 @@ def _smoothed(spectrum: Array) -> Array:
     logarithm = np.log(np.maximum(spectrum[2:], 1e-100))
     fitted = np.polynomial.Polynomial.fit(np.log(ell), logarithm, 4, w=np.sqrt(ell))
     return np.exp(fitted(np.log(np.maximum(np.arange(len(spectrum)), 2))))
+
+
+def _pseudo(windowed: Array) -> Array:
+    """(zones, lmax + 1, channels, channels)."""
+    return np.array([harmonics.cross_powers(zone) for zone in windowed])
 
 
 class ChannelSpectrometer:
@@ -87,6 +95,10 @@ class ChannelSpectrometer:
         self._variances = [coarse[id(variance)] for variance in survey.variances]
         self._filters = OwnFilters(survey, group, lmax)
         self._beams = self._filters.beams
+        # A small window would carry the few largest modes of steep 1/f noise into the lowest bin, which
+        # then scatters far from a χ². Purification stops that. A scalar of the full sky can drop them.
+        self._kept = np.arange(lmax + 1) >= (0 if self._spin else edges[0] // 2)
+        self._undo = self._filters.undo * self._kept
         self._lensing = lensing[: lmax + 1]
 
     def _estimator(self, window: Array) -> _Estimator:
@@ -95,24 +107,29 @@ class ChannelSpectrometer:
             return PurifiedWindow(window, self._beams, edges, "ducc0")
         return FixedWindow(window, scalar_coupling(window, self.lmax, "ducc0"), self._beams, edges)
 
-    def _pseudo(self, estimators: Sequence[_Estimator], alms: Sequence[Array]) -> Array:
-        """From each field's (channels, coefficients) to (zones, lmax + 1, channels, channels)."""
+    def _windowed(self, estimators: Sequence[_Estimator], alms: Sequence[Array]) -> Array:
+        """From each field's (channels, coefficients) to the pseudo-alms of B in each zone."""
         windowed = []
-        for channel, undo in enumerate(self._filters.undo.swapaxes(0, 1)):
+        for channel, undo in enumerate(self._undo.swapaxes(0, 1)):
             low = np.array(
                 [harmonics.filtered(a[channel], u) for a, u in zip(alms, undo, strict=True)]
             )
             maps = harmonics.synthesis(low, self._nside, spin=self._spin)
             windowed.append([estimator.from_maps(maps)[-1] for estimator in estimators])
-        return np.array([harmonics.cross_powers(zone) for zone in np.swapaxes(windowed, 0, 1)])
+        return np.swapaxes(windowed, 0, 1)
 
     def _stated_noise(self, estimator: _Estimator, uneven: Unevenness, spectra: Array) -> Array:
         """From each channel's N_ℓ of B. Pure B takes none of E's."""
         own = np.zeros((len(spectra), len(self._group), self.lmax + 1))
-        own[:, -1] = spectra[:, : self.lmax + 1] * self._filters.undo[-1] ** 2
+        own[:, -1] = spectra[:, : self.lmax + 1] * self._undo[-1] ** 2
         for index, (channels, _) in enumerate(uneven.groups):
             own[channels] = stated_noise(estimator.master, uneven, index, own[channels])
         return own[:, -1].T[:, :, None] * np.eye(len(spectra))
+
+    def _response(self, estimator: _Estimator) -> Array:
+        """From the sky's C_ℓ^BB to its pseudo-spectrum."""
+        size = self.lmax + 1
+        return estimator.master.coupling[-size:, -size:] * self._beams[-1] ** 2 * self._kept
 
     def _binning(
         self, estimator: _Estimator, uneven: Unevenness, own_noise: Array
@@ -122,7 +139,7 @@ class ChannelSpectrometer:
         Each ℓ weighs by the inverse of the power that a cleaned map would have there.
         """
         ell = np.arange(self.lmax + 1)
-        response = estimator.master.coupling[-len(ell) :, -len(ell) :] * self._beams[-1] ** 2
+        response = self._response(estimator)
         precision = (ell <= self._survey.reach[:, None]) / np.maximum(own_noise, 1e-100)
         noise, lensing = _CLEANING_COST / precision.sum(axis=0), response @ self._lensing
         member = (ell >= self._edges[:-1, None]) & (ell < self._edges[1:, None])
@@ -134,6 +151,19 @@ class ChannelSpectrometer:
         relative = binning / (binning @ (lensing + noise))[:, None]
         return binning, binning @ response, (relative, of_signal + of_noise)
 
+    def _scatter(
+        self,
+        estimator: _Estimator,
+        uneven: Unevenness,
+        binning: Array,
+        windowed: Array,
+        noise: Array,
+    ) -> Array:
+        """A zone's `kind_variances`, from its pseudo-alms and its `noise`'s pseudo-spectra."""
+        cmb = self._response(estimator) @ self._lensing
+        foreground = foreground_term(windowed, binning, noise, self._nside)
+        return kind_variances(binning, uneven, cmb, foreground, np.maximum(noise, 1e-100))
+
     def measure(self, observations: Mapping[str, Observation]) -> ChannelSpectra:
         seen = [observations[field] for field in self._group]
         b, edges = seen[-1], self._edges
@@ -141,11 +171,12 @@ class ChannelSpectrometer:
         windows = zone_windows(b.alms, b.noise_power, self._window)
         estimators = [self._estimator(window) for window in windows]
         unevens = [Unevenness(*each.local_weights(), self._variances) for each in estimators]
-        totals = self._pseudo(estimators, [one.alms for one in seen])
+        windowed = self._windowed(estimators, [one.alms for one in seen])
+        totals = _pseudo(windowed)
         if drawn := noise_draws(seen):
             noises = np.zeros_like(totals)
             for draw in drawn:
-                noises += self._pseudo(estimators, draw) / len(drawn)
+                noises += _pseudo(self._windowed(estimators, draw)) / len(drawn)
         else:
             pairs = zip(estimators, unevens, strict=True)
             noises = np.array([self._stated_noise(*pair, b.noise_power) for pair in pairs])
@@ -163,7 +194,7 @@ class ChannelSpectrometer:
             *map(self._binning, estimators, unevens, own), strict=True
         )
         # Its sum over a row counts shared modes once.
-        shared = np.block([[contraction(*one, *other) for other in terms] for one in terms])
+        overlap = np.block([[contraction(*one, *other) for other in terms] for one in terms])
         total, noise, decorrelated = (
             np.concatenate(
                 [np.tensordot(rows, zone, 1) for rows, zone in zip(binnings, each, strict=True)]
@@ -172,13 +203,15 @@ class ChannelSpectrometer:
         )
         zone, index = np.divmod(np.arange(len(total)), len(edges) - 1)
         shares = np.sum(np.square(windows), axis=1) / np.sum(self._window**2)
-        modes, passed = 1 / shared.sum(axis=1), self._filters.usable(np.concatenate(binnings) > 0)
+        modes, passed = 1 / overlap.sum(axis=1), self._filters.usable(np.concatenate(binnings) > 0)
         doubt = 1 + _DECORRELATION_ERROR * np.sqrt(modes / 2)
+        kinds = np.concatenate(
+            list(map(self._scatter, estimators, unevens, binnings, windowed, own))
+        )
         return ChannelSpectra(
             total=total - decorrelated,
             noise=noise,
             modes=modes,
-            overlap=shared.sum(axis=1) / np.diag(shared),
             windows=np.concatenate(bin_windows),
             usable=passed & (self._survey.reach >= edges[index + 1, None] - 1),
             zone=zone,
@@ -187,6 +220,7 @@ class ChannelSpectrometer:
             shares=shares[zone],
             draws=len(drawn),
             bandpasses=self._survey.bandpasses,
-            shared=shared,
+            mode_overlap=overlap,
             extra_scatter=doubt[:, None, None] * decorrelated,
+            kind_scatter=kinds / np.diag(overlap)[:, None, None],
         )

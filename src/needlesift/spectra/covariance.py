@@ -77,3 +77,20 @@ def contraction(
         angular = pairs @ legendre[: pairs.shape[-1]] * (weights / 2)
         total += np.tensordot(left, np.einsum("stn,tbn->sbn", angular, right), ((0, 2), (0, 2)))
     return total
+
+
+def variances_between(binning: Array, fields: Sequence[Sequence[LocalPower]]) -> Array:
+    """The diagonal of the `contraction` of every two `fields`, (bins, fields, fields)."""
+    patterns = list({term.pattern: None for terms in fields for term in terms})
+    pseudo = np.zeros((len(fields), len(patterns), binning.shape[1]))
+    for row, terms in zip(pseudo, fields, strict=True):
+        for term in terms:
+            row[patterns.index(term.pattern)] += term.pseudo
+    pairs = np.array([[_correlation(a, b) for b in patterns] for a in patterns])
+    total = np.zeros((len(binning), len(fields), len(fields)))
+    for weights, legendre in _quadrature(binning.shape[1] - 1):
+        angular = pairs @ legendre[: pairs.shape[-1]] * (weights / 2)
+        for result, row in zip(total, binning, strict=True):
+            sums = (pseudo * row)[..., row != 0] @ legendre[row != 0]
+            result += np.tensordot(sums, np.einsum("pqn,fqn->fpn", angular, sums), ((1, 2), (1, 2)))
+    return total

@@ -27,13 +27,15 @@ class Measurement:
     """Spectra by name (TT, EE, BB), and the estimator that gave them.
 
     By field, `terms` holds where its signal and its noise lie, and `lost` the factor on its
-    covariance from masks per scale.
+    covariance from masks per scale. `fiducial` holds the bandpowers, noise included, of the smooth sky
+    for which the covariance is computed.
     """
 
     estimator: Estimator
     spectra: dict[str, Spectrum]
     terms: dict[str, tuple[list[LocalPower], list[LocalPower]]]
     lost: dict[str, float | Array]
+    fiducial: dict[str, Array]
 
 
 class Spectrometer:
@@ -146,7 +148,10 @@ class Spectrometer:
                 includes_noise=not known,
                 windows=master.windows[i, :, i],
             )
-        return Measurement(estimator, spectra, dict(zip(self.group, terms, strict=True)), lost)
+        fiducial = dict(zip(self.group, master.decouple(signal + parts.sum(axis=0)), strict=True))
+        return Measurement(
+            estimator, spectra, dict(zip(self.group, terms, strict=True)), lost, fiducial
+        )
 
     @cached_property
     def _band_windows(self) -> list[tuple[Array, Array]]:

@@ -81,3 +81,8 @@ class Unevenness:
             term for row, patterns in by_group for term in self._split(field, row, patterns)
         ]
         return self._split(field, signal, self._even), of_noise
+
+    def noise_terms(self, field: int, channel: int, noise: Array) -> list[LocalPower]:
+        """Those of one channel's own `noise`."""
+        groups = (i for i, (c, _) in enumerate(self.groups) if isinstance(c, slice) or channel in c)
+        return self._split(field, noise, self._by_group[next(groups)])

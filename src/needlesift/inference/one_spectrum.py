@@ -1,7 +1,7 @@
-"""The likelihood of the tensor-to-scalar ratio r, given one cleaned map's BB bandpowers.
+"""The scoreboard's likelihood of r: one cleaned map's BB, with the covariance of a run's realisations.
 
-It is that of Hamimeche & Lewis (2008), which holds with few modes. Foreground residuals are not
-modelled, so they show as a bias on r.
+It is that of Hamimeche & Lewis (2008) for one spectrum, on a grid of r, which is fast enough for every
+method and realisation. Foreground residuals are not modelled, so they show as a bias on r.
 """
 
 from dataclasses import dataclass
@@ -10,6 +10,10 @@ import numpy as np
 
 from ..arrays import Array
 from .posterior import Posterior, posterior_of
+
+# Decoupling can turn a bin of very few modes negative, which the logarithm cannot take. It counts as
+# this share of the fiducial power, which chance undercuts in one of 5,000 bins of four modes.
+LEAST_SHARE = 0.01
 
 
 def precision_matrix(covariance: Array, simulations: int) -> Array:
@@ -44,8 +48,7 @@ class TensorLikelihood:
         """−2 ln L; infinite where the model's power would be negative."""
         model = self.noise + self.lensing + r[:, None] * self.tensor
         physical = (model > 0).all(axis=1)
-        # Decoupling can turn a bin of very few modes negative, which the logarithm cannot take.
-        ratio = np.maximum(self.total, 0.01 * self.fiducial) / model[physical]
+        ratio = np.maximum(self.total, LEAST_SHARE * self.fiducial) / model[physical]
         gaussian = np.sign(ratio - 1) * np.sqrt(2 * np.maximum(ratio - np.log(ratio) - 1, 0))
         gaussian *= self.fiducial
         chi2 = np.full(len(r), np.inf)

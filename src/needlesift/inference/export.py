@@ -3,13 +3,13 @@
 import numpy as np
 
 from ..arrays import Array
+from ..config.base import MAX_BANDPOWERS
 from ..linear import scales_of, square_root
 from ..seeds import generator
-from .joint import JointFit
-from .posterior import Posterior
-
-# The covariance grows as the fourth power of the number of channels.
-_MOST_BANDPOWERS = 6000
+from ..spectra.channels import ChannelSpectra
+from .fisher_scoring import Fit
+from .posterior import Posterior, cumulative
+from .priors import bounds_of
 
 
 def _pair_products(first: Array, second: Array) -> Array:
@@ -23,22 +23,22 @@ def _root(matrix: Array) -> Array:
     return scale[:, None] * square_root(matrix / np.outer(scale, scale))
 
 
-def channel_bandpowers(fit: JointFit) -> dict[str, Array]:
+def channel_bandpowers(fit: Fit, data: ChannelSpectra) -> dict[str, Array]:
     """The fit's BB spectra over the whole window, in the bins that every channel reaches.
 
     `signal`, `noise` and the best-fit `fiducial` are (bins, channels, channels). The Gaussian
     `covariance` runs over the pairs a ≤ b, and within each over the bins. It is empty if there is
-    no such bin, or too many channels.
+    no such bin, or too many channels. `lensing` and `tensor` are the theory's C_ℓ, and
+    `lensing_amplitude` is NaN if it was fitted.
     """
-    data = fit.spectra
     starts, first = np.unique(data.ell_min[data.usable.all(axis=1)], return_index=True)
     count = len(data.bandpasses)
     pairs = count * (count + 1) // 2
-    if not 0 < len(starts) * pairs <= _MOST_BANDPOWERS:
+    if not 0 < len(starts) * pairs <= MAX_BANDPOWERS:
         return {}
     whole = (data.ell_min == starts[:, None]) * data.shares
     whole /= whole.sum(axis=1, keepdims=True)
-    model = fit.scoring.signal(fit.solved.coefficients, fit.vectors)
+    model = fit.signal
     noise = np.array([_root(each) for each in data.noise])
     # In units of the noise, the model's negative part is chance and is dropped.
     scales = np.array([scales_of(each) for each in data.noise])
@@ -53,10 +53,19 @@ def channel_bandpowers(fit: JointFit) -> dict[str, Array]:
         for s, j in zip(rows, bins, strict=True):
             products = _pair_products(total[r], total[s])
             products += _pair_products(noise[r], noise[s]) / data.draws if data.draws else 0
-            covariance[:, i, :, j] += whole[i, r] * whole[j, s] * data.shared[r, s] * products
+            covariance[:, i, :, j] += whole[i, r] * whole[j, s] * data.mode_overlap[r, s] * products
+    lensing = fit.model.priors["lensing_amplitude"]
     spectra = {"signal": data.total - data.noise, "noise": data.noise, "fiducial": model}
     return {
         **{name: np.tensordot(whole, values, 1) for name, values in spectra.items()},
+        **dict(
+            zip(
+                ("tensor", "lensing"),
+                fit.model.theory.up_to(data.windows.shape[1] - 1),
+                strict=True,
+            )
+        ),
+        "lensing_amplitude": np.array(np.nan if lensing.sigma else lensing.mean),
         **{f"band{channel}": band.table for channel, band in enumerate(data.bandpasses)},
         "ell": (starts + data.ell_max[first]) / 2,
         "windows": whole @ data.windows,
@@ -67,17 +76,19 @@ def channel_bandpowers(fit: JointFit) -> dict[str, Array]:
 def posterior_samples(posterior: Posterior, count: int = 10_000) -> tuple[dict[str, Array], Array]:
     """Independent samples by name, and their −ln density.
 
-    r follows its own posterior. The foregrounds' spectra are Gaussian about their best fit, with the
-    fit's correlations.
+    r follows its own posterior. The other named parameters are Gaussian about their best fit and within
+    their bounds, with the fit's correlations.
     """
-    from scipy.special import ndtri
+    from scipy.special import ndtr, ndtri
 
     rng, r, density = generator("posterior samples"), posterior.r, posterior.density
-    below = np.cumsum(np.append(0, np.diff(r) * (density[1:] + density[:-1])))
-    shares = rng.permutation(np.arange(count) + 0.5) / count
+    below, shares = cumulative(density, r), rng.permutation(np.arange(count) + 0.5) / count
     samples = {"r": np.interp(shares, below / below[-1], r)}
     own = rng.standard_normal((len(posterior.correlation) - 1, count))
     normal = np.linalg.cholesky(posterior.correlation) @ np.vstack([ndtri(shares), own])
-    for (name, found), row in zip(posterior.parameters.items(), normal[1:], strict=False):
-        samples[name] = found.value + found.error * row
+    free = [(name, found) for name, found in posterior.parameters.items() if found.error]
+    for (name, found), row in zip(free, normal[1:], strict=False):
+        bounds = np.array(bounds_of(name, posterior.priors[name]))
+        low, high = ndtr((bounds - found.value) / found.error)
+        samples[name] = found.value + found.error * ndtri(low + (high - low) * ndtr(row))
     return samples, np.sum(own**2, axis=0) / 2 - np.log(np.interp(samples["r"], r, density))

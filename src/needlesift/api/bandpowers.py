@@ -1,0 +1,46 @@
+"""The fit of r to bandpowers in files."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ..analysis.bandpower_fit import BandpowerAnalysis, read_bandpowers
+from ..arrays import PathLike
+from ..config.base import validate
+from ..config.observation import BandpowerFit
+from ..config.reading import resolve_paths
+from ..inference.posterior import Posterior
+
+
+def fit_bandpowers(
+    path: PathLike,
+    *,
+    noise: PathLike | None = None,
+    fiducial: PathLike | None = None,
+    channels: Sequence[str] | None = None,
+    **fit_r: Any,
+) -> Posterior:
+    """Fit the tensor-to-scalar ratio r and the foregrounds to all channels' BB bandpowers.
+
+    Parameters
+    ----------
+    path
+        A SACC file as BBPower reads it, or a CosmoMC .dataset file as BICEP/Keck publish it.
+    noise, fiducial
+        SACC files of the noise, and of the sky at which the covariance holds. With both the likelihood
+        is that of Hamimeche & Lewis (2008), and else it is Gaussian. A .dataset file names its own.
+    channels
+        Names as in the file, less "_B". By default all.
+    **fit_r
+        `foregrounds` ("marginalise", "power_law" or "none"), `priors`, `lensing_amplitude`, and
+        `theory_file` or `cosmology`. With `ell`, only bins whose window's mean ℓ lies in that range count.
+
+    Returns
+    -------
+    The same as `clean(...).r`: `best`, `sigma`, `upper95`, `pte`, `parameters`, `notes` and more.
+    """
+    given = {"file": path, "noise": noise, "fiducial": fiducial, "channels": channels, **fit_r}
+    given = {key: os.fspath(x) if isinstance(x, os.PathLike) else x for key, x in given.items()}
+    settings = validate(BandpowerFit, resolve_paths(given, Path.cwd()), "fit_bandpowers")
+    return BandpowerAnalysis(settings, read_bandpowers(settings)).r

@@ -1,0 +1,52 @@
+"""A fit of r in a few sentences."""
+
+from ..analysis.bandpower_fit import BandpowerAnalysis
+from ..findings import count_warnings
+from ..inference.diagnostics import CHECKS
+from ..inference.posterior import Posterior
+
+_HOW = {
+    "marginalise": "foregrounds marginalised",
+    "power_law": "foregrounds as power laws",
+    "none": "residuals included",
+}
+
+
+def _beside(found: Posterior) -> str:
+    doubt = ", which has warnings" * bool(count_warnings(found.findings))
+    return f"{found.best:.3g} ± {found.sigma:.2g} with {_HOW[found.foregrounds]}{doubt}"
+
+
+def fit_lines(fit: Posterior) -> list[str]:
+    lines = [
+        f"r = {fit.best:.3g}, from {fit.low:.3g} to {fit.high:.3g} (68%), {_HOW[fit.foregrounds]}. "
+        f"For r ≥ 0, r < {fit.upper95:.3g} (95%)."
+    ]
+    if fit.models:
+        both = ", and ".join(map(_beside, fit.models.values()))
+        lines.append(f"Side by side, r is {both}. The difference is what the simple model risks.")
+    if fit.pte is not None:
+        lines.append(f"The fit's probability to exceed is {fit.pte:.2g}.")
+    units = {
+        name: " µK_CMB²" if name.endswith("_cmb") else " µK_RJ²" * ("_d80_" in name)
+        for name in fit.parameters
+    }
+    if found := [
+        f"{n} = {p.value:.3g} ± {p.error:.2g}{units[n]}"
+        for n, p in fit.parameters.items()
+        if p.error
+    ]:
+        lines.append(f"It finds {', '.join(found)}.")
+    return lines + [
+        f"r = {c.value:.3g} ± {c.error:.2g} if {CHECKS[n]}." for n, c in fit.checks.items()
+    ]
+
+
+def bandpower_summary(analysis: BandpowerAnalysis) -> str:
+    data, result = analysis.data, analysis.r
+    lines = [
+        f"Fitted the BB spectra of {', '.join(data.labels)}.",
+        f"{len(data.ell)} bins with a mean ℓ of {data.ell[0]:.0f} to {data.ell[-1]:.0f}, "
+        f"{analysis.likelihood.count} bandpowers, {result.likelihood} likelihood.",
+    ]
+    return "\n".join([*lines, *fit_lines(result), *result.notes]) + "\n"

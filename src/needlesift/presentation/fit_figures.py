@@ -1,0 +1,169 @@
+"""The figures of one fit of r: its posterior, the channels' spectra, and the sky's components."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..arrays import Array
+from ..inference.bandpowers import PIVOT_ELL
+from ..inference.components import Components, FittedSpectra
+from ..inference.posterior import Posterior
+from ..inference.priors import AMPLITUDES, COMPONENTS
+from .numbers import with_error
+from .style import COLOURS, ELL_LABEL, as_text, log_points, panels
+
+MODEL_TITLES = {"marginalise": "Marginalised", "power_law": "Power laws", "none": "No foregrounds"}
+_MODEL_COLOURS = {"marginalise": COLOURS[0], "power_law": COLOURS[3], "none": COLOURS[0]}
+_BB_LABEL = r"$D_\ell^{BB}$ [$\mu$K$_\mathrm{CMB}^2$]"
+_POINTS = {"color": "black", "marker": "o", "ms": 3, "ls": "none", "elinewidth": 0.9}
+# Another model's posterior is drawn if its peak lies within so many of the chosen one's σ.
+_NEAR = 10
+
+
+def _r_label(found: Posterior) -> str:
+    return f"{MODEL_TITLES[found.foregrounds]}: $r = {with_error(found.best, found.sigma)}$"
+
+
+def draw_posterior(panel: Axes, result: Posterior) -> None:
+    colour = _MODEL_COLOURS[result.foregrounds]
+    for name, found in (result.models or {result.foregrounds: result}).items():
+        shown = (found.density > 1e-4 * found.density.max()) & (
+            abs(found.best - result.best) < _NEAR * result.sigma
+        )
+        label = _r_label(found) + ("" if shown.any() else " (off the axis)")
+        style = "-" if name == result.foregrounds else "--"
+        panel.plot(
+            found.r[shown], found.density[shown], style, color=_MODEL_COLOURS[name], label=label
+        )
+    panel.axvspan(result.low, result.high, color=colour, alpha=0.15, lw=0, label="68% interval")
+    panel.axvline(
+        result.upper95, color=colour, ls=":", label=f"95% limit: $r < {result.upper95:.2g}$"
+    )
+    panel.set(xlabel="Tensor-to-scalar ratio $r$", ylabel="Posterior density")
+    panel.set_ylim(0, 1.5 * panel.get_ylim()[1])
+    panel.locator_params(axis="x", nbins=6)
+    panel.legend(loc="upper left", fontsize="small", frameon=True, edgecolor="none", framealpha=0.9)
+
+
+def posterior(result: Posterior) -> Figure:
+    figure, axes = panels(1, 1, (5, 3.8))
+    draw_posterior(axes[0, 0], result)
+    return figure
+
+
+def _data_points(panel: Axes, ell: Array, d_ell: Array, error: Array, label: str) -> None:
+    """On a linear axis, unless they are measured well and span decades."""
+    clear = d_ell[d_ell > 2 * error]
+    if len(clear) > len(d_ell) / 2 and clear.max() > 20 * clear.min():
+        log_points(panel, ell, d_ell, error, clear.min() / 5, **_POINTS, label=label)
+        panel.set_ylim(clear.min() / 6, 3 * clear.max())
+    else:
+        panel.axhline(0, color="0.8", lw=0.6)
+        panel.errorbar(ell, d_ell, error, **_POINTS, label=label)
+
+
+def channel_spectra(spectra: FittedSpectra, model: str) -> Figure:
+    """Each channel's own spectrum, above its residuals."""
+    count = len(spectra.labels)
+    columns = min(count, 3 if count <= 6 else 4)
+    rows, colour = math.ceil(count / columns), _MODEL_COLOURS[model]
+    size = (max(0.5 + 2.7 * columns, 5), 0.8 + 2.4 * rows)
+    figure, axes = panels(2 * rows, columns, size, sharex=True, height_ratios=[3, 1] * rows)
+    for i, (top, bottom) in enumerate(zip(axes[::2].flat, axes[1::2].flat, strict=True)):
+        if i >= count:
+            top.set_axis_off()
+            bottom.set_axis_off()
+            continue
+        top.plot(
+            spectra.ell,
+            spectra.model[:, i, i],
+            color=colour,
+            label=f"Best fit ({MODEL_TITLES[model].lower()})",
+        )
+        top.plot(spectra.ell, spectra.cmb[:, i, i], "--", color=COLOURS[1], label="Its CMB")
+        _data_points(
+            top, spectra.ell, spectra.d_ell[:, i, i], spectra.error[:, i, i], "Data, less noise"
+        )
+        top.set_title(as_text(spectra.labels[i]))
+        pulls = spectra.pulls[:, i, i]
+        bottom.axhspan(-1, 1, color="0.9", lw=0)
+        bottom.plot(spectra.ell, pulls, "o", color="black", ms=2.5)
+        reach = max(3.5, 1.15 * np.max(np.abs(np.nan_to_num(pulls))))
+        bottom.set_ylim(-reach, reach)
+        if i % columns == 0:
+            top.set_ylabel(_BB_LABEL)
+            bottom.set_ylabel(r"Misfit [$\sigma$]")
+        if i + columns >= count:
+            bottom.set_xlabel(ELL_LABEL)
+            bottom.tick_params(labelbottom=True)
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    return figure
+
+
+def pair_residuals(spectra: FittedSpectra) -> Figure:
+    """The rms over the bins of every cross-spectrum's residuals."""
+    count, labels = len(spectra.labels), [as_text(label) for label in spectra.labels]
+    squares = spectra.pulls**2
+    rms = np.sqrt(np.nansum(squares, axis=0) / np.maximum(np.isfinite(squares).sum(axis=0), 1))
+    figure, axes = panels(1, 1, (3.2 + 0.3 * count, 2 + 0.3 * count))
+    panel, shown = axes[0, 0], np.where(np.tri(count, dtype=bool), rms, np.nan)
+    drawn = panel.imshow(shown, cmap="cividis", vmin=0, vmax=3)
+    for a, b in np.argwhere(np.isfinite(shown)) if count <= 16 else ():
+        text = f"{rms[a, b]:.1f}" if rms[a, b] < 10 else f"{rms[a, b]:.0f}"
+        panel.text(
+            b,
+            a,
+            text,
+            ha="center",
+            va="center",
+            size="x-small",
+            color="black" if rms[a, b] > 1.7 else "white",
+        )
+    panel.set_xticks(range(count), labels, rotation=60, ha="right", rotation_mode="anchor")
+    panel.set_yticks(range(count), labels)
+    panel.tick_params(length=0)
+    panel.spines[:].set_visible(False)
+    figure.colorbar(drawn, label=r"rms of (data $-$ model) / error", extend="max")
+    return figure
+
+
+def draw_cmb(panel: Axes, found: Components, result: Posterior) -> None:
+    lensing, colour = result.parameters.get("lensing_amplitude"), _MODEL_COLOURS[result.foregrounds]
+    lensed = found.lensing * (lensing.value if lensing else result.priors["lensing_amplitude"].mean)
+    low, best, high = (lensed + r * found.tensor for r in (result.low, result.best, result.high))
+    panel.plot(found.ell, lensed, "--", color=COLOURS[1], label="Lensing")
+    panel.plot(
+        found.ell, best, color=colour, label=f"With $r = {with_error(result.best, result.sigma)}$"
+    )
+    panel.fill_between(found.ell, low, high, color=colour, alpha=0.2, lw=0)
+    panel.axhline(0, color="0.8", lw=0.6)
+    panel.errorbar(
+        found.ell, found.d_ell["cmb"], found.error["cmb"], **_POINTS, label="Each bin alone"
+    )
+    panel.set(title="CMB", xlabel=ELL_LABEL, ylabel=_BB_LABEL)
+    panel.legend(fontsize="small")
+
+
+def component_spectra(found: Components, result: Posterior) -> Figure:
+    figure, axes = panels(1, 3, (10.5, 3.4))
+    draw_cmb(axes[0, 0], found, result)
+    simple, titles = (
+        result.models["power_law"].parameters,
+        ("Dust at 353 GHz", "Synchrotron at 23 GHz"),
+    )
+    for panel, name, amplitude, title in zip(
+        axes[0, 1:], COMPONENTS, AMPLITUDES, titles, strict=True
+    ):
+        law = (
+            simple[f"{amplitude}_cmb"].value
+            * (found.ell / PIVOT_ELL) ** simple[f"{name}_slope"].value
+        )
+        panel.plot(
+            found.ell, law, color=_MODEL_COLOURS["power_law"], label="The fit with power laws"
+        )
+        _data_points(panel, found.ell, found.d_ell[name], found.error[name], "Each bin alone")
+        panel.set(title=title + " (assumed)" * (name in found.assumed), xlabel=ELL_LABEL)
+    axes[0, 1].legend(fontsize="small")
+    return figure

@@ -1,0 +1,48 @@
+"""How the channels' pseudo-spectra scatter otherwise than a sample covariance of so many modes.
+
+The count of modes is that of a cleaned map. The CMB, the foregrounds and each channel's noise lie
+differently under the window and within a bin, so their products scatter more or less than that.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..sphere import harmonics, pixels
+from .covariance import LocalPower, Pattern, variances_between
+from .uneven import Unevenness
+
+
+def foreground_term(windowed: Array, binning: Array, noise: Array, nside: int) -> LocalPower:
+    """Where the brightest foreground lies, from the channels' `windowed` alms.
+
+    `noise` is each one's pseudo-spectrum, and `binning` marks the multipoles that count.
+    """
+    weights = binning.sum(axis=0)
+    rms = np.sqrt(np.maximum(noise @ weights, 1e-200))
+    without_cmb = np.eye(len(rms)) - np.outer(1 / rms, 1 / rms) / np.sum(rms**-2)
+    alms = without_cmb @ (windowed / rms[:, None])
+    brightest = np.linalg.eigh(np.tensordot(weights, harmonics.cross_powers(alms), 1))[1][:, -1]
+    alm = brightest @ alms
+    pseudo = np.maximum(harmonics.power(alm), 1e-200)
+    # Bins count alike, or the lowest would make the whole pattern; but one of noise alone hardly does.
+    power = binning @ pseudo
+    above_noise = np.maximum(1 - binning @ ((brightest / rms) ** 2 @ noise) / power, 0.1) ** 2
+    even = np.sqrt(above_noise / power @ binning / harmonics.mode_counts(len(pseudo) - 1))
+    nside = min(nside, pixels.nside_for(len(pseudo) - 1))
+    local = harmonics.synthesis(harmonics.filtered(alm, even), nside) ** 2
+    return LocalPower(Pattern(local, len(pseudo) - 1), pseudo)
+
+
+def kind_variances(
+    binning: Array, uneven: Unevenness, cmb: Array, foreground: LocalPower, noise: Array
+) -> Array:
+    """The relative variance of each bin's product of two kinds of power, (bins, kinds, kinds).
+
+    The kinds are the CMB, the foreground, and each channel's noise; all are given as pseudo-spectra.
+    """
+    kinds: list[Sequence[LocalPower]] = [uneven.terms(-1, cmb, noise[:0])[0], [foreground]]
+    kinds += [uneven.noise_terms(-1, channel, own) for channel, own in enumerate(noise)]
+    means = np.array([binning @ sum(term.pseudo for term in kind) for kind in kinds]).T
+    return variances_between(binning, kinds) / (means[:, :, None] * means[:, None, :])
