@@ -5,10 +5,12 @@ import healpy as hp
 import numpy as np
 import pytest
 import sacc
+import yaml
 from skies import DUST, cap, dust, noise, observe
 
 import needlesift
 from needlesift.formats import files
+from needlesift.formats.sacc_files import MapSpectrum, write_spectra
 
 
 def numbers(rows, name):
@@ -147,3 +149,44 @@ def test_results_describe_themselves_and_go_into_healpy():
     maps = result.healpy_maps()
     assert np.all(maps[:, ~result.mask] == hp.UNSEEN) and np.isfinite(hp.anafast(maps)).all()
     np.testing.assert_array_equal(maps[1:, result.mask], result.maps[:, result.mask])
+
+
+def test_our_own_files_give_our_r_back(fitted):
+    signal, noise, fiducial = (
+        fitted / f"channels{kind}_sacc.fits" for kind in ("", "_noise", "_fiducial")
+    )
+    found = needlesift.fit_bandpowers(signal, noise=noise, fiducial=fiducial)
+    rows = {row["quantity"]: row for row in files.read_csv(fitted / "r_fit.csv")}
+    for model, name in (("marginalise", "r_marginalised"), ("power_law", "r_power_law")):
+        best, sigma = float(rows[name]["value"]), float(rows[name]["error"])
+        assert abs(found.models[model].best - best) < 0.5 * sigma
+        assert found.models[model].sigma == pytest.approx(sigma, rel=0.2)
+    assert not found.notes and found.priors["gain_band01"].sigma > 0
+
+    with pytest.raises(needlesift.InputError, match=r"cmb_P has no band.*foregrounds: none"):
+        needlesift.fit_bandpowers(fitted / "spectra_sacc.fits")
+    alone = needlesift.fit_bandpowers(fitted / "spectra_sacc.fits", foregrounds="none")
+    assert abs(alone.best - found.best) < 3 * found.sigma and "WARNING" in alone.notes[0]
+
+
+def test_bbpower_gets_our_theory_and_a_config_that_names_it(fitted, theory):
+    stage = yaml.safe_load((fitted / "bbpower_config.yml").read_text())["BBCompSep"]
+    data = sacc.Sacc.load_fits(str(fitted / "channels_sacc.fits"))
+    ell, centres = data.data[0]["window"].values[2:], data.get_tag("ell")
+    without, with_tensors = (
+        np.loadtxt(fitted / name) for name in stage["cmb_model"]["cmb_templates"]
+    )
+    # BBPower takes the rows up to the windows' end, and BB from the fourth column.
+    np.testing.assert_array_equal(without[:, 0], ell)
+    for d_ell, name in ((without[:, 3], "lensing"), (with_tensors[:, 3] - without[:, 3], "tensor")):
+        np.testing.assert_allclose(
+            d_ell * 2 * np.pi / (ell * (ell + 1)), theory[name][ell], rtol=1e-6
+        )
+    assert stage["l_min"] < min(centres) and max(centres) < stage["l_max"]
+    assert stage["fg_model"]["moments_lmax"] < len(ell) + 1
+
+
+def test_a_y_map_has_saccs_own_quantity(tmp_path):
+    spectrum = MapSpectrum("tsz", "TT", np.array([2.0]), np.ones(1), np.ones((1, 4)))
+    write_spectra(tmp_path / "y.fits", [spectrum], np.eye(1), "")
+    assert sacc.Sacc.load_fits(str(tmp_path / "y.fits")).tracers["tsz_T"].quantity == "cmb_tSZ"

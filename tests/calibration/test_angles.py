@@ -10,11 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from skies import draw, noise
 from telescope import R, as_channels, clean, telescope, warned
+from wisharts import best_fit
 
 import needlesift
 from needlesift.inference.angle_error import angle_error
-from needlesift.inference.joint import fit_jointly, r_of
-from needlesift.inference.priors import Theory
 from needlesift.sphere.frames import turn_modes
 
 ANGLES = np.array([1.2, -0.8, 1.5, 0.4, -1.0, 2.0])
@@ -123,18 +122,18 @@ def test_the_stored_solution_holds_the_calibration_and_is_linear(theory, tmp_pat
 def test_what_is_left_of_the_angles_errors_reaches_r(theory):
     """Against refits of spectra to which such errors have added their share of EE."""
     sky = clean(telescope(theory, 8, nside=32), fit_r={}, cleaning={"gain_uncertainty": 0})._sky
-    fit, sigmas = sky.joint_fit, np.array([0, 0, 0.4, 0, 0, 0])
+    fit, spectra, sigmas = sky.joint_fit(), sky.likelihood.spectra, np.array([0, 0, 0.4, 0, 0, 0])
     angles = replace(sky.angles, total_covariance=np.diag(sigmas**2))
-    windows, model = fit.spectra.windows, Theory(theory["lensing"], theory["tensor"])
+    windows = spectra.windows
     ee = np.tensordot(windows, angles.ee_spectra(windows.shape[1] - 1), 1)
-    turned = fit.spectra.total + 4 * np.outer(*[np.radians(sigmas)] * 2) * ee
-    refits = (replace(fit.spectra, total=total) for total in (turned, fit.spectra.total))
-    after, before = (r_of(fit_jointly(each, model, 1, sky.gains["B"]).solved)[0] for each in refits)
+    turned = spectra.total + 4 * np.outer(*[np.radians(sigmas)] * 2) * ee
+    refits = (replace(spectra, total=total) for total in (turned, spectra.total))
+    after, before = (best_fit(theory, each).r.value for each in refits)
     # r moves as δ², whose rms is √3·σ².
     assert angle_error(fit, angles) == pytest.approx(np.sqrt(3) * abs(after - before), rel=0.2)
 
     sky.angles = replace(angles, total_covariance=25 * angles.total_covariance)
     assert sky.r.sigma == pytest.approx(
-        np.hypot(r_of(fit.solved)[1], angle_error(fit, sky.angles)), rel=0.05
+        np.hypot(fit.r.error, angle_error(fit, sky.angles)), rel=0.05
     )
-    assert sky.r.sigma > 1.3 * r_of(fit.solved)[1]
+    assert sky.r.sigma > 1.3 * fit.r.error

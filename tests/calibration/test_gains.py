@@ -5,6 +5,7 @@ import pytest
 from helpers import bandpowers, experiment, galaxy, pysm_sky, simulator
 from instruments import planck_like
 from skies import draw, noise, observe
+from telescope import clean, telescope
 
 import needlesift
 from needlesift import Channel
@@ -145,3 +146,15 @@ def test_the_gains_errors_cover(theory, name, field):
         pulls.append(miss / np.sqrt(np.diag(steps @ found.covariance @ steps.T)))
     rms = np.sqrt(np.mean(np.square(pulls), axis=0))
     assert rms.max() < 1.4 and rms.mean() > 0.6, rms
+
+
+def test_without_i_a_gain_is_measured_in_ee(theory):
+    """Too small for the ILC to mind, and beside a shifted band."""
+    stated = telescope(theory, 5, gains=[1, 1, 1.02, 1, 1, 1])
+    stated[4]["frequency_ghz"] = 228
+    found = clean(stated).gains["E"]
+    steps = np.diff(np.eye(6), axis=0)
+    errors = np.sqrt(np.diag(steps @ found.covariance @ steps.T))
+    assert errors[2] < 0.003 and np.all(
+        np.abs(steps @ found.values - [0, 0.02, -0.02, 0, 0]) < 3 * errors
+    )

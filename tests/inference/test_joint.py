@@ -6,103 +6,23 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers import bandpowers, experiment, pysm_sky, simulator
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy import stats
 from skies import cap, draw, noise, observe
+from telescope import clean, telescope, warned
+from wisharts import DEPTHS, GHZ, best_fit, dust, fit, synchrotron, wishart
 
 import needlesift
 from needlesift.calibration.gains import Gains
 from needlesift.cli import main
 from needlesift.config.observation import Likelihood
-from needlesift.emission.bandpass import Bandpass
-from needlesift.emission.planck_law import rj_to_cmb
 from needlesift.formats import files
-from needlesift.inference.gaussian import Prior, Rows, Solved
-from needlesift.inference.joint import fit_jointly, r_of
-from needlesift.inference.posterior import posterior_of
-from needlesift.inference.priors import Theory
-from needlesift.inference.verdict import joint_posterior
+from needlesift.inference.components import components, fitted_spectra
+from needlesift.inference.fisher_scoring import converge
+from needlesift.inference.goodness import probability_to_exceed
+from needlesift.inference.joint import joint_posterior
 from needlesift.simulation.tensor_ratio import summarise_fits
-from needlesift.spectra.channels import ChannelSpectra
-from needlesift.sphere import harmonics
 
-GHZ = np.array([27.0, 39, 93, 145, 225, 280])
-DEPTHS = np.array([46, 28, 3.5, 4.4, 8.4, 21])
-DUST = (GHZ / 353) ** 2.6 * np.expm1(353 / 408.4) / np.expm1(GHZ / 408.4) * rj_to_cmb(GHZ)
-SYNCHROTRON = (GHZ / 23) ** -3.1 * rj_to_cmb(GHZ)
-
-
-def wishart(theory, seed, *, r=0.01, lensing=1.0, draws=0, extra=0.0, correlation=0.0):
-    """Spectra of two zones and five bins, drawn without any map."""
-    rng, ell = np.random.default_rng(seed), np.tile([30, 55, 80, 105, 130], 2)
-    windows = np.eye(181)[ell] * harmonics.dl_factor(180)
-    cmb = windows @ (r * theory["tensor"] + lensing * theory["lensing"])[:181]
-    brightness, modes = np.repeat([0.3, 1.7], 5) * (ell / 80) ** -0.6, 3 * ell
-    white = np.diag((DEPTHS * harmonics.ARCMIN) ** 2)
-    white[2, 3] = white[3, 2] = correlation * np.sqrt(white[2, 2] * white[3, 3])
-    level = windows.sum(axis=1)[:, None, None] * white
-    sky = 0.4 * np.outer(DUST, DUST) + 3 * np.outer(SYNCHROTRON, SYNCHROTRON) + extra
-    model = cmb[:, None, None] + brightness[:, None, None] * sky + level
-
-    def sample(means, counts):
-        return np.array(
-            [
-                stats.wishart(n, m / n).rvs(random_state=rng)
-                for m, n in zip(means, counts, strict=True)
-            ]
-        )
-
-    return ChannelSpectra(
-        total=sample(model, modes),
-        noise=sample(level, modes * draws) if draws else level,
-        modes=modes,
-        overlap=np.ones(10),
-        windows=windows,
-        usable=np.ones((10, 6), bool),
-        zone=np.repeat([0, 1], 5),
-        ell_min=ell,
-        ell_max=ell,
-        shares=np.full(10, 0.5),
-        draws=draws,
-        bandpasses=[Bandpass.top_hat(f) for f in GHZ],
-        shared=np.diag(1 / modes),
-    )
-
-
-def fit(theory, spectra, lensing=1.0):
-    return joint_posterior(
-        fit_jointly(spectra, Theory(theory["lensing"], theory["tensor"]), lensing)
-    )
-
-
-@given(st.integers(0, 1000))
-def test_the_solver_is_plain_gaussian_algebra(seed):
-    from scipy.linalg import block_diag
-
-    rng = np.random.default_rng(seed)
-    design, data = rng.normal(size=(3, 5, 4)), rng.normal(size=(3, 5))
-    prior = Prior(rng.normal(size=(3, 4)), rng.random((3, 4)), rng.normal(size=(3, 4, 2)))
-    solved = Solved(
-        Rows(design.swapaxes(1, 2) @ design, np.einsum("rna,rn->ra", design, data)), prior
-    )
-    a, shared = block_diag(*design), prior.shared.reshape(12, 2)
-    before = np.diag(prior.own.ravel() ** 2) + shared @ shared.T
-    of_data = a @ before @ a.T + np.eye(15)
-    gain = before @ a.T @ np.linalg.inv(of_data)
-    expected = prior.mean.ravel() + gain @ (data.ravel() - a @ prior.mean.ravel())
-    np.testing.assert_allclose(solved.coefficients.ravel(), expected, atol=1e-9)
-    np.testing.assert_allclose(
-        solved.variances.ravel(), np.diag(before - gain @ a @ before), atol=1e-9
-    )
-    density = stats.multivariate_normal(a @ prior.mean.ravel(), of_data).logpdf(data.ravel())
-    assert solved.log_evidence == pytest.approx(density - stats.norm.logpdf(data).sum())
-
-
-@pytest.mark.parametrize("best", [-6.0, -1.0, 0.0, 4.0])
-def test_the_upper_limit_is_that_of_a_truncated_gaussian(best):
-    found = posterior_of(lambda r: (r - best) ** 2, 1.0)
-    assert found.upper95 == pytest.approx(stats.truncnorm(-best, np.inf, best).ppf(0.95), abs=0.01)
+DUST, SYNCHROTRON = dust(GHZ), synchrotron(GHZ)
 
 
 def test_r_and_the_indices_come_back_and_splits_cost_error(theory):
@@ -127,27 +47,126 @@ def test_r_and_the_indices_come_back_and_splits_cost_error(theory):
     assert 1.02 < sigmas[1] / sigmas[0] < 1.5
 
 
-def test_correlated_noise_is_found_in_the_splits(theory):
-    fits = [fit(theory, wishart(theory, seed, draws=1, correlation=0.6)) for seed in range(10)]
-    assert abs(np.mean([(each.best - 0.01) / each.sigma for each in fits])) < 1
+@pytest.mark.parametrize("correlation", [0.08, 0.6])
+def test_correlated_noise_in_the_splits_biases_nothing(theory, correlation):
+    plain, linked, unmeasured = (
+        wishart(theory, None, draws=1, correlation=c) for c in (0, correlation, correlation)
+    )
+    unmeasured = replace(unmeasured, noise=plain.noise)
+    plain, linked, unmeasured = (best_fit(theory, each).r for each in (plain, linked, unmeasured))
+    assert abs(linked.value - plain.value) < 0.05 * plain.error
+    assert unmeasured.value - plain.value > 0.2 * plain.error
 
 
 def test_gain_errors_are_marginalised(theory):
-    model, pulls = Theory(theory["lensing"], theory["tensor"]), []
+    pulls = []
     for seed in range(16):
         spectra, gains = wishart(theory, seed), np.random.default_rng(seed).normal(1, 0.05, 6)
         scale = np.outer(gains, gains)
         off = replace(spectra, total=spectra.total * scale, noise=spectra.noise * scale)
         priors = (Gains(np.ones(6), sigma**2 * np.eye(6)) for sigma in (0, 0.05))
-        fits = (r_of(fit_jointly(off, model, 1, prior).solved) for prior in priors)
-        pulls.append([(best - 0.01) / sigma for best, sigma in fits])
+        fits = (best_fit(theory, off, prior).r for prior in priors)
+        pulls.append([(r.value - 0.01) / r.error for r in fits])
     unaware, aware = np.sqrt(np.mean(np.square(pulls), axis=0))
     assert aware < 1.3 < unaware
 
 
+@pytest.mark.parametrize("foregrounds", ["marginalise", "power_law"])
+def test_a_gain_and_a_band_shift_are_found_under_their_priors(theory, foregrounds):
+    spectra, gains = (
+        wishart(theory, None, shifts=0.03 * (GHZ == 145), contrast=0),
+        1 + 0.1 * (GHZ == 39),
+    )
+    scale = np.outer(gains, gains)
+    spectra = replace(spectra, total=spectra.total * scale, noise=spectra.noise * scale)
+    priors = {
+        "band_shift_145_GHz": {"min": -0.1, "max": 0.1},
+        "gain_39_GHz": {"mean": 1, "sigma": 1},
+    }
+    found = fit(
+        theory,
+        spectra,
+        foregrounds=foregrounds,
+        priors=priors | {"dust_beta": 1.6, "synchrotron_beta": -3.1},
+    )
+    for name, truth in (("band_shift_145_GHz", 0.03), ("gain_39_GHz", 1.1)):
+        value, error = found.parameters[name].value, found.parameters[name].error
+        assert abs(value - truth) < 0.3 * error and error < 0.1, name
+    assert abs(found.best - 0.01) < 0.3 * found.sigma and "gain_27_GHz" not in found.parameters
+
+
+@pytest.mark.parametrize(
+    ("foregrounds", "draws"), [("marginalise", 0), ("marginalise", 1), ("power_law", 0)]
+)
+def test_the_probability_to_exceed_is_even(theory, foregrounds, draws):
+    drawn = (wishart(theory, seed, draws=draws, contrast=0) for seed in range(50))
+    pte = [probability_to_exceed(best_fit(theory, each, foregrounds=foregrounds)) for each in drawn]
+    assert stats.kstest(pte, "uniform").pvalue > 0.01
+
+
+def test_the_fit_converges_or_says_that_it_has_not(theory):
+    found = best_fit(theory, wishart(theory, 4), Gains(np.ones(6), 1e-4 * np.eye(6)))
+    model, likelihood = found.model, found.linear.likelihood
+    tight = converge(model, likelihood, tolerance=0.002)
+    assert found.converged and tight.steps > found.steps
+    assert abs(found.r.value - tight.r.value) < 0.05 * found.r.error
+    assert joint_posterior(found).best == pytest.approx(found.r.value, abs=0.01 * found.r.error)
+    cut_short = joint_posterior(converge(model, likelihood, most_steps=2))
+    assert "not_converged" in {each.code for each in cut_short.findings}
+
+
+def test_r_far_below_zero_names_the_lensing(theory):
+    result = clean(telescope(theory, 1), fit_r={"lensing_amplitude": 2.5})
+    for found in result.r.models.values():
+        (text,) = (each.text for each in found.findings if each.code == "r_below_zero")
+        assert f"r = {found.best:.3g}" in text and "'lensing_amplitude'" in text
+
+
+def test_the_components_and_the_models_spectra_are_those_put_in(theory):
+    spectra = wishart(theory, None)
+    bump = 0.004 * (spectra.ell_min == 80)  # which neither r nor the lensing can make
+    found = components(
+        best_fit(theory, replace(spectra, total=spectra.total + bump[:, None, None]))
+    )
+    shape = (found.ell / 80) ** -0.6
+    truths = {
+        "cmb": found.lensing + 0.01 * found.tensor + bump[:5],
+        "dust": 0.4 * dust(353.0) ** 2 * shape,
+        "synchrotron": 3 * synchrotron(23.0) ** 2 * shape,
+    }
+    for name, truth in truths.items():
+        assert np.all(np.abs(found.d_ell[name] - truth) < 0.4 * found.error[name]), name
+    assert bump.max() > 3 * found.error["cmb"][2]
+    shown = fitted_spectra(best_fit(theory, spectra))
+    np.testing.assert_allclose(
+        shown.d_ell, (spectra.total - spectra.noise).reshape(2, 5, 6, 6).mean(axis=0)
+    )
+    assert np.abs(shown.pulls).max() < 0.3
+
+
+def test_maps_take_either_model_and_give_both(theory):
+    stated = telescope(theory, 2, nside=32)
+    usual, simple = (clean(stated, fit_r={"foregrounds": m}) for m in ("marginalise", "power_law"))
+    assert simple.r.best == usual.r.models["power_law"].best != usual.r.best
+    assert abs(simple.r.best - 0.01) < 3 * simple.r.sigma < 3 * usual.r.sigma
+    assert simple.r.parameters["dust_slope"].value == pytest.approx(-0.5, abs=0.2)
+    assert not warned(simple) and not warned(usual)
+    np.testing.assert_array_equal(simple.residual.d_ell, usual.residual.d_ell)
+
+
+def test_the_cleaned_maps_r_has_the_error_of_its_own_spectrum(theory):
+    stated = telescope(theory, 3, nside=32, splits=True, noisier=10)
+    result = clean(stated, fit_r={"foregrounds": "none"}, bin_edges=[30, 40, 50, 60])
+    bb = result.spectra["BB"]
+    tensor = bb.windows @ theory["tensor"][: bb.windows.shape[1]]
+    assert result.r.sigma == pytest.approx(
+        (tensor @ np.linalg.solve(bb.covariance, tensor)) ** -0.5, rel=0.1
+    )
+
+
 def test_the_lensing_is_fixed_or_fitted(theory):
     spectra = wishart(theory, 1, r=0, lensing=0.3)
-    wrong, fixed, free = (fit(theory, spectra, lensing) for lensing in (1, 0.3, None))
+    wrong, fixed, free = (fit(theory, spectra, lensing_amplitude=x) for x in (1, 0.3, "fit"))
     # The misfit also widens the learned priors, so the shift is judged by the right fit's error.
     assert wrong.best < -5 * fixed.sigma
     assert abs(fixed.best) < 2.5 * fixed.sigma < 2.5 * free.sigma
@@ -192,12 +211,10 @@ def test_on_pysm_r_holds_and_the_residual_is_estimated(data, theory, name):
 def test_a_users_r_is_marginalised_unless_they_say_none(theory):
     cmb = draw([theory[name] for name in ("TT", "EE", "BB")], 64, 1)
     ell = np.maximum(np.arange(65.0), 2)
-    dust, synchrotron = (
-        draw([a * (ell / 80) ** -0.6 * 6 / ell**2] * 3, 64, 10 + a) for a in (1, 4)
-    )
+    dusty, radio = (draw([a * (ell / 80) ** -0.6 * 6 / ell**2] * 3, 64, 10 + a) for a in (1, 4))
     channels = [
         needlesift.Channel(
-            observe(cmb + d * dust + s * synchrotron, 32, 90)[1:] + noise(32, depth, int(f), (2,)),
+            observe(cmb + d * dusty + s * radio, 32, 90)[1:] + noise(32, depth, int(f), (2,)),
             frequency_ghz=f,
             fwhm_arcmin=90,
             unit="uK",

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
+from ..calibration.gains import Gains
 from ..config.observation import BandpowerFit
 from ..config.priors import require_known_channels
 from ..emission.bandpass import Bandpass
@@ -108,12 +109,15 @@ class BandpowerAnalysis:
         self.settings, self.data = settings, _as_bandpowers(file)
         self.theory = _theory(settings, self.data)
         self.likelihood, found = _likelihood(file, self.data)
+        self._gains = (
+            None if file.gains is None else Gains(file.gains[0], np.diag(file.gains[1] ** 2))
+        )
         self._findings, self._fits = [*file.findings, *found], dict[str, Fit]()
 
     def joint_fit(self, model: str) -> Fit:
         if model not in self._fits:
             self._fits[model] = fit_jointly(
-                self.likelihood, self.theory, self.settings, foregrounds=model
+                self.likelihood, self.theory, self.settings, self._gains, foregrounds=model
             )
         return self._fits[model]
 

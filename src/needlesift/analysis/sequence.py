@@ -2,7 +2,7 @@
 
     maps → checks on pixels → alms → leakage → angles → gains → checks between channels
          → each method's solution → its spectra → null tests
-         → the channels' BB spectra, less the common angle → the joint fit of r
+         → the channels' spectra, less the common angle → gains from EE → the joint fit of r to BB
 
 Nothing here can reach the truth of a simulation.
 """
@@ -20,7 +20,7 @@ from ..calibration.angles import (
     turned_back,
     without_common_angle,
 )
-from ..calibration.gains import Calibrator, Gains
+from ..calibration.gains import Calibrator, Gains, stated_gains
 from ..calibration.leakage import Leakage, fit_leakage
 from ..checks.calibration import check_angles, check_leakage
 from ..checks.channels import check_channels
@@ -38,6 +38,7 @@ from ..checks.split_noise import split_findings
 from ..findings import Finding, as_consequence, count_warnings, once_each
 from ..inference.export import channel_bandpowers
 from ..inference.fisher_scoring import Fit
+from ..inference.gains_from_e import gains_from_e
 from ..inference.joint import MODELS, fit_jointly, joint_posterior
 from ..inference.posterior import Posterior
 from ..inference.residual import ResidualEstimator
@@ -170,14 +171,33 @@ class SkyAnalysis:
         seen = without_common_angle(self.observations, self.angles.common, spectrometer.lmax)
         return WishartLikelihood(spectrometer.measure(seen), self.pipeline.survey.labels)
 
+    @cached_property
+    def best_gains(self) -> dict[str, Gains]:
+        """By field. `gains` holds what the methods divide out, which in E is only what would harm them."""
+        pipeline, stated = self.pipeline, stated_gains(self.pipeline.survey, self.pipeline.cleaning)
+        if not (
+            stated.errors.any()
+            and "E" in self.gains
+            and self.likelihood
+            and self.likelihood.spectra.of_e
+        ):
+            return self.gains
+        prior = Gains(self.gains.get("T", stated).values, stated.covariance)
+        found = gains_from_e(
+            self.likelihood.spectra.of_e, pipeline.survey.labels, pipeline.theory["EE"], prior
+        )
+        return self.gains | ({"E": found, "B": found} if found else {})
+
     def joint_fit(self, model: str = "marginalise") -> Fit:
         """r and the foregrounds together. It needs the `likelihood`."""
         likelihood, pipeline = self.likelihood, self.pipeline
         assert likelihood and pipeline.fit_r
         if model not in self._fits:
             self.progress("fitting the foregrounds to all channels' BB spectra")
+            # The wider errors of the methods' gains also take up small errors of the bands.
+            gains = Gains(self.best_gains["B"].values, self.gains["B"].covariance)
             self._fits[model] = fit_jointly(
-                likelihood, pipeline.b_modes, pipeline.fit_r, self.gains["B"], foregrounds=model
+                likelihood, pipeline.b_modes, pipeline.fit_r, gains, foregrounds=model
             )
         return self._fits[model]
 

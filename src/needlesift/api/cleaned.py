@@ -107,7 +107,7 @@ class Cleaned:
         """By field, each channel's gain as `values` and `errors`, with its stated gain in them."""
         stated = np.array([source.response.detector.gain for source in self._setup.plan.sources])
         scale = np.outer(stated, stated)
-        fitted = self._sky.gains
+        fitted = self._sky.best_gains
         return {f: Gains(g.values * stated, g.covariance * scale) for f, g in fitted.items()}
 
     @property

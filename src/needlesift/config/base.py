@@ -25,6 +25,7 @@ MAX_BANDPOWERS = 6000
 # A fit with a full covariance takes a time that grows as the cube of its bins.
 MAX_FITTED_BINS = 64
 MAX_BATCHES = 10_000
+MAX_GAIN_UNCERTAINTY = 0.2
 MAX_SPLITS = 64
 MAX_NOISE_SIMULATIONS = 10_000
 MAX_REALISATIONS = 100_000
@@ -56,7 +57,7 @@ Edges = Annotated[list[int], AfterValidator(_check_edges)]
 Name = Annotated[str, Field(max_length=100), AfterValidator(_check_name)]
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
-GainUncertainty = Annotated[float, Field(ge=0, le=0.2)]
+GainUncertainty = Annotated[float, Field(ge=0, le=MAX_GAIN_UNCERTAINTY)]
 AngleUncertainty = Annotated[float, Field(ge=0, le=20)]
 Frequency = Annotated[float, Field(gt=0, le=3000)]
 

@@ -26,7 +26,7 @@ class BandpowerFile:
 
     `signal` and the `fiducial` sky are free of the `noise`. `windows`, (bins, pairs, lmax + 1), acts on
     C_ℓ. The `covariance` runs over the bins, and within each over the pairs. A band is None if the
-    file has none.
+    file has none. `gains`, (2, channels), holds each gain and its error, where the file says them.
     """
 
     labels: Sequence[str]
@@ -36,6 +36,7 @@ class BandpowerFile:
     fiducial: Array | None
     windows: Array
     covariance: Array
+    gains: Array | None = None
     findings: Sequence[Finding] = ()
 
 

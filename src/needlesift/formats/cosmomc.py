@@ -87,7 +87,7 @@ class _Spectra:
         return table.values[1:][self.places(key)].T
 
 
-def _bandpowers(spectra: _Spectra, path: str, key: str, numbers: Sequence[int]) -> Array:
+def _bandpowers(spectra: _Spectra, path: str, key: str, numbers: Array) -> Array:
     table = read_text_table(path, _TABLE)
     values, rows = spectra.columns(table, key, _TABLE), table.values[0].tolist()
     for number in numbers:

@@ -86,6 +86,9 @@ def write_channels(folder: Path, arrays: Mapping[str, Array], **metadata: Any) -
 
     count, windows = arrays["signal"].shape[1], arrays["windows"]
     names = [f"band{channel + 1:02}" for channel in range(count)]
+    if "gains" in arrays:  # a run's stored batches may be older than these and the theory's tables
+        for name, gain, error in zip(names, arrays["gains"], arrays["gain_errors"], strict=True):
+            metadata |= {f"gain_{name}": float(gain), f"gain_error_{name}": float(error)}
     for kind, file in CHANNEL_FILES.items():
         data, window = sacc.Sacc(), _window(windows)
         for channel, name in enumerate(names):
@@ -101,6 +104,6 @@ def write_channels(folder: Path, arrays: Mapping[str, Array], **metadata: Any) -
         if kind == "signal":
             data.add_covariance(arrays["covariance"])
         _save(data, folder / file, metadata)
-    if "lensing" in arrays:  # a run's stored batches may be older than these tables
+    if "lensing" in arrays:
         amplitude = float(arrays["lensing_amplitude"])
         bbpower.write_bbpower(folder, arrays["ell"], arrays["lensing"], arrays["tensor"], amplitude)

@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..config.observation import BandpowerFit
 from ..config.reading import first_bytes, is_fits
 from ..emission.bandpass import Bandpass
-from ..emission.units import to_uk_cmb
+from ..emission.units import is_stated, to_uk_cmb
 from ..errors import InputError
 from ..findings import warning
 from . import bandpower_file as common
@@ -93,7 +93,7 @@ class _Sacc:
         )
 
     def factors(self, labels: Sequence[str]) -> Array:
-        """From each pair's unit to µK_CMB²."""
+        """From each pair's unit to µK_CMB², which is also what BBPower takes an unstated one for."""
         own = {}
         for label in labels:
             unit, band = (
@@ -101,7 +101,9 @@ class _Sacc:
                 self.bandpass(label),
             )
             try:
-                own[label] = to_uk_cmb(unit, band or Bandpass.top_hat(np.nan), "")
+                own[label] = (
+                    to_uk_cmb(unit, band or Bandpass.top_hat(np.nan), "") if is_stated(unit) else 1
+                )
             except InputError:
                 own[label] = np.nan
             if not np.isfinite(own[label]):
@@ -148,6 +150,14 @@ class _Sacc:
             whole[np.ix_(places.ravel(), places.ravel())] * np.outer(factors, factors), self.path
         )
 
+    def gains(self, labels: Sequence[str]) -> Array | None:
+        """As our own files give them."""
+        found = [
+            [self.data.metadata.get(f"{key}_{name}") for name in labels]
+            for key in ("gain", "gain_error")
+        ]
+        return np.array(found) if all(isinstance(x, float) for row in found for x in row) else None
+
     def at(self, ell: Array, labels: Sequence[str], data_path: str) -> Array:
         """The values in the bins that another file has at these `ell`, (bins, pairs)."""
         places = self.places(labels)
@@ -184,6 +194,7 @@ def read_sacc(settings: BandpowerFit) -> BandpowerFile:
         fiducial,
         common.trimmed(windows[bins]),
         file.covariance(places, labels),
+        file.gains(labels),
         [warning("file_has_warnings", f"the file was written with warnings: {inherited}")]
         * (inherited != "none"),
     )

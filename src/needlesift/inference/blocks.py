@@ -172,3 +172,15 @@ class ChannelGains(Block):
         for name, unit in zip(self.priors, np.eye(len(gains)), strict=True):
             if name in sky.wanted:
                 sky.derivatives[name] = before * symmetric(unit, gains)
+
+
+class CmbGains(ChannelGains):
+    """The same on the CMB alone, for a fit in which band shifts take up the foregrounds' gains."""
+
+    def apply(self, sky: Sky) -> None:
+        foregrounds = sky.signal - sky.cmb
+        of_foregrounds = {name: sky.derivatives[name] for name in sky.spectra_derivatives}
+        sky.signal, terms = sky.cmb + np.zeros_like(foregrounds), sky.terms
+        super().apply(sky)
+        sky.signal, sky.terms = sky.signal + foregrounds, terms
+        sky.derivatives |= of_foregrounds

@@ -36,6 +36,20 @@ def _gaussianised(ratios: Array) -> tuple[Array, Array]:
     return excess * over_excess, 1 / (ratios * over_excess)
 
 
+def _mean_square(modes: Array, channels: int) -> Array:
+    """That of the whitened X for a sample covariance of so many `modes`, from the mean of its ln det.
+
+    It tends to 1, but is 1.1 for twelve channels and 50 modes. Without it good data would fit badly.
+    """
+    from scipy.special import digamma
+
+    modes = np.maximum(modes, channels + 1)
+    log_det = np.sum(
+        digamma((modes[:, None] - np.arange(channels)) / 2) - np.log(modes[:, None] / 2), axis=1
+    )
+    return -modes * log_det / (channels * (channels + 1) / 2)
+
+
 class _Transform:
     """Hamimeche & Lewis's X = F^½·g(R^−½·Ĉ·R^−½)·F^½ at one `model` R, and its linear change."""
 
@@ -67,12 +81,19 @@ class _Transform:
 
 @dataclass
 class _FullWeighting(Weighting):
-    """`inverse_root` whitens the bandpowers, or their `transform` if there is one."""
+    """`inverse_root` whitens the bandpowers, or their `transform` if there is one.
+
+    `mean_squares` holds that of each row's residuals on good data.
+    """
 
     signal: Array
     residual: Array
     inverse_root: Array
-    transform: _Transform | None = None
+    transform: _Transform | None
+    mean_squares: Array
+
+    def variances(self, cmb: Array) -> Array:
+        return np.repeat(self.mean_squares, self.residual.size // len(self.mean_squares))[None]
 
     def whiten(self, local: Array, common: Array) -> Array:
         rows, count, size = *local.shape[:2], len(self.inverse_root)
@@ -90,7 +111,7 @@ class GaussianLikelihood(BandpowerLikelihood):
 
     def __init__(self, data: Bandpowers, covariance: Array) -> None:
         self.data, self._covariance = data, covariance
-        self.count = len(covariance)
+        self.count, self._mean_squares = len(covariance), np.ones(len(data.signal))
         self._inverse_root = np.ascontiguousarray(_inverse_root(covariance))
 
     def of_rows(self, kept: Array) -> "GaussianLikelihood":
@@ -101,7 +122,9 @@ class GaussianLikelihood(BandpowerLikelihood):
 
     def _weighting(self, signal: Array, misfit: Array, transform: _Transform | None) -> Weighting:
         residual = self._inverse_root @ as_pairs(misfit).ravel()
-        return _FullWeighting(signal, residual[None], self._inverse_root, transform)
+        return _FullWeighting(
+            signal, residual[None], self._inverse_root, transform, self._mean_squares
+        )
 
     def weighting(self, signal: Array, least_signal: float) -> Weighting:
         return self._weighting(signal, self.data.signal - signal, None)
@@ -123,6 +146,8 @@ class HamimecheLewis(GaussianLikelihood):
         self._noise_inverse_root = np.linalg.inv(self._noise_root)
         values, axes = np.linalg.eigh(fiducial + noise)
         self._fiducial_root = _function_of(np.sqrt(values), axes)
+        modes = 2 * np.einsum("rcc->rc", (fiducial + noise) / data.errors) ** 2
+        self._mean_squares = _mean_square(1 / np.mean(1 / modes, axis=1), len(data.labels))
 
     def _raised(self, signal: Array, least_signal: float) -> Array:
         whiten = self._noise_inverse_root

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..arrays import Array
-from ..config.base import MAX_BANDPOWERS
+from ..config.base import MAX_BANDPOWERS, MAX_GAIN_UNCERTAINTY
+from ..config.priors import channel_parameters
 from ..linear import scales_of, square_root
 from ..seeds import generator
 from ..spectra.channels import ChannelSpectra
@@ -29,7 +30,7 @@ def channel_bandpowers(fit: Fit, data: ChannelSpectra) -> dict[str, Array]:
     `signal`, `noise` and the best-fit `fiducial` are (bins, channels, channels). The Gaussian
     `covariance` runs over the pairs a ≤ b, and within each over the bins. It is empty if there is
     no such bin, or too many channels. `lensing` and `tensor` are the theory's C_ℓ, and
-    `lensing_amplitude` is NaN if it was fitted.
+    `lensing_amplitude` is NaN if it was fitted. `gains` and `gain_errors` are the fit's prior on those.
     """
     starts, first = np.unique(data.ell_min[data.usable.all(axis=1)], return_index=True)
     count = len(data.bandpasses)
@@ -54,6 +55,7 @@ def channel_bandpowers(fit: Fit, data: ChannelSpectra) -> dict[str, Array]:
             products = _pair_products(total[r], total[s])
             products += _pair_products(noise[r], noise[s]) / data.draws if data.draws else 0
             covariance[:, i, :, j] += whole[i, r] * whole[j, s] * data.mode_overlap[r, s] * products
+    gains = [fit.model.priors[name] for name in channel_parameters("gain", fit.model.data.labels)]
     lensing = fit.model.priors["lensing_amplitude"]
     spectra = {"signal": data.total - data.noise, "noise": data.noise, "fiducial": model}
     return {
@@ -65,6 +67,8 @@ def channel_bandpowers(fit: Fit, data: ChannelSpectra) -> dict[str, Array]:
                 strict=True,
             )
         ),
+        "gains": np.array([prior.mean for prior in gains]),
+        "gain_errors": np.minimum([prior.sigma for prior in gains], MAX_GAIN_UNCERTAINTY),
         "lensing_amplitude": np.array(np.nan if lensing.sigma else lensing.mean),
         **{f"band{channel}": band.table for channel, band in enumerate(data.bandpasses)},
         "ell": (starts + data.ell_max[first]) / 2,

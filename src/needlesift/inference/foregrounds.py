@@ -64,10 +64,10 @@ class NoForegrounds(Foregrounds):
     """`foregrounds: none`, with which all of the bandpowers count as CMB."""
 
     name, least_signal = "none", ALMOST_NO_POWER
-    defaults = {name: replace(prior, sigma=0) for name, prior in POWER_LAW.items()}
 
     def __init__(self, data: Bandpowers, stated: Mapping[str, StatedPrior]) -> None:
         self._rows, self.priors = len(data.signal), {}
+        self.defaults = {name: replace(prior, sigma=0) for name, prior in POWER_LAW.items()}
 
     def start(self, spectra: Array) -> tuple[dict[str, float], Array, PriorState]:
         return {}, np.zeros((self._rows, 0)), PriorState(np.ones((self._rows, 2)))

@@ -117,9 +117,12 @@ class Marginalised(Foregrounds):
     def apply(self, sky: Sky, coefficients: Array, state: PriorState) -> None:
         sky.terms = self._of_terms * symmetric(*sky.spectra[self._spectra])
         sky.signal = np.einsum("rt,rtab->rab", coefficients, sky.terms)
-        # The sizes stand for the powers, so that the β of a faint component stays as free as it may be.
+        # A power that is not detected counts as its error, so that its β stays as free as it may be.
         # The moments are left out: they are corrections about a β, and must not choose it.
-        powers = state.sizes.T[..., None, None] * self._windowed
+        powers = (
+            np.maximum(coefficients[:, :2], state.sizes / np.sqrt(2)).T[..., None, None]
+            * self._windowed
+        )
         for name, change in sky.spectra_derivatives.items():
             by_frequency = symmetric(change, sky.spectra[MAIN_SPECTRA])
             sky.derivatives[name] = np.sum(powers * by_frequency[:, None], axis=0)

@@ -44,7 +44,13 @@ class SkyModel:
     """
 
     def __init__(
-        self, data: Bandpowers, theory: Theory, settings: Likelihood, gains: Gains | None = None
+        self,
+        data: Bandpowers,
+        theory: Theory,
+        settings: Likelihood,
+        gains: Gains | None = None,
+        *,
+        gain_block: type[ChannelGains] = ChannelGains,
     ) -> None:
         self.data, self.theory, stated = data, theory, settings.priors
         self.foregrounds: Foregrounds = _FOREGROUNDS[settings.foregrounds](data, stated)
@@ -52,7 +58,7 @@ class SkyModel:
             data, self.foregrounds.defaults, stated, linear_in_t=self.foregrounds.linear_in_t
         )
         # These act in turn on the foregrounds' signal.
-        self._later: list[Block] = [Cmb(data, theory, settings), ChannelGains(data, gains, stated)]
+        self._later: list[Block] = [Cmb(data, theory, settings), gain_block(data, gains, stated)]
 
         blocks = [*self._later, self._spectra]
         self.priors = {name: p for block in blocks for name, p in block.priors.items()}

@@ -1,6 +1,7 @@
 """The figures of one fit of r: its posterior, the channels' spectra, and the sky's components."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,7 +18,13 @@ from .style import COLOURS, ELL_LABEL, as_text, log_points, panels
 MODEL_TITLES = {"marginalise": "Marginalised", "power_law": "Power laws", "none": "No foregrounds"}
 _MODEL_COLOURS = {"marginalise": COLOURS[0], "power_law": COLOURS[3], "none": COLOURS[0]}
 _BB_LABEL = r"$D_\ell^{BB}$ [$\mu$K$_\mathrm{CMB}^2$]"
-_POINTS = {"color": "black", "marker": "o", "ms": 3, "ls": "none", "elinewidth": 0.9}
+_POINTS: dict[str, Any] = {
+    "color": "black",
+    "marker": "o",
+    "ms": 3,
+    "ls": "none",
+    "elinewidth": 0.9,
+}
 # Another model's posterior is drawn if its peak lies within so many of the chosen one's σ.
 _NEAR = 10
 

@@ -33,7 +33,8 @@ def _calibration(simulator: Simulator, index: int, sky: SkyAnalysis) -> Iterator
     """What was fitted, its error and the truth, each beyond what the channels state."""
     faults = simulator.faults(index)
     found: dict[str, tuple[Gains | Angles | Leakage, Array]] = {
-        f"{field}/gains": (sky.gains[field], faults.gains) for field in simulator.experiment.fields
+        f"{field}/gains": (sky.best_gains[field], faults.gains)
+        for field in simulator.experiment.fields
     }
     if sky.angles.errors.any():
         found["angles"] = sky.angles, faults.angles_deg

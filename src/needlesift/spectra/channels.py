@@ -1,7 +1,7 @@
 """The BB cross-spectra of all channels, before any cleaning: the data of the likelihood on r."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -41,6 +41,7 @@ class ChannelSpectra:
     over a row's own modes. `modes` is only its fair share of those, since rows overlap a little.
     `total` scatters as if it also held `extra_scatter`, which comes from filters that differ.
     `kind_scatter` holds the `kind_variances` of `scatter.py`, over that diagonal.
+    `of_e` holds the EE spectra in the same rows, where Q and U were measured with one filter.
     """
 
     total: Array
@@ -57,6 +58,7 @@ class ChannelSpectra:
     mode_overlap: Array
     extra_scatter: Array | float = 0
     kind_scatter: Array | float = 1
+    of_e: "ChannelSpectra | None" = None
 
 
 def _smoothed(spectrum: Array) -> Array:
@@ -68,8 +70,13 @@ def _smoothed(spectrum: Array) -> Array:
 
 
 def _pseudo(windowed: Array) -> Array:
-    """(zones, lmax + 1, channels, channels)."""
-    return np.array([harmonics.cross_powers(zone) for zone in windowed])
+    """From pseudo-alms to (fields, zones, lmax + 1, channels, channels)."""
+    return np.array([[harmonics.cross_powers(zone) for zone in field] for field in windowed])
+
+
+def _binned(binnings: Sequence[Array], by_zone: Array) -> Array:
+    """From (zones, lmax + 1, ...) to rows."""
+    return np.concatenate([np.tensordot(*pair, 1) for pair in zip(binnings, by_zone, strict=True)])
 
 
 class ChannelSpectrometer:
@@ -108,23 +115,22 @@ class ChannelSpectrometer:
         return FixedWindow(window, scalar_coupling(window, self.lmax, "ducc0"), self._beams, edges)
 
     def _windowed(self, estimators: Sequence[_Estimator], alms: Sequence[Array]) -> Array:
-        """From each field's (channels, coefficients) to the pseudo-alms of B in each zone."""
+        """From each field's (channels, coefficients) to pseudo-alms, (fields, zones, channels, ...)."""
         windowed = []
         for channel, undo in enumerate(self._undo.swapaxes(0, 1)):
             low = np.array(
                 [harmonics.filtered(a[channel], u) for a, u in zip(alms, undo, strict=True)]
             )
             maps = harmonics.synthesis(low, self._nside, spin=self._spin)
-            windowed.append([estimator.from_maps(maps)[-1] for estimator in estimators])
-        return np.swapaxes(windowed, 0, 1)
+            windowed.append([estimator.from_maps(maps) for estimator in estimators])
+        return np.swapaxes(windowed, 0, 2)
 
     def _stated_noise(self, estimator: _Estimator, uneven: Unevenness, spectra: Array) -> Array:
-        """From each channel's N_ℓ of B. Pure B takes none of E's."""
-        own = np.zeros((len(spectra), len(self._group), self.lmax + 1))
-        own[:, -1] = spectra[:, : self.lmax + 1] * self._undo[-1] ** 2
+        """From N_ℓ, (fields, channels, ℓ), to (fields, lmax + 1, channels, channels)."""
+        own = (spectra[..., : self.lmax + 1] * self._undo**2).swapaxes(0, 1)
         for index, (channels, _) in enumerate(uneven.groups):
             own[channels] = stated_noise(estimator.master, uneven, index, own[channels])
-        return own[:, -1].T[:, :, None] * np.eye(len(spectra))
+        return own.transpose(1, 2, 0)[..., None] * np.eye(len(own))
 
     def _response(self, estimator: _Estimator) -> Array:
         """From the sky's C_ℓ^BB to its pseudo-spectrum."""
@@ -172,14 +178,18 @@ class ChannelSpectrometer:
         estimators = [self._estimator(window) for window in windows]
         unevens = [Unevenness(*each.local_weights(), self._variances) for each in estimators]
         windowed = self._windowed(estimators, [one.alms for one in seen])
-        totals = _pseudo(windowed)
+        all_totals = _pseudo(windowed)
         if drawn := noise_draws(seen):
-            noises = np.zeros_like(totals)
+            all_noises = np.zeros_like(all_totals)
             for draw in drawn:
-                noises += _pseudo(self._windowed(estimators, draw)) / len(drawn)
+                all_noises += _pseudo(self._windowed(estimators, draw)) / len(drawn)
         else:
-            pairs = zip(estimators, unevens, strict=True)
-            noises = np.array([self._stated_noise(*pair, b.noise_power) for pair in pairs])
+            stated, pairs = (
+                np.array([one.noise_power for one in seen]),
+                zip(estimators, unevens, strict=True),
+            )
+            all_noises = np.stack([self._stated_noise(*pair, stated) for pair in pairs], axis=1)
+        totals, noises = all_totals[-1], all_noises[-1]
         differing = np.zeros_like(totals)
         if self._filters.differ:
             size = self.lmax + 1
@@ -195,20 +205,15 @@ class ChannelSpectrometer:
         )
         # Its sum over a row counts shared modes once.
         overlap = np.block([[contraction(*one, *other) for other in terms] for one in terms])
-        total, noise, decorrelated = (
-            np.concatenate(
-                [np.tensordot(rows, zone, 1) for rows, zone in zip(binnings, each, strict=True)]
-            )
-            for each in (totals, noises, differing)
-        )
+        total, noise, decorrelated = (_binned(binnings, x) for x in (totals, noises, differing))
         zone, index = np.divmod(np.arange(len(total)), len(edges) - 1)
         shares = np.sum(np.square(windows), axis=1) / np.sum(self._window**2)
         modes, passed = 1 / overlap.sum(axis=1), self._filters.usable(np.concatenate(binnings) > 0)
         doubt = 1 + _DECORRELATION_ERROR * np.sqrt(modes / 2)
         kinds = np.concatenate(
-            list(map(self._scatter, estimators, unevens, binnings, windowed, own))
+            list(map(self._scatter, estimators, unevens, binnings, windowed[-1], own))
         )
-        return ChannelSpectra(
+        of_b = ChannelSpectra(
             total=total - decorrelated,
             noise=noise,
             modes=modes,
@@ -224,3 +229,13 @@ class ChannelSpectrometer:
             extra_scatter=doubt[:, None, None] * decorrelated,
             kind_scatter=kinds / np.diag(overlap)[:, None, None],
         )
+        if not self._spin or self._filters.differ:
+            return of_b
+        size = self.lmax + 1
+        responses = np.array(
+            [e.master.coupling[:size, :size] * self._beams[0] ** 2 for e in estimators]
+        )
+        total, noise, through = (
+            _binned(binnings, x) for x in (all_totals[0], all_noises[0], responses)
+        )
+        return replace(of_b, of_e=replace(of_b, total=total, noise=noise, windows=through))

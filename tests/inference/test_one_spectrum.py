@@ -3,7 +3,7 @@ import pytest
 from helpers import bandpowers, experiment, simulator
 
 from needlesift.config.run import Scoreboard
-from needlesift.inference.likelihood import TensorLikelihood
+from needlesift.inference.one_spectrum import TensorLikelihood
 from needlesift.simulation.scoreboard import score
 
 

@@ -1,0 +1,77 @@
+"""The instruments and skies on which the fit of r is measured."""
+
+from collections.abc import Iterator
+from itertools import product
+from pathlib import Path
+
+from needlesift import threads
+from needlesift.analysis.sequence import SkyAnalysis
+from needlesift.calibration.gains import stated_gains
+from needlesift.config.run import Config, load_config
+from needlesift.emission.cmb import theory_spectra
+from needlesift.simulation.channel_skies import foreground_alms
+from needlesift.simulation.complexity import with_complexity
+from needlesift.simulation.cuts import experiment_masks
+from needlesift.simulation.download import locate
+from needlesift.simulation.foregrounds import Foregrounds, skip_compilation
+from needlesift.simulation.galaxy import galaxy_templates
+from needlesift.simulation.model import sky_model
+from needlesift.simulation.monte_carlo import SIMULATORS
+
+# By name, the shipped config and its experiment. All but the last take the paper's shortcut.
+INSTRUMENTS = {
+    "swipe": ("config", "swipe"),
+    "planck": ("config", "planck"),
+    "litebird": ("forecast", "litebird"),
+    "simons": ("forecast", "simons"),
+    "mine": ("my_instrument", "mine"),
+    "simons_maps": ("simons", "simons"),
+}
+SKIES = ["none", *map("_".join, product(("pysm", "builtin"), ("plain", "rough", "layered")))]
+# Those of the noise and the CMB, and of the built-in Galaxy and every sky's variations. No default was
+# chosen on them.
+SEED, GALAXY_SEED = 9241, 47
+NSIDE, LMAX = 128, 250
+
+
+def _foregrounds(config: Config, sky: str) -> Foregrounds:
+    """PySM's templates come from PYSM_LOCAL_DATA or the network."""
+    skip_compilation([])
+    source, _, complexity = sky.partition("_")
+    if source == "none":
+        return Foregrounds(NSIDE, {})
+    if source == "builtin":
+        plain = Foregrounds.from_galaxy(NSIDE, galaxy_templates(NSIDE, GALAXY_SEED))
+    else:
+        plain = Foregrounds.from_presets(
+            NSIDE, config.sky.presets, lambda n: str(locate(n, config.sky))
+        )
+    return with_complexity(plain, complexity, GALAXY_SEED)
+
+
+def config_of(instrument: str) -> Config:
+    return load_config([Path(__file__).parents[1] / f"config/{INSTRUMENTS[instrument][0]}.yaml"])
+
+
+def analyses(instrument: str, sky: str, indices: range) -> Iterator[SkyAnalysis]:
+    """Each realisation, ready for the fit of r. No map is cleaned, and the instrument is taken as stated."""
+    threads.limit(1)
+    config, name = config_of(instrument), INSTRUMENTS[instrument][1]
+    experiment = config.experiments[name]
+    if experiment.observing == "harmonic":
+        # The fit ends at ℓ = 200, so Planck's finer scales would only cost time.
+        changes = {"fields": ["B"], "nside": NSIDE, "lmax": min(experiment.lmax, LMAX)}
+        experiment = experiment.model_copy(update=changes)
+    alms = foreground_alms(_foregrounds(config, sky), experiment)
+    simulator = SIMULATORS[experiment.observing](
+        experiment,
+        experiment.cleaning_from(config.cleaning),
+        sky_model(experiment, theory_spectra(config.cosmology, experiment.sky_lmax), alms),
+        experiment_masks(experiment, alms, "ducc0"),
+        (SEED, name),
+        fit_r=config.fit_r,
+    )
+    for index in indices:
+        analysis = SkyAnalysis(simulator.pipeline, simulator.observe(index))
+        analysis.gains = {"B": stated_gains(simulator.survey, simulator.cleaning)}
+        yield analysis
