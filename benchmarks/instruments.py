@@ -4,11 +4,15 @@ from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
 
+import numpy as np
+
 from needlesift import threads
 from needlesift.analysis.sequence import SkyAnalysis
+from needlesift.arrays import Array
 from needlesift.calibration.gains import stated_gains
 from needlesift.config.run import Config, load_config
 from needlesift.emission.cmb import theory_spectra
+from needlesift.seeds import generator
 from needlesift.simulation.channel_skies import foreground_alms
 from needlesift.simulation.complexity import with_complexity
 from needlesift.simulation.cuts import experiment_masks
@@ -17,6 +21,7 @@ from needlesift.simulation.foregrounds import Foregrounds, skip_compilation
 from needlesift.simulation.galaxy import galaxy_templates
 from needlesift.simulation.model import sky_model
 from needlesift.simulation.monte_carlo import SIMULATORS
+from needlesift.sphere import harmonics
 
 # By name, the shipped config and its experiment. All but the last take the paper's shortcut.
 INSTRUMENTS = {
@@ -34,12 +39,26 @@ SEED, GALAXY_SEED = 9241, 47
 NSIDE, LMAX = 128, 250
 
 
+def _gaussian_templates() -> dict[str, Array]:
+    """With uniform spectra, and the D_80 of BBPower's example in µK_RJ²."""
+    templates, ell = dict(galaxy_templates(NSIDE, GALAXY_SEED)), np.arange(2 * NSIDE + 1)
+    law = (np.maximum(ell, 2) / 80) ** -2.5 * 2 * np.pi / 80**2 * (ell > 1)
+    for name, power in (("dust", 0.03), ("synchrotron", 2)):
+        rng = generator(GALAXY_SEED, name)
+        alms = np.array([harmonics.gaussian_alm(x * power * law, rng=rng) for x in (2, 1)])
+        templates[f"{name}_q"], templates[f"{name}_u"] = harmonics.synthesis(alms, NSIDE, spin=2)
+    uniform = {"dust_beta": 1.59, "dust_temperature": 19.6, "synchrotron_beta": -3}
+    return templates | {name: np.full(12 * NSIDE**2, float(x)) for name, x in uniform.items()}
+
+
 def _foregrounds(config: Config, sky: str) -> Foregrounds:
     """PySM's templates come from PYSM_LOCAL_DATA or the network."""
     skip_compilation([])
     source, _, complexity = sky.partition("_")
     if source == "none":
         return Foregrounds(NSIDE, {})
+    if source == "gaussian":
+        return Foregrounds.from_galaxy(NSIDE, _gaussian_templates())
     if source == "builtin":
         plain = Foregrounds.from_galaxy(NSIDE, galaxy_templates(NSIDE, GALAXY_SEED))
     else:
@@ -54,7 +73,7 @@ def config_of(instrument: str) -> Config:
 
 
 def analyses(instrument: str, sky: str, indices: range) -> Iterator[SkyAnalysis]:
-    """Each realisation, ready for the fit of r. No map is cleaned, and the instrument is taken as stated."""
+    """Each realisation, ready for the fit of r. No map is cleaned or calibrated."""
     threads.limit(1)
     config, name = config_of(instrument), INSTRUMENTS[instrument][1]
     experiment = config.experiments[name]

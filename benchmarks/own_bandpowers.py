@@ -29,9 +29,10 @@ def compare(instrument: str, count: int) -> str:
             rows.append([files.best - maps.best, maps.sigma, files.sigma, files.pte, warned])
     change, sigma, of_files, pte, warns = np.array(rows, float).T
     return (
-        f"{instrument:12} files less maps: mean {change.mean() / sigma.mean():+.2f}σ, "
-        f"rms {np.sqrt(np.mean(change**2)) / sigma.mean():.2f}σ; error {of_files.mean() / sigma.mean():.2f} times "
-        f"the maps'; median pte {np.median(pte):.2f}, warned {warns.mean():.0%}"
+        f"{instrument:12} files less maps: mean {change.mean() / sigma.mean():+.2f}σ, rms "
+        f"{np.sqrt(np.mean(change**2)) / sigma.mean():.2f}σ; error "
+        f"{of_files.mean() / sigma.mean():.2f} times the maps'; median pte {np.median(pte):.2f}, "
+        f"warned {warns.mean():.0%}"
     )
 
 

@@ -1,4 +1,4 @@
-"""The joint fit of r on every sky: bias, error and coverage, and how even its probability to exceed is."""
+"""The joint fit of r on every sky: bias, error and coverage, and the spread of its pte."""
 
 import argparse
 from collections import Counter
@@ -19,10 +19,11 @@ def validate(instrument: str, sky: str, count: int) -> str:
     row = summarise_fits(stored, config_of(instrument).cosmology.r)
     warnings = Counter(f.code for fit in fits for f in fit.findings if f.severity == "warning")
     return (
-        f"{instrument:12}{sky:16} σ {row['r_sigma']:.4f}, "
-        f"bias/σ {(row['r_mean'] - row['r_input']) / row['r_sigma']:5.2f}, rms {row['r_rms']:.4f}, "
+        f"{instrument:12}{sky:16} σ {row['r_sigma']:.4f}, bias/σ "
+        f"{(row['r_mean'] - row['r_input']) / row['r_sigma']:5.2f}, rms {row['r_rms']:.4f}, "
         f"coverage {row['coverage68']:.0%}; pte: median {row['pte_median']:.2f}, "
-        f"{np.mean(stored['joint/pte'] < 0.1):.1%} below 0.1; warned {row['warned_share']:.1%} {dict(warnings)}"
+        f"{np.mean(stored['joint/pte'] < 0.1):.1%} below 0.1; warned {row['warned_share']:.1%} "
+        f"{dict(warnings)}"
     )
 
 

@@ -218,7 +218,8 @@ def test_a_datasets_own_choices_are_followed(release, dataset):
     (path := dataset.with_name("b.dataset")).write_text("\n".join(lines))
     assert_is(read(path), release)
     path.write_text(
-        "DEFAULT(a.dataset)\nmaps_use = A27_E A93_B A280_B\nuse_min = 2\ncovmat_scale = 2\nlike_approx = gaussian"
+        "DEFAULT(a.dataset)\nmaps_use = A27_E A93_B A280_B\nuse_min = 2\ncovmat_scale = "
+        "2\nlike_approx = gaussian"
     )
     found = read(path)
     assert found.labels == ["A93", "A280"] and found.noise is None

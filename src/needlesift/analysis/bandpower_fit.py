@@ -37,8 +37,9 @@ def read_bandpowers(settings: BandpowerFit) -> BandpowerFile:
     for label, band in zip(file.labels, file.bandpasses, strict=True):
         if band is None and settings.foregrounds != "none":
             raise InputError(
-                f"{settings.file}: the channel {label} has no band, which the foregrounds' model needs. Add "
-                "its bandpass, or leave it out with 'channels'. For a cleaned map, set 'foregrounds: none'."
+                f"{settings.file}: the channel {label} has no band, which the foregrounds' model "
+                "needs. Add its bandpass, or leave it out with 'channels'. For a cleaned map, set "
+                "'foregrounds: none'."
             )
     if settings.fixed_lensing is None and len(file.signal) < 2:
         raise InputError("ell: fitting r and the lensing takes two bins or more. Widen it.")
@@ -95,8 +96,9 @@ def _likelihood(file: BandpowerFile, data: Bandpowers) -> tuple[BandpowerLikelih
     for name, matrices in parts.items():
         if (bad := _not_positive(matrices)).any():
             text = (
-                f"the channels' {name} is not a positive matrix in the bin at ℓ = {data.ell[bad][0]:.0f}, so the "
-                f"likelihood is Gaussian. {few} Check the files, or leave that bin out with 'ell'."
+                f"the channels' {name} is not a positive matrix in the bin at ℓ = "
+                f"{data.ell[bad][0]:.0f}, so the likelihood is Gaussian. {few} Check the files, or "
+                "leave that bin out with 'ell'."
             )
             return GaussianLikelihood(data, file.covariance), [warning("gaussian_likelihood", text)]
     return HamimecheLewis(data, file.covariance, noise, fiducial), []

@@ -17,7 +17,7 @@ def require_memory(plan: Plan) -> None:
 
 
 def require_bins(pipeline: MapPipeline, progress: Progress, *, for_spectra: bool) -> None:
-    """Bins, priors and a theory for the fit of r and, `for_spectra`, bins and a mask that survive filter and taper."""
+    """What the fit of r needs and, `for_spectra`, bins and a mask that survive filter and taper."""
     windows, fit_r = pipeline.setup.windows, pipeline.setup.plan.settings.fit_r
     if fit_r:
         joint = fit_r.foregrounds != "none"

@@ -173,7 +173,7 @@ class SkyAnalysis:
 
     @cached_property
     def best_gains(self) -> dict[str, Gains]:
-        """By field. `gains` holds what the methods divide out, which in E is only what would harm them."""
+        """By field. `gains` holds what the methods divide out, in E only what would harm them."""
         pipeline, stated = self.pipeline, stated_gains(self.pipeline.survey, self.pipeline.cleaning)
         if not (
             stated.errors.any()

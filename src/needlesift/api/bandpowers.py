@@ -34,7 +34,7 @@ def fit_bandpowers(
         Names as in the file, less "_B". By default all.
     **fit_r
         `foregrounds` ("marginalise", "power_law" or "none"), `priors`, `lensing_amplitude`, and
-        `theory_file` or `cosmology`. With `ell`, only bins whose window's mean ℓ lies in that range count.
+        `theory_file` or `cosmology`. `ell` chooses the bins by their window's mean ℓ.
 
     Returns
     -------

@@ -29,13 +29,13 @@ FIT_CAPTIONS = {
     ),
     "fit_components": (
         "The CMB and the foregrounds",
-        "The points come from the marginalised fit, with the CMB free in every bin. Neighbouring bins and the "
-        "three components are correlated. A triangle is a value below the axis.",
+        "The points come from the marginalised fit, with the CMB free in every bin. Neighbouring "
+        "bins and the three components are correlated. A triangle is a value below the axis.",
     ),
     "fit_channels": (
         "The channels beside the model",
-        "Each channel's own BB. The errors hold the foregrounds' sample variance. The marginalised model follows "
-        "that, so a bright channel's misfit is well below 1σ.",
+        "Each channel's own BB. The errors hold the foregrounds' sample variance. The "
+        "marginalised model follows that, so a bright channel's misfit is well below 1σ.",
     ),
     "fit_residuals": (
         "The misfit of every spectrum",

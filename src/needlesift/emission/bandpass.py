@@ -51,7 +51,7 @@ class Bandpass:
 
     @classmethod
     def row_by_row(cls, frequencies_ghz: Array, transmission: Array) -> "Bandpass":
-        """The trapezoid rule on the whole table, faint and negative tails too, as likelihoods are published."""
+        """The trapezoid rule on the whole table, negative tails too, as published likelihoods do."""
         steps = np.diff(frequencies_ghz)
         weights = transmission * (np.append(steps, 0) + np.append(0, steps))
         kept = (weights != 0) & (frequencies_ghz > 0)

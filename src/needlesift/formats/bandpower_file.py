@@ -86,8 +86,8 @@ def chosen_bins(path: str, windows: Array, labels: Sequence[str], ell: tuple[int
     for index, pair in np.argwhere(~good[bins]) if good.any() else [(0, 0)]:
         raise InputError(
             f"{path}: the window of {' × '.join(pairs_of(labels)[pair])} in bin "
-            f"{bins[index] + 1 if len(bins) else 1} is zero, negative or not finite. Mend it, or leave it out "
-            "with 'ell' or 'channels'."
+            f"{bins[index] + 1 if len(bins) else 1} is zero, negative or not finite. Mend it, or "
+            "leave it out with 'ell' or 'channels'."
         )
     if not len(bins):
         found = ", ".join(f"{x:.0f}" for x in centres[:MAX_FITTED_BINS])
@@ -96,8 +96,9 @@ def chosen_bins(path: str, windows: Array, labels: Sequence[str], ell: tuple[int
         )
     if len(bins) > MAX_FITTED_BINS or len(bins) * windows.shape[1] > MAX_BANDPOWERS:
         raise InputError(
-            f"{path}: {len(bins)} bins of {windows.shape[1]} spectra are above the limit of {MAX_FITTED_BINS} "
-            f"bins and {MAX_BANDPOWERS:,} bandpowers. Choose fewer with 'ell' or 'channels'."
+            f"{path}: {len(bins)} bins of {windows.shape[1]} spectra are above the limit of "
+            f"{MAX_FITTED_BINS} bins and {MAX_BANDPOWERS:,} bandpowers. Choose fewer with 'ell' or "
+            "'channels'."
         )
     return bins[np.argsort(centres[bins], kind="stable")]
 
@@ -110,8 +111,8 @@ def trimmed(windows: Array) -> Array:
 def require_finite(values: Array, labels: Sequence[str], source: str) -> Array:
     for _, pair in np.argwhere(~np.isfinite(values)):
         raise InputError(
-            f"{source}: {' × '.join(pairs_of(labels)[pair])} holds a value that is not finite. Mend it, or leave "
-            "it out with 'ell' or 'channels'."
+            f"{source}: {' × '.join(pairs_of(labels)[pair])} holds a value that is not finite. "
+            "Mend it, or leave it out with 'ell' or 'channels'."
         )
     return values
 

@@ -35,7 +35,8 @@ def _require_supported(keys: DatasetKeys) -> None:
         found.append("a 'bin_window_out_order' that mixes spectra")
     if found:
         raise InputError(
-            f"{keys.path}: {found[0]} is not supported. Remove it if it does not matter for BB, or use CosmoMC."
+            f"{keys.path}: {found[0]} is not supported. Remove it if it does not matter for BB, or "
+            "use CosmoMC."
         )
 
 
@@ -44,7 +45,8 @@ def _b_maps(keys: DatasetKeys) -> dict[str, str]:
     names, fields = keys.words("map_names"), keys.words("map_fields")
     if len(names) != len(fields) or len(set(names)) < len(names):
         raise InputError(
-            f"{keys.path}: 'map_names' must name each map once, with its letter in 'map_fields'. Mend them."
+            f"{keys.path}: 'map_names' must name each map once, with its letter in 'map_fields'. "
+            "Mend them."
         )
     return {
         n.removesuffix("_B"): n
@@ -76,8 +78,8 @@ class _Spectra:
         order = self._keys.words(key)
         if len(table.values) != len(order) + 1:
             raise InputError(
-                f"{table.path}: it has {len(table.values)} columns, but '{key}' in {self._keys.path} lists "
-                f"{len(order)} spectra. {advice}"
+                f"{table.path}: it has {len(table.values)} columns, but '{key}' in "
+                f"{self._keys.path} lists {len(order)} spectra. {advice}"
             )
         named = re.split(r"[\s,;\"']+", table.heading.strip(" \t,;\"'"))[-len(order) :]
         if named != order and sorted(named) == sorted(order):
@@ -126,8 +128,8 @@ def _covariance(keys: DatasetKeys, spectra: _Spectra, numbers: Array) -> Array:
     whole = read_text_table(path, advice, common.MAX_FILE_BYTES).values
     if whole.shape != (bins * count,) * 2:
         raise InputError(
-            f"{path}: the covariance is {whole.shape[1]} by {len(whole)}, but {keys.path} has {bins} bins of "
-            f"{count} spectra, which makes {bins * count}. {advice}"
+            f"{path}: the covariance is {whole.shape[1]} by {len(whole)}, but {keys.path} has "
+            f"{bins} bins of {count} spectra, which makes {bins * count}. {advice}"
         )
     index = np.add.outer((numbers - 1) * count, spectra.places("covmat_cl")).ravel()
     return common.checked_covariance(
@@ -174,8 +176,8 @@ def read_dataset(settings: BandpowerFit) -> BandpowerFile:
     lmin, lmax = keys.count("cl_lmin"), keys.count("cl_lmax")
     if not (0 <= last - first < MAX_BANDPOWERS and max(lmin, 2) <= lmax <= common.MAX_ELL):
         raise InputError(
-            f"{path}: it has bins {first} to {last} and ℓ from {lmin} to {lmax}. Check 'nbins', 'use_min', 'use_max', "
-            f"'cl_lmin' and 'cl_lmax', which may reach {common.MAX_ELL}."
+            f"{path}: it has bins {first} to {last} and ℓ from {lmin} to {lmax}. Check 'nbins', "
+            f"'use_min', 'use_max', 'cl_lmin' and 'cl_lmax', which may reach {common.MAX_ELL}."
         )
     window_files = [keys.file("bin_window_files", number) for number in range(first, last + 1)]
     if len(set(window_files)) < len(window_files):

@@ -29,8 +29,8 @@ def _entries(path: Path, depth: int = 0) -> dict[str, tuple[str, Path]]:
             break
         elif line and not (equals and key):
             raise InputError(
-                f"{path}, line {number}: '{line[:60]}' is not 'key = value'. Give a CosmoMC .dataset file, "
-                "or a SACC file."
+                f"{path}, line {number}: '{line[:60]}' is not 'key = value'. Give a CosmoMC "
+                ".dataset file, or a SACC file."
             )
         elif key in found:
             raise InputError(f"{path}, line {number}: the key '{key}' appears twice. Remove one.")
@@ -87,6 +87,7 @@ class DatasetKeys:
         path = absolute_path(name, self._entries[key][1])
         if not Path(path).is_file():
             raise InputError(
-                f"{path}: there is no such file, but '{key}' in {self.path} names it. Get it, or mend the key."
+                f"{path}: there is no such file, but '{key}' in {self.path} names it. Get it, or "
+                "mend the key."
             )
         return path

@@ -53,8 +53,8 @@ class _Sacc:
             raise
         except Exception as error:  # sacc has no exception of its own
             raise InputError(
-                f"{path}: sacc cannot read it ({error}). Check that it is a whole SACC file, with a covariance "
-                "of the size of its data."
+                f"{path}: sacc cannot read it ({error}). Check that it is a whole SACC file, with "
+                "a covariance of the size of its data."
             ) from None
         self.path, self._places = path, defaultdict[tuple[str, ...], list[int]](list)
         for place, point in sorted(
@@ -70,8 +70,9 @@ class _Sacc:
         for pair, places in zip(common.pairs_of(labels), found, strict=True):
             if not places or len(places) != len(found[0]):
                 raise InputError(
-                    f"{self.path}: {' × '.join(pair)} has {len(places)} bandpowers of cl_bb, but every pair of "
-                    "channels needs the same bins. Add them, or leave a channel out with 'channels'."
+                    f"{self.path}: {' × '.join(pair)} has {len(places)} bandpowers of cl_bb, but "
+                    "every pair of channels needs the same bins. Add them, or leave a channel out "
+                    "with 'channels'."
                 )
         return np.array(found).T
 
@@ -121,8 +122,8 @@ class _Sacc:
         tags = self.data.data[place].tags
         if not hasattr(tags.get("window"), "weight") or "window_ind" not in tags:
             raise InputError(
-                f"{self.path}: {' × '.join(self.data.data[place].tracers)} has no bandpower window. Save each "
-                "spectrum with a sacc.BandpowerWindow."
+                f"{self.path}: {' × '.join(self.data.data[place].tracers)} has no bandpower "
+                "window. Save each spectrum with a sacc.BandpowerWindow."
             )
         ell = common.require_multipoles(np.asarray(tags["window"].values, float), self.path)
         return ell, tags["window"].weight[:, tags["window_ind"]]
@@ -143,7 +144,8 @@ class _Sacc:
         whole, count = np.asarray(self.data.covariance.dense, float), len(self.data.data)
         if whole.shape != (count, count):
             raise InputError(
-                f"{self.path}: its covariance has {len(whole)} rows for {count} bandpowers. Save one of their size."
+                f"{self.path}: its covariance has {len(whole)} rows for {count} bandpowers. Save "
+                "one of their size."
             )
         factors = np.tile(self.factors(labels), len(places))
         return common.checked_covariance(

@@ -33,7 +33,7 @@ class Theory:
     tensor: Array
 
     def up_to(self, lmax: int) -> Array:
-        """Tensors and lensing, (2, lmax + 1). Where a window's far tail passes their end, they go on flat."""
+        """Tensors and lensing, (2, lmax + 1). Past their end, in a window's far tail, they stay flat."""
         both = np.array([self.tensor, self.lensing])[:, : lmax + 1]
         return np.pad(both, ((0, 0), (0, lmax + 1 - both.shape[1])), "edge")
 

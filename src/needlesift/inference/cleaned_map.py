@@ -1,4 +1,4 @@
-"""`foregrounds: none` for maps: r from the cleaned map's BB alone, with that spectrum's own covariance."""
+"""`foregrounds: none` for maps: r from the cleaned map's BB alone, with its own covariance."""
 
 from dataclasses import replace
 

@@ -48,7 +48,7 @@ def r_under_checks(fit: Fit) -> dict[str, Estimate]:
 
 
 def pulls(fit: Fit) -> Array:
-    """The data less the model over the errors, (rows, channels, channels); NaN where a channel is missing."""
+    """(data − model)/error, (rows, channels, channels); NaN where a channel is missing."""
     data = fit.model.data
     both = data.usable[:, :, None] & data.usable[:, None, :]
     return np.where(both, (data.signal - fit.signal) / data.errors, np.nan)
@@ -71,16 +71,18 @@ def _of_the_fit(fit: Fit, posterior: Posterior) -> Iterator[Finding]:
         simple = fit.model.foregrounds.name == "power_law"
         yield warning(
             "bad_fit",
-            f"the model of the channels' BB spectra fits badly (probability to exceed {posterior.pte:.1g}), "
-            f"so r may be wrong. {_worst_spectrum(fit)} fits worst. Check the noise, beams and bands, or "
+            "the model of the channels' BB spectra fits badly (probability to exceed "
+            f"{posterior.pte:.1g}), so r may be wrong. {_worst_spectrum(fit)} fits worst. Check "
+            "the noise, beams and bands, or "
             + ("use 'foregrounds: marginalise'." if simple else "mask more sky."),
         )
     if (sigmas := posterior.sigmas_below_zero) > _MOST_SIGMAS_BELOW_ZERO:
         yield warning(
             "r_below_zero",
-            f"r = {posterior.best:.3g} is {sigmas:.1f}σ below 0, so its upper limit is too low. The data "
-            "hold less BB than the model's lensing and noise. Are the maps delensed? Then set "
-            "'lensing_amplitude', or fit it. Else the noise may be overstated, or a beam, filter or unit wrong.",
+            f"r = {posterior.best:.3g} is {sigmas:.1f}σ below 0, so its upper limit is too low. "
+            "The data hold less BB than the model's lensing and noise. Are the maps delensed? "
+            "Then set 'lensing_amplitude', or fit it. Else the noise may be overstated, or a "
+            "beam, filter or unit wrong.",
         )
 
 
@@ -92,8 +94,8 @@ def _of_the_checks(posterior: Posterior, sigma: float) -> Iterator[Finding]:
         if abs(check.value - posterior.best) > _MOST_SIGMAS * spread:
             yield warning(
                 f"r_{name}",
-                f"r moves from {posterior.best:.3g} to {check.value:.3g} when {CHECKS[name]}, which is more "
-                "than chance allows. Foregrounds or noise may bias it.",
+                f"r moves from {posterior.best:.3g} to {check.value:.3g} when {CHECKS[name]}, "
+                "which is more than chance allows. Foregrounds or noise may bias it.",
             )
     # The error grows as √2 if the priors and the data each give a third and two thirds of its variance.
     wider = posterior.checks.get("wider_priors")
@@ -132,8 +134,8 @@ def _of_the_assumptions(fit: Fit) -> Iterator[Finding]:
     if unused := foregrounds.unused_priors:
         yield note(
             "priors_unused",
-            f"The marginalised fit leaves each bin's foregrounds free, so the priors on {', '.join(unused)} "
-            "act on the fit with power laws alone.",
+            "The marginalised fit leaves each bin's foregrounds free, so the priors on "
+            f"{', '.join(unused)} act on the fit with power laws alone.",
         )
 
 

@@ -1,7 +1,7 @@
 """The channels' gains from their EE spectra, by the same fit as r's.
 
 The CMB is bright in E. A gain error correlates it with the channel's difference from the others, which no
-foreground does. Without I, the ILCs' own fit finds such an error only once it is large enough to harm them.
+foreground does. Without I, the ILCs' own fit finds such an error only once it would harm them.
 """
 
 from collections.abc import Sequence

@@ -27,7 +27,7 @@ def fit_jointly(
     *,
     foregrounds: str | None = None,
 ) -> Fit:
-    """The best fit, with another model of the `foregrounds` than that of the `settings` if one is named."""
+    """The best fit, with the `foregrounds` of the `settings` unless others are named."""
     settings = settings.model_copy(update={"foregrounds": foregrounds or settings.foregrounds})
     return converge(SkyModel(likelihood.data, theory, settings, gains), likelihood)
 

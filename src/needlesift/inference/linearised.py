@@ -106,7 +106,7 @@ class Solved:
         return Point(values, linear.point.coefficients + step, linear.point.state, signal)
 
     def covariance_with_r(self, values: Array) -> Array:
-        """That of every coefficient, (groups, coefficients), with those `values` held that are at a bound."""
+        """That of every coefficient, by group, with those `values` held that are at a bound."""
         model, posterior = self.linear.model, self.posterior
         inside = (model.low < values) & (values < model.high)
         of_named = scaled_inverse(self.precision[np.ix_(inside, inside)])[R]

@@ -21,7 +21,7 @@ class Posterior:
     limit for r ≥ 0. A fit to the channels' spectra also gives the probability `pte` of a worse fit, its
     other `parameters`, the `correlation` of those that are sampled (r first), r under each of its
     `checks`, and `findings`. `foregrounds` and `likelihood` say what it assumed, and `priors` holds
-    each parameter's. `models` has the posterior for each model of the foregrounds, where both were fitted.
+    each parameter's. `models` has the posterior for each of the foregrounds' two models.
     """
 
     r: Array
@@ -51,7 +51,7 @@ class Posterior:
 
     @property
     def sigmas_below_zero(self) -> float:
-        """The root of the rise of −2 ln L from a negative peak to r = 0; 0 if the peak is not negative."""
+        """The root of the rise of −2 ln L from a negative peak to r = 0; else 0."""
         if self.best >= 0:
             return 0.0
         if self.r[-1] <= 0:  # beyond the grid, which ends at 5σ
