@@ -9,7 +9,7 @@ from needlesift.emission.planck_law import rj_to_cmb
 from needlesift.inference.blocks import Theory
 from needlesift.inference.joint import fit_jointly, joint_posterior
 from needlesift.inference.wishart import WishartLikelihood
-from needlesift.spectra.channels import ChannelSpectra
+from needlesift.spectra.channel_spectra import ChannelSpectra
 from needlesift.sphere import harmonics
 
 GHZ = np.array([27.0, 39, 93, 145, 225, 280])

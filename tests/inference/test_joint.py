@@ -150,7 +150,7 @@ def test_maps_take_either_model_and_give_both(theory):
     assert simple.r.best == usual.r.models["power_law"].best != usual.r.best
     assert abs(simple.r.best - 0.01) < 3 * simple.r.sigma < 3 * usual.r.sigma
     assert simple.r.parameters["dust_slope"].value == pytest.approx(-0.5, abs=0.2)
-    assert not warned(simple) and not warned(usual)
+    assert not warned(simple) and not warned(usual) and "fainter_half" not in simple.r.checks
     np.testing.assert_array_equal(simple.residual.d_ell, usual.residual.d_ell)
 
 
@@ -266,3 +266,13 @@ def test_the_observatorys_mock_has_no_tensors(data, tmp_path, fit_r):
     assert abs(float(found["r"]["value"])) < 2.5 * float(found["r"]["error"]) < 0.012
     rows = files.read_csv(tmp_path / "spectra.csv")
     assert {row["field"] for row in rows if row["residual_estimate"]} == {"BB"}
+
+
+def test_power_laws_are_fitted_to_the_whole_window(theory):
+    """The zones differ in brightness, which one amplitude cannot follow."""
+    spectra = wishart(theory, 6, draws=1)
+    zoned, whole = (
+        fit(theory, each, foregrounds="power_law") for each in (spectra, spectra.without_zones())
+    )
+    assert zoned.pte < 1e-6 and whole.pte > 0.001 and abs(whole.best - 0.01) < 3 * whole.sigma
+    assert whole.parameters["dust_d80_353ghz"].value == pytest.approx(0.4, rel=0.15)

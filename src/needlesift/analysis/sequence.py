@@ -193,7 +193,11 @@ class SkyAnalysis:
         likelihood, pipeline = self.likelihood, self.pipeline
         assert likelihood and pipeline.fit_r
         if model not in self._fits:
-            self.progress("fitting the foregrounds to all channels' BB spectra")
+            self.progress(f"fitting r and the foregrounds ({model})")
+            if model == "power_law":
+                likelihood = WishartLikelihood(
+                    likelihood.spectra.without_zones(), pipeline.survey.labels
+                )
             # The wider errors of the methods' gains also take up small errors of the bands.
             gains = Gains(self.best_gains["B"].values, self.gains["B"].covariance)
             self._fits[model] = fit_jointly(

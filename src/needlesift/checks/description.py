@@ -8,7 +8,7 @@ from ..observations.filters import passed
 from ..observations.observation import Survey
 from ..observations.plan import Plan
 from ..observations.prepare import Setup
-from ..spectra.channels import ChannelSpectra
+from ..spectra.channel_spectra import ChannelSpectra
 from ..sphere.pixel_window import pixel_window
 
 

@@ -55,6 +55,7 @@ class GalacticSpectra:
         self._sizes = [len(band.shares) for band in bandpasses]
         self._starts = np.cumsum([0, *self._sizes[:-1]])
         self._ghz = np.concatenate([band.frequencies_ghz for band in bandpasses])
+        self._last: tuple[tuple[float, ...], Array] = (), np.zeros(0)
         self._weights = np.concatenate([band.shares for band in bandpasses]) * self._ghz**2
 
     def __call__(
@@ -66,6 +67,10 @@ class GalacticSpectra:
         band_factors: Array,
     ) -> Array:
         """(spectra, channels), with each band's frequencies multiplied by one of `band_factors`."""
+        # A step of a fit asks for its point several times, and published bands have thousands of rows.
+        key = (dust_beta, kelvin, synchrotron_beta, synchrotron_curvature, *band_factors)
+        if key == self._last[0]:
+            return self._last[1]
         ghz = self._ghz * np.repeat(band_factors, self._sizes)
         up, down = np.log(ghz / DUST_PIVOT_GHZ), np.log(ghz / SYNCHROTRON_PIVOT_GHZ)
         dust = _grey_body(ghz, dust_beta, kelvin) / _grey_body(DUST_PIVOT_GHZ, dust_beta, kelvin)
@@ -76,4 +81,5 @@ class GalacticSpectra:
         rows = [1 / rj_to_cmb(ghz), dust, dust * up, dust * warmer, dust * up**2]
         rows += [synchrotron, synchrotron * down, synchrotron * down**2, ame, ame * bump]
         cmb, *through = np.add.reduceat(np.array(rows) * self._weights, self._starts, axis=1)
-        return np.array(through) / cmb
+        self._last = key, np.array(through) / cmb
+        return self._last[1]

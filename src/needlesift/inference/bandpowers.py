@@ -68,7 +68,7 @@ class Bandpowers:
     def through_windows(self, c_ell: Array) -> Array:
         """From spectra (n, ℓ) to bandpowers that broadcast to (n, rows, channels, channels)."""
         size = self.windows.shape[-1]
-        binned = c_ell[:, :size] @ self.windows.reshape(-1, size).T
+        binned = (self.windows.reshape(-1, size) @ c_ell[:, :size].T).T
         return as_matrices(binned.reshape(len(c_ell), *self.windows.shape[:2]))
 
     def power_laws(self, slopes: Array) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from .bandpowers import Bandpowers
+from .bandpowers import PIVOT_ELL, Bandpowers
 from .fisher_scoring import Fit
 from .gaussian import GaussianPosterior, LinearPrior, NormalEquations
 from .marginalised import Marginalised
@@ -56,6 +56,14 @@ class Components:
     lensing: Array
     tensor: Array
     assumed: list[str]
+    data: Bandpowers
+
+    def power_law(self, slope: float) -> Array:
+        """D_ℓ = (ℓ/80)^slope in the same bins."""
+        data = self.data
+        return (
+            data.to_bins @ data.mean_windows @ (data.flat * (data.multipoles / PIVOT_ELL) ** slope)
+        )
 
 
 def _with_free_cmb(fit: Fit, data: Bandpowers) -> GaussianPosterior:
@@ -109,4 +117,5 @@ def components(fit: Fit) -> Components:
             for name, level in zip(COMPONENTS, foregrounds.levels, strict=True)
             if not level.is_flat
         ],
+        data,
     )

@@ -7,7 +7,7 @@ from ..config.base import MAX_BANDPOWERS, MAX_GAIN_UNCERTAINTY
 from ..config.priors import channel_parameters
 from ..linear import scales_of, square_root
 from ..seeds import generator
-from ..spectra.channels import ChannelSpectra
+from ..spectra.channel_spectra import ChannelSpectra
 from .fisher_scoring import Fit
 from .posterior import Posterior, cumulative
 from .priors import bounds_of

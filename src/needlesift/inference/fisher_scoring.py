@@ -86,8 +86,7 @@ def _descent(solved: Solved, r: float | None, tolerance: float) -> tuple[Point, 
         ]
         best = min([values, *ways], key=linear.objective) if ways else values
         values, length = best, length if best is values else np.inf
-    point = replace(linear.point, values=values)
-    return replace(point, weighted_at=model.sky(point, derivatives=False).signal), length
+    return model.weighted(replace(linear.point, values=values)), length
 
 
 def _aitken(pace: float, before: Array, now: Array) -> float:

@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..calibration.gains import Gains
 from ..config.observation import Likelihood
 from ..config.priors import channel_parameters
-from ..spectra.channels import ChannelSpectra
+from ..spectra.channel_spectra import ChannelSpectra
 from .bandpowers import PIVOT_ELL
 from .blocks import CmbGains, Theory
 from .diagnostics import LEAST_PTE

@@ -1,6 +1,6 @@
 """The model of the bandpowers: gains × (CMB + foregrounds), as a chain of blocks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -90,11 +90,16 @@ class SkyModel:
         return sky
 
     def start(self) -> Point:
-        """A first guess, weighted by the data themselves."""
+        """A first guess. A model that can follow every row is weighted by the data themselves."""
         spectra = self._blank(np.clip(self._mean, self.low, self.high), derivatives=False).spectra
         guesses, coefficients, state = self.foregrounds.start(spectra)
         values = [guesses.get(name, self.priors[name].mean) for name in self.free]
-        return Point(np.clip(values, self.low, self.high), coefficients, state, self.data.signal)
+        point = Point(np.clip(values, self.low, self.high), coefficients, state, self.data.signal)
+        return point if coefficients.size else self.weighted(point)
+
+    def weighted(self, point: Point) -> Point:
+        """By its own signal."""
+        return replace(point, weighted_at=self.sky(point, derivatives=False).signal)
 
     def sky(self, point: Point, *, derivatives: bool = True) -> Sky:
         sky = self._blank(point.values, derivatives=derivatives)

@@ -29,7 +29,7 @@ class PowerLaw(Foregrounds):
     name, defaults, least_signal = "power_law", POWER_LAW, ALMOST_NO_POWER
 
     def __init__(self, data: Bandpowers, stated: Mapping[str, StatedPrior]) -> None:
-        self._data = data
+        self._data, self._last = data, (np.zeros(0), np.zeros(0))
         names = (*AMPLITUDES, *SLOPES, "correlation")
         self.priors = {name: as_stated(name, stated, POWER_LAW[name]) for name in names}
         self._present = np.array(
@@ -51,8 +51,17 @@ class PowerLaw(Foregrounds):
         free = {name: value for name, value in amplitudes.items() if self.priors[name].is_flat}
         return free, np.zeros((len(most), 0)), PriorState(most)
 
+    def _shapes(self, slopes: Array) -> Array:
+        """The three terms' power laws through the windows, and their derivatives by the slope."""
+        if not np.array_equal(slopes, self._last[0]):  # a step asks for its point several times
+            log_ell = np.log(self._data.multipoles / PIVOT_ELL)
+            c_ell = self._data.flat * np.exp(np.append(slopes, slopes.mean())[:, None] * log_ell)
+            binned = self._data.through_windows(np.vstack([c_ell, c_ell * log_ell]))
+            self._last = slopes, binned.reshape(2, 3, *binned.shape[1:])
+        return self._last[1]
+
     def apply(self, sky: Sky, coefficients: Array, state: PriorState) -> None:
-        data, correlation = self._data, sky.values["correlation"]
+        correlation = sky.values["correlation"]
         amplitudes, slopes = (
             np.array([sky.values[n] for n in names]) for names in (AMPLITUDES, SLOPES)
         )
@@ -65,15 +74,14 @@ class PowerLaw(Foregrounds):
             np.array([dust, synchrotron, synchrotron]),
         )
         scales = np.append(amplitudes, correlation * root)[:, None, None, None]
-        log_ell = np.log(data.multipoles / PIVOT_ELL)
-        c_ell = data.flat * np.exp(np.append(slopes, slopes.mean())[:, None] * log_ell)
-        shapes, by_frequency = data.through_windows(c_ell), symmetric(first, second)[:, None]
+        shapes, by_slope = self._shapes(slopes)
+        by_frequency = symmetric(first, second)[:, None]
         units = shapes * by_frequency
         sky.signal = np.sum(scales * units, axis=0)
         if not sky.wanted:
             return
 
-        tilted = scales * data.through_windows(c_ell * log_ell) * by_frequency
+        tilted = scales * by_slope * by_frequency
         slope_of = {"correlation": root * units[2]}
         for i in range(2):
             slope_of[AMPLITUDES[i]] = units[i] + scales[2] / (2 * floored[i]) * units[2]

@@ -39,10 +39,8 @@ def _refitted(fit: Fit, steps: tuple[float, ...]) -> Iterator[_Sample]:
     for step in steps:
         r, unchanged = fit.r.value + step * fit.r.error, fit.best.values.copy()
         unchanged[R] = r
-        start = replace(
-            fit.best, values=min(fit.solved.values(r), unchanged, key=fit.linear.objective)
-        )
-        start = replace(start, weighted_at=model.sky(start, derivatives=False).signal)
+        values = min(unchanged, fit.solved.values(r), key=fit.linear.objective)
+        start = model.weighted(replace(fit.best, values=values))
         fit = converge(model, likelihood, start, r=r, tolerance=_TOLERANCE, most_steps=_MOST_STEPS)
         found = fit.solved.r(fit.best.values)
         yield r, found.value, found.error

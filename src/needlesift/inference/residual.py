@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..methods.solution import Solution
 from ..observations.observation import Observation
-from ..spectra.channels import ChannelSpectra
+from ..spectra.channel_spectra import ChannelSpectra
 from ..spectra.estimators import total_bandpowers
 from ..spectra.measure import Measurement
 from ..sphere import harmonics

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
-from ..spectra.channels import ChannelSpectra
+from ..spectra.channel_spectra import ChannelSpectra
 from .bandpowers import (
     BandpowerLikelihood,
     Bandpowers,

@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..arrays import Array
-from ..inference.bandpowers import PIVOT_ELL
 from ..inference.components import Components, FittedSpectra
 from ..inference.posterior import Posterior
 from ..inference.priors import AMPLITUDES, COMPONENTS
@@ -44,14 +43,21 @@ def draw_posterior(panel: Axes, result: Posterior) -> None:
         panel.plot(
             found.r[shown], found.density[shown], style, color=_MODEL_COLOURS[name], label=label
         )
-    panel.axvspan(result.low, result.high, color=colour, alpha=0.15, lw=0, label="68% interval")
+    inside = (result.low <= result.r) & (result.r <= result.high)
+    panel.fill_between(
+        result.r, result.density, where=inside, color=colour, alpha=0.15, lw=0, label="68% interval"
+    )
     panel.axvline(
-        result.upper95, color=colour, ls=":", label=f"95% limit: $r < {result.upper95:.2g}$"
+        result.upper95,
+        ymax=0.55,
+        color=colour,
+        ls=":",
+        label=f"95% limit: $r < {result.upper95:.2g}$",
     )
     panel.set(xlabel="Tensor-to-scalar ratio $r$", ylabel="Posterior density")
     panel.set_ylim(0, 1.5 * panel.get_ylim()[1])
     panel.locator_params(axis="x", nbins=6)
-    panel.legend(loc="upper left", fontsize="small", frameon=True, edgecolor="none", framealpha=0.9)
+    panel.legend(loc="upper left", fontsize="small")
 
 
 def posterior(result: Posterior) -> Figure:
@@ -76,13 +82,21 @@ def channel_spectra(spectra: FittedSpectra, model: str) -> Figure:
     count = len(spectra.labels)
     columns = min(count, 3 if count <= 6 else 4)
     rows, colour = math.ceil(count / columns), _MODEL_COLOURS[model]
-    size = (max(0.5 + 2.7 * columns, 5), 0.8 + 2.4 * rows)
-    figure, axes = panels(2 * rows, columns, size, sharex=True, height_ratios=[3, 1] * rows)
-    for i, (top, bottom) in enumerate(zip(axes[::2].flat, axes[1::2].flat, strict=True)):
-        if i >= count:
-            top.set_axis_off()
-            bottom.set_axis_off()
-            continue
+    width, height = max(0.6 + 2.7 * columns, 5.5), 1.2 + 2.3 * rows
+    # Margins in inches. An automatic layout of so many panels would take longer than the fit.
+    figure = Figure(figsize=(width, height))
+    margins = {
+        "left": 0.85 / width,
+        "right": 1 - 0.15 / width,
+        "bottom": 0.9 / height,
+        "top": 1 - 0.55 / height,
+    }
+    grid = figure.add_gridspec(rows, columns, wspace=0.3, hspace=0.3, **margins)
+    for i in range(count):
+        top, bottom = (
+            grid[i].subgridspec(2, 1, hspace=0.08, height_ratios=[3, 1]).subplots(sharex=True)
+        )
+        top.locator_params(nbins=4)
         top.plot(
             spectra.ell,
             spectra.model[:, i, i],
@@ -98,14 +112,13 @@ def channel_spectra(spectra: FittedSpectra, model: str) -> Figure:
         bottom.axhspan(-1, 1, color="0.9", lw=0)
         bottom.plot(spectra.ell, pulls, "o", color="black", ms=2.5)
         reach = max(3.5, 1.15 * np.max(np.abs(np.nan_to_num(pulls))))
-        bottom.set_ylim(-reach, reach)
+        bottom.set(ylim=(-reach, reach), yticks=np.array([-1, 1]) * int(0.7 * reach))
         if i % columns == 0:
             top.set_ylabel(_BB_LABEL)
             bottom.set_ylabel(r"Misfit [$\sigma$]")
         if i + columns >= count:
             bottom.set_xlabel(ELL_LABEL)
-            bottom.tick_params(labelbottom=True)
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="lower center", ncols=3)
     return figure
 
 
@@ -137,24 +150,26 @@ def pair_residuals(spectra: FittedSpectra) -> Figure:
 
 
 def draw_cmb(panel: Axes, found: Components, result: Posterior) -> None:
-    lensing, colour = result.parameters.get("lensing_amplitude"), _MODEL_COLOURS[result.foregrounds]
+    lensing = result.parameters.get("lensing_amplitude")
     lensed = found.lensing * (lensing.value if lensing else result.priors["lensing_amplitude"].mean)
     low, best, high = (lensed + r * found.tensor for r in (result.low, result.best, result.high))
     panel.plot(found.ell, lensed, "--", color=COLOURS[1], label="Lensing")
     panel.plot(
-        found.ell, best, color=colour, label=f"With $r = {with_error(result.best, result.sigma)}$"
+        found.ell,
+        best,
+        color=COLOURS[0],
+        label=f"Lensing and $r = {with_error(result.best, result.sigma)}$",
     )
-    panel.fill_between(found.ell, low, high, color=colour, alpha=0.2, lw=0)
+    panel.fill_between(found.ell, low, high, color=COLOURS[0], alpha=0.2, lw=0)
     panel.axhline(0, color="0.8", lw=0.6)
     panel.errorbar(
         found.ell, found.d_ell["cmb"], found.error["cmb"], **_POINTS, label="Each bin alone"
     )
     panel.set(title="CMB", xlabel=ELL_LABEL, ylabel=_BB_LABEL)
-    panel.legend(fontsize="small")
 
 
 def component_spectra(found: Components, result: Posterior) -> Figure:
-    figure, axes = panels(1, 3, (10.5, 3.4))
+    figure, axes = panels(1, 3, (10.5, 3.7))
     draw_cmb(axes[0, 0], found, result)
     simple, titles = (
         result.models["power_law"].parameters,
@@ -163,14 +178,16 @@ def component_spectra(found: Components, result: Posterior) -> Figure:
     for panel, name, amplitude, title in zip(
         axes[0, 1:], COMPONENTS, AMPLITUDES, titles, strict=True
     ):
-        law = (
-            simple[f"{amplitude}_cmb"].value
-            * (found.ell / PIVOT_ELL) ** simple[f"{name}_slope"].value
-        )
+        law = simple[f"{amplitude}_cmb"].value * found.power_law(simple[f"{name}_slope"].value)
         panel.plot(
-            found.ell, law, color=_MODEL_COLOURS["power_law"], label="The fit with power laws"
+            found.ell, law, color=_MODEL_COLOURS["power_law"], label="Foregrounds as power laws"
         )
         _data_points(panel, found.ell, found.d_ell[name], found.error[name], "Each bin alone")
         panel.set(title=title + " (assumed)" * (name in found.assumed), xlabel=ELL_LABEL)
-    axes[0, 1].legend(fontsize="small")
+    entries = {
+        label: line
+        for panel in axes.flat
+        for line, label in zip(*panel.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=4)
     return figure

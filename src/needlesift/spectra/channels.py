@@ -1,14 +1,14 @@
-"""The BB cross-spectra of all channels, before any cleaning: the data of the likelihood on r."""
+"""Measures the BB cross-spectra of all channels, before any cleaning: the data of the likelihood on r."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Array
-from ..emission.bandpass import Bandpass
 from ..observations.observation import Observation, Survey
 from ..sphere import harmonics, pixels
+from .channel_spectra import ChannelSpectra
 from .coupling import scalar_coupling
 from .covariance import LocalPower, contraction
 from .estimators import FixedWindow
@@ -26,39 +26,6 @@ _CLEANING_COST = 2.0
 # Foregrounds are uneven, so their decorrelation between filters is known to about this share alone.
 _DECORRELATION_ERROR = 1.0
 _Estimator = FixedWindow | PurifiedWindow
-
-
-@dataclass(frozen=True)
-class ChannelSpectra:
-    """Binned pseudo-spectra, scaled so that a sky of D_ℓ = 1 µK² gives 1. A row is a zone's bin.
-
-    They are not decoupled, which keeps each `total`, (rows, channels, channels), a sample covariance.
-    `noise` is exact, or else the mean of so many `draws`. `windows`, (rows, lmax + 1), turns a sky's C_ℓ
-    into rows. `usable`, (rows, channels), is false where a beam or a filter has erased a channel.
-    `shares` is the zone's part of the whole window's spectrum.
-
-    `mode_overlap` is Cov(Ĉᵢ, Ĉⱼ)/(2·Cᵢ·Cⱼ) for the rows i and j of a cleaned map, so its diagonal is 1
-    over a row's own modes. `modes` is only its fair share of those, since rows overlap a little.
-    `total` scatters as if it also held `extra_scatter`, which comes from filters that differ.
-    `kind_scatter` holds the `kind_variances` of `scatter.py`, over that diagonal.
-    `of_e` holds the EE spectra in the same rows, where Q and U were measured with one filter.
-    """
-
-    total: Array
-    noise: Array
-    modes: Array
-    windows: Array
-    usable: Array
-    zone: Array
-    ell_min: Array
-    ell_max: Array
-    shares: Array
-    draws: int
-    bandpasses: Sequence[Bandpass]
-    mode_overlap: Array
-    extra_scatter: Array | float = 0
-    kind_scatter: Array | float = 1
-    of_e: "ChannelSpectra | None" = None
 
 
 def _smoothed(spectrum: Array) -> Array:

@@ -1,0 +1,69 @@
+"""The channels' measured cross-spectra, with what says how they scatter."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..emission.bandpass import Bandpass
+
+
+@dataclass(frozen=True)
+class ChannelSpectra:
+    """Binned pseudo-spectra, scaled so that a sky of D_ℓ = 1 µK² gives 1. A row is a zone's bin.
+
+    They are not decoupled, which keeps each `total`, (rows, channels, channels), a sample covariance.
+    `noise` is exact, or else the mean of so many `draws`. `windows`, (rows, lmax + 1), turns a sky's C_ℓ
+    into rows. `usable`, (rows, channels), is false where a beam or a filter has erased a channel.
+    `shares` is the zone's part of the whole window's spectrum.
+
+    `mode_overlap` is Cov(Ĉᵢ, Ĉⱼ)/(2·Cᵢ·Cⱼ) for the rows i and j of a cleaned map, so its diagonal is 1
+    over a row's own modes. `modes` is only its fair share of those, since rows overlap a little.
+    `total` scatters as if it also held `extra_scatter`, which comes from filters that differ.
+    `kind_scatter` holds the `kind_variances` of `scatter.py`, over that diagonal.
+    `of_e` holds the EE spectra in the same rows, where Q and U were measured with one filter.
+    """
+
+    total: Array
+    noise: Array
+    modes: Array
+    windows: Array
+    usable: Array
+    zone: Array
+    ell_min: Array
+    ell_max: Array
+    shares: Array
+    draws: int
+    bandpasses: Sequence[Bandpass]
+    mode_overlap: Array
+    extra_scatter: Array | float = 0
+    kind_scatter: Array | float = 1
+    of_e: "ChannelSpectra | None" = None
+
+    def without_zones(self) -> "ChannelSpectra":
+        """Those of the whole window, for a model that gives all zones the same foregrounds."""
+        starts, first = np.unique(self.ell_min, return_index=True)
+        weights = (self.ell_min == starts[:, None]) * self.shares
+        weights /= weights.sum(axis=1, keepdims=True)
+
+        def joined(values: Array | float) -> Array:
+            return np.tensordot(weights, values, 1) if np.ndim(values) else np.array(values)
+
+        overlap = weights @ self.mode_overlap @ weights.T
+        return ChannelSpectra(
+            total=joined(self.total),
+            noise=joined(self.noise),
+            modes=1 / overlap.sum(axis=1),
+            windows=joined(self.windows),
+            usable=self.usable[first],
+            zone=np.zeros(len(starts), int),
+            ell_min=starts,
+            ell_max=self.ell_max[first],
+            shares=np.ones(len(starts)),
+            draws=self.draws,
+            bandpasses=self.bandpasses,
+            mode_overlap=overlap,
+            extra_scatter=joined(self.extra_scatter),
+            kind_scatter=joined(self.kind_scatter),
+        )
