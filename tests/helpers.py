@@ -37,11 +37,10 @@ def follow_tutorial(page, folder, programs=Path(sys.executable).parent):
     """Run a page's code blocks in a new folder, as its reader would."""
     folder.mkdir(exist_ok=True)
     environment = os.environ | {"PATH": f"{programs}{os.pathsep}{os.defpath}"}
-    for language, code in re.findall(
-        r"(?s)```(\w+)\n(.*?)```", (ROOT / f"docs/{page}.md").read_text()
-    ):
+    text = (ROOT / f"docs/{page}.md").read_text()
+    for language, code in re.findall(r"(?s)```(\w+)\n(.*?)```", text):
         if language == "yaml":
-            (folder / "observation.yaml").write_text(code)
+            (folder / re.search(r"Save this as `(.+?)`", text)[1]).write_text(code)
         else:
             command = [programs / "python" if language == "python" else "bash", "-c", code]
             subprocess.run(command, cwd=folder, check=True, env=environment)

@@ -7,6 +7,7 @@ import getdist
 import numpy as np
 import pytest
 from bicep import NAMES, cobaya_chi2
+from helpers import follow_tutorial
 
 import needlesift
 from needlesift.analysis.bandpower_fit import BandpowerAnalysis, read_bandpowers
@@ -14,14 +15,6 @@ from needlesift.cli import main
 from needlesift.config.observation import BandpowerFit
 from needlesift.formats import files
 from needlesift.inference.priors import CMB_PER_RJ_SQUARED
-
-BKP = """
-file: {0}/bkp/BKPlanck_detset_comb_dust.dataset
-theory_file: {0}/theory_bb.txt
-channels: [B2K, P217, P353]
-ell: [20, 190]
-priors: {{dust_slope: -0.42, synchrotron_d80_23ghz: 0}}
-"""
 
 
 @pytest.fixture(scope="module")
@@ -78,23 +71,15 @@ def test_the_likelihood_is_cobayas(bk15, folder):
         )
 
 
-def test_the_command_gives_the_joint_analysis_with_planck(folder, tmp_path, capsys):
-    (tmp_path / "bkp.yaml").write_text(BKP.format(folder))
-    command = ["fit", str(tmp_path / "bkp.yaml"), "--out", str(out := tmp_path / "out")]
-    assert main([*command, "--foregrounds", "power_law"]) == 0
+def test_the_tutorial_gives_the_published_limit_of_the_joint_analysis(folder, tmp_path, capfd):
+    (tmp_path / "BKPlanck").symlink_to(folder / "bkp")
+    follow_tutorial("tutorial-bandpowers", tmp_path)
+    out = tmp_path / "bkp"
     rows = {row["quantity"]: row for row in files.read_csv(out / "r_fit.csv")}
     value = {name: float(row["value"]) for name, row in rows.items()}
-    assert_agrees(
-        value["r"],
-        float(rows["r"]["error"]),
-        value["r_upper95"],
-        peak=0.044,
-        error=0.037,
-        limit=0.115,
-    )
-    assert value["dust_d80_353ghz_cmb"] == pytest.approx(3.3, abs=0.06)
+    assert round(value["r_upper95"], 2) == 0.12
     assert value["r_power_law"] == value["r"] != value["r_marginalised"]
-    printed = capsys.readouterr().out
+    printed = capfd.readouterr().out
     assert (
         f"{value['r_marginalised']:.3g} ±" in printed
         and "5 bins" in printed
@@ -109,7 +94,21 @@ def test_the_command_gives_the_joint_analysis_with_planck(folder, tmp_path, caps
     assert (
         samples.std("r") == pytest.approx(0.037, rel=0.1) and samples["dust_d80_353ghz"].min() >= 0
     )
-    assert main(command) == 2 and "--overwrite" in capsys.readouterr().err
+    assert main(["fit", str(tmp_path / "bkp.yaml"), "--out", str(out)]) == 2
+    assert "--overwrite" in capfd.readouterr().err
+
+
+def test_the_joint_analysis_with_planck_gives_cobayas_r(folder):
+    found = needlesift.fit_bandpowers(
+        folder / "bkp/BKPlanck_detset_comb_dust.dataset",
+        channels=["B2K", "P217", "P353"],
+        ell=(20, 190),
+        foregrounds="power_law",
+        priors={"dust_slope": -0.42, "synchrotron_d80_23ghz": 0},
+        theory_file=folder / "theory_bb.txt",
+    )
+    assert_agrees(found.best, found.sigma, found.upper95, peak=0.044, error=0.037, limit=0.115)
+    assert found.parameters["dust_d80_353ghz_cmb"].value == pytest.approx(3.3, abs=0.06)
 
 
 def test_bbpowers_example_gives_its_input(folder):

@@ -187,6 +187,7 @@ def spreadsheet(text, separator, decimal="."):
     ("encoding", "saved"),
     [
         ("utf-8-sig", lambda text: text.replace("\n", "\r\n").replace("windows/", "windows\\")),
+        ("cp1252", lambda text: f"# In µK²\n{text}"),
         ("utf-16", lambda text: spreadsheet(text, "\t")),
         ("utf-8", lambda text: spreadsheet(text, ",")),
         ("utf-8", lambda text: spreadsheet(text, ";", ",")),
@@ -197,7 +198,7 @@ def spreadsheet(text, separator, decimal="."):
             ),
         ),
     ],
-    ids=["notepad", "unicode text", "csv", "decimal commas", "one quoted column"],
+    ids=["notepad", "ansi", "unicode text", "csv", "decimal commas", "one quoted column"],
 )
 def test_a_dataset_reads_the_same_however_it_was_saved(release, dataset, encoding, saved):
     for path in dataset.parent.rglob("*.*"):

@@ -41,8 +41,13 @@ def is_fits(path: PathLike) -> bool:
     return start == b"SIMPLE  =" or (start[:2] == b"\x1f\x8b" and ".fit" in Path(path).name.lower())
 
 
-def read_text(path: PathLike, max_bytes: float = MAX_YAML_BYTES) -> str:
-    """UTF-8, UTF-16 or UTF-32 text, with plain spaces, minus signs and line ends."""
+def read_text(
+    path: PathLike, max_bytes: float = MAX_YAML_BYTES, *, any_comments: bool = False
+) -> str:
+    """UTF-8, UTF-16 or UTF-32 text, with plain spaces, minus signs and line ends.
+
+    With `any_comments`, what follows a # may be in a Windows code page, and then loses its accents.
+    """
     raw = first_bytes(path, int(max_bytes) + 1)
     if len(raw) > max_bytes:
         raise InputError(
@@ -51,6 +56,10 @@ def read_text(path: PathLike, max_bytes: float = MAX_YAML_BYTES) -> str:
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in raw[:2]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    if any_comments and encoding == "utf-8" and not raw.isascii():
+        raw = re.sub(
+            rb"#[^\r\n]*", lambda comment: comment[0].decode(errors="replace").encode(), raw
+        )
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError as error:

@@ -106,10 +106,10 @@ def _window(spectra: _Spectra, path: str, lmin: int, lmax: int) -> Array:
         common.require_multipoles(table.values[0], path),
     )
     # CosmoMC takes a missing row for zero, but a table that is cut short must not pass for a window.
-    last = np.abs(values[np.argmax(ell)]) > 0.01 * np.abs(values).max(axis=0)
-    if len(ell) <= np.ptp(ell) or (
-        ell.max() < lmax and last.any() and np.ptp(values, axis=0).any()
-    ):
+    # One may end early where it has died away, or if it is a top hat.
+    died = np.all(np.abs(values[np.argmax(ell)]) < 0.01 * np.abs(values).max(axis=0))
+    top_hat = values.all() and not np.ptp(values, axis=0).any()
+    if len(ell) <= np.ptp(ell) or not values.any() or not (ell.max() >= lmax or died or top_hat):
         raise InputError(
             f"{path}: rows are missing between ℓ = {ell.min()} and 'cl_lmax', {lmax}. {_WINDOW}"
         )

@@ -89,7 +89,9 @@ def read_text_table(path: str, advice: str, max_bytes: float = _MAX_BYTES) -> Nu
     rows: list[Array] = []
     heading: list[str] = []
     cells: list[float] | None
-    for number, whole in enumerate(read_text(path, max_bytes).splitlines(), start=1):
+    for number, whole in enumerate(
+        read_text(path, max_bytes, any_comments=True).splitlines(), start=1
+    ):
         whole = unicodedata.normalize("NFKC", whole)
         line = whole.split("#")[0].strip()
         # Beside another separator, a comma between digits is a decimal mark.

@@ -3,10 +3,9 @@
 Where β or T varies over the sky or along the line of sight, the emission gains the derivatives of its
 spectrum by them: the moments of Chluba et al. (2017). Each term is a product of two such spectra.
 
-A term's size is a product of rms variations, named beside it. Those are about what PySM's d1 s1 and our
-rough and layered skies hold. The widths were then rounded and adjusted until r was unbiased on those
-skies, as `benchmarks/tensor_ratio.py` measures on other seeds. None needs to be exact, since the evidence
-rescales them. `benchmarks/prior_widths.py` shows what halving or doubling each `family` does to r.
+A term's size is a product of rms variations, named beside it. The widths were then set by trials on
+PySM's d1 s1 and our rough and layered skies; `benchmarks/tensor_ratio.py` measures the result on other
+seeds. None needs to be exact: `benchmarks/prior_widths.py` halves and doubles each `family`.
 """
 
 from dataclasses import dataclass
