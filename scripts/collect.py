@@ -13,7 +13,7 @@ from needlesift.simulation.statistics import (
     summarise,
     summarise_findings,
 )
-from needlesift.simulation.tensor_ratio import summarise_fits
+from needlesift.simulation.tensor_ratio import model_column, summarise_fits
 from needlesift.workflow.job import Job
 
 with Job(globals()["snakemake"]) as job:
@@ -37,10 +37,11 @@ with Job(globals()["snakemake"]) as job:
     joint = [summarise_fits(bandpowers, job.settings["r"])] if "joint/r" in bandpowers else []
     first, last = {"experiment": job.wildcards.experiment}, job.settings["columns"]
     tables = {"scoreboard": scores, "tensor_ratio": joint, "findings": findings}
+    more = {"tensor_ratio": model_column(bandpowers)}
     files.write_json(
         job.output.scores,
         {
-            name: job.labelled({**first, **row, **last} for row in rows)
+            name: job.labelled({**first, **row, **last, **more.get(name, {})} for row in rows)
             for name, rows in tables.items()
         },
     )

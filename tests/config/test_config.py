@@ -5,7 +5,7 @@ import pytest
 from helpers import ROOT
 
 from needlesift import InputError
-from needlesift.config.observation import ObservationFile
+from needlesift.config.observation import Likelihood, ObservationFile
 from needlesift.config.run import Config, load_config
 from needlesift.workflow.input_checks import check_inputs
 from needlesift.workflow.launcher import snakemake_arguments
@@ -126,3 +126,12 @@ def test_schemas_and_docs_cover_every_key(name):
     documented = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", text))))
     keys = {key for part in [schema, *schema["$defs"].values()] for key in part["properties"]}
     assert not keys - documented
+
+
+def test_a_runs_priors_survive_its_jobs_and_name_its_channels():
+    priors = {"dust_beta": "1.5", "gain_140_GHz": {"mean": "1", "sigma": "0.01"}}
+    config = load_config([], {"fit_r": {"foregrounds": "power_law", "priors": priors}})
+    assert Likelihood(**config.fit_r.model_dump(mode="json")) == config.fit_r
+    check_inputs(config)
+    with pytest.raises(InputError, match="Did you mean 'gain_14"):
+        check_inputs(load_config([], {"fit_r": {"priors": {"gain_141_GHz": 1}}}))

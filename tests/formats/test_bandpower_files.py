@@ -285,6 +285,8 @@ def test_channels_and_bins_are_chosen(release, dataset):
             "9.25e10 0\n9.3e10 1\n9.35e10 0",
             r"A93\.txt: the band peaks at 9\.3e\+10",
         ),
+        ("windows/bin2.txt", r"^3\.0+e\+01(.*\n)+", "", r"bin2\.txt: rows are missing"),
+        ("windows/bin2.txt", r"^(7\.50+e\+01) .*", r"\1" + " nan" * 10, "A27 × A27 in bin 2 is"),
         ("theory.txt", r"^1\.0+e\+02(.*\n)+", "", r"theory\.txt: it ends at ℓ = 99"),
         ("theory.txt", "lensing tensor", "tensor lensing", r"theory\.txt: at ℓ = 80"),
     ],

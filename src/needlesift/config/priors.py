@@ -99,8 +99,11 @@ StatedPriors = Annotated[
 ]
 
 
-def require_known_channels(priors: Mapping[str, StatedPrior], labels: Sequence[str]) -> None:
+def require_known_channels(priors: Mapping[str, StatedPrior], *instruments: Sequence[str]) -> None:
+    """Each of the `instruments` is its channels' labels. A prior may be for one of them alone."""
     for name in priors:
-        known = channel_parameters(kind_of(name), labels)
+        known = [
+            each for labels in instruments for each in channel_parameters(kind_of(name), labels)
+        ]
         if name not in LIMITS and name not in known:
             raise InputError(f"priors: '{name}' names no fitted channel. {suggest(name, known)}")

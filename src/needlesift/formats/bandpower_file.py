@@ -81,14 +81,16 @@ def chosen_bins(path: str, windows: Array, labels: Sequence[str], ell: tuple[int
         means = on_d_ell @ np.arange(2, windows.shape[-1]) / sums
     good = np.isfinite(means) & (sums > 0)
     centres = np.sum(means, axis=1, where=good) / np.maximum(good.sum(axis=1), 1)
-    bins = np.flatnonzero((ell[0] <= centres) & (centres <= ell[1]))
-    # A bin below ℓ = 2 has no window at all, and is left out. One with some windows missing is at fault.
-    for index, pair in np.argwhere(~good[bins]) if good.any() else [(0, 0)]:
+    inside = good.any(axis=1) & (ell[0] <= centres) & (centres <= ell[1])
+    # A first bin that ends below ℓ = 2 has no window, and is left out. Any other without one is at fault.
+    unplaced = ~good.any(axis=1)
+    unplaced[0] &= bool(on_d_ell[0].any()) or len(windows) == 1
+    for index, pair in np.argwhere(~good & (inside | unplaced)[:, None]):
         raise InputError(
-            f"{path}: the window of {' × '.join(pairs_of(labels)[pair])} in bin "
-            f"{bins[index] + 1 if len(bins) else 1} is zero, negative or not finite. Mend it, or "
-            "leave it out with 'ell' or 'channels'."
+            f"{path}: the window of {' × '.join(pairs_of(labels)[pair])} in bin {index + 1} is zero, "
+            "negative or not finite. Mend it, or leave it out with 'channels'."
         )
+    bins = np.flatnonzero(inside)
     if not len(bins):
         found = ", ".join(f"{x:.0f}" for x in centres[:MAX_FITTED_BINS])
         raise InputError(

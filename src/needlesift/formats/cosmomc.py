@@ -1,7 +1,7 @@
 """Reads the BB bandpowers of a CosmoMC .dataset file, as BICEP/Keck publish them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -29,9 +29,8 @@ def _require_supported(keys: DatasetKeys) -> None:
     found += ["'aberration_coeff'"] * bool(keys.number("aberration_coeff", 0))
     if keys.text("like_approx", "gaussian").lower() not in ("hl", "gaussian"):
         found.append(f"'like_approx = {keys.text('like_approx')}'")
-    if "bin_window_out_order" in keys and keys.words("bin_window_out_order") != keys.words(
-        "bin_window_in_order"
-    ):
+    order = keys.text("bin_window_in_order")
+    if keys.words("bin_window_out_order", order) != keys.words("bin_window_in_order"):
         found.append("a 'bin_window_out_order' that mixes spectra")
     if found:
         raise InputError(
@@ -101,10 +100,8 @@ def _bandpowers(spectra: _Spectra, path: str, key: str, numbers: Array) -> Array
 def _window(spectra: _Spectra, path: str, lmin: int, lmax: int) -> Array:
     """(pairs, lmax + 1), to act on C_ℓ. The file's acts on D_ℓ."""
     table = read_text_table(path, _WINDOW)
-    values, ell = (
-        spectra.columns(table, "bin_window_in_order", _WINDOW),
-        common.require_multipoles(table.values[0], path),
-    )
+    values = spectra.columns(table, "bin_window_in_order", _WINDOW)
+    ell = common.require_multipoles(table.values[0], path)
     # CosmoMC takes a missing row for zero, but a table that is cut short must not pass for a window.
     # One may end early where it has died away, or if it is a top hat.
     died = np.all(np.abs(values[np.argmax(ell)]) < 0.01 * np.abs(values).max(axis=0))
@@ -119,11 +116,8 @@ def _window(spectra: _Spectra, path: str, lmin: int, lmax: int) -> Array:
 
 
 def _covariance(keys: DatasetKeys, spectra: _Spectra, numbers: Array) -> Array:
-    path, count, bins = (
-        keys.file("covmat_fiducial"),
-        len(keys.words("covmat_cl")),
-        keys.count("nbins"),
-    )
+    path = keys.file("covmat_fiducial")
+    count, bins = len(keys.words("covmat_cl")), keys.count("nbins")
     advice = "Give a square matrix over the bins, and within each over the spectra of 'covmat_cl'."
     whole = read_text_table(path, advice, common.MAX_FILE_BYTES).values
     if whole.shape != (bins * count,) * 2:
@@ -146,39 +140,49 @@ def _bandpass(keys: DatasetKeys, name: str) -> Bandpass | None:
     return published_bandpass(table.values, table.path)
 
 
+def _stated_channels(keys: DatasetKeys, maps: Mapping[str, str]) -> list[str] | None:
+    """Those of 'maps_use', less its maps of E."""
+    others = set(keys.words("map_names")) - set(maps.values())
+    return [name for name in keys.words("maps_use", "") if name not in others] or None
+
+
+def _table_files(keys: DatasetKeys, settings: BandpowerFit) -> dict[str, str]:
+    """By the stem of their keys: the bandpowers, and the noise and fiducial sky where they are needed."""
+    tables = {"cl_hat": keys.file("cl_hat_file")}
+    wants_both = keys.text("like_approx", "gaussian").lower() == "hl" or settings.fiducial
+    for stem, own in (("cl_noise", settings.noise), ("cl_fiducial", settings.fiducial)):
+        to_subtract = stem == "cl_noise" and keys.switch("cl_hat_includes_noise")
+        if own or to_subtract or (wants_both and f"{stem}_file" in keys):
+            tables[stem] = own or keys.file(f"{stem}_file")
+    return tables
+
+
+def _ranges(keys: DatasetKeys) -> tuple[int, int, int, int]:
+    """The first and last bin, counted from 1, and the first and last ℓ."""
+    bins, lmin, lmax = (keys.count(key) for key in ("nbins", "cl_lmin", "cl_lmax"))
+    first, last = max(keys.count("use_min", 1), 1), min(keys.count("use_max", bins), bins)
+    if not (0 <= last - first < MAX_BANDPOWERS and max(lmin, 2) <= lmax <= common.MAX_ELL):
+        raise InputError(
+            f"{keys.path}: it has bins {first} to {last} and ℓ from {lmin} to {lmax}. Check 'nbins', "
+            f"'use_min', 'use_max', 'cl_lmin' and 'cl_lmax', which may reach {common.MAX_ELL}."
+        )
+    return first, last, lmin, lmax
+
+
 def read_dataset(settings: BandpowerFit) -> BandpowerFile:
     """`noise` and `fiducial`, if set, replace the tables that the file names."""
     keys = DatasetKeys(path := settings.file)
-    _require_supported(keys)
     maps = _b_maps(keys)
-    preferred = [
-        name
-        for name in keys.words("maps_use", "")
-        if name in maps.values() or name not in keys.words("map_names")
-    ]
+    _require_supported(keys)
     labels = common.chosen_channels(
-        path, list(maps), settings.channels or [n.removesuffix("_B") for n in preferred] or None
+        path, list(maps), settings.channels or _stated_channels(keys, maps)
     )
     spectra = _Spectra(keys, [maps[label] for label in labels])
 
     # Every file is looked for before the first is read.
-    tables = {"cl_hat": keys.file("cl_hat_file")}
-    wants_hl = keys.text("like_approx", "gaussian").lower() == "hl" or bool(settings.fiducial)
-    for stem, own in (("cl_noise", settings.noise), ("cl_fiducial", settings.fiducial)):
-        needed = keys.switch("cl_hat_includes_noise") and stem == "cl_noise"
-        if own or needed or (wants_hl and f"{stem}_file" in keys):
-            tables[stem] = own or keys.file(f"{stem}_file")
+    tables = _table_files(keys, settings)
     keys.file("covmat_fiducial")
-    first, last = (
-        max(keys.count("use_min", 1), 1),
-        min(keys.count("use_max", keys.count("nbins")), keys.count("nbins")),
-    )
-    lmin, lmax = keys.count("cl_lmin"), keys.count("cl_lmax")
-    if not (0 <= last - first < MAX_BANDPOWERS and max(lmin, 2) <= lmax <= common.MAX_ELL):
-        raise InputError(
-            f"{path}: it has bins {first} to {last} and ℓ from {lmin} to {lmax}. Check 'nbins', "
-            f"'use_min', 'use_max', 'cl_lmin' and 'cl_lmax', which may reach {common.MAX_ELL}."
-        )
+    first, last, lmin, lmax = _ranges(keys)
     window_files = [keys.file("bin_window_files", number) for number in range(first, last + 1)]
     if len(set(window_files)) < len(window_files):
         raise InputError(

@@ -37,17 +37,9 @@ def fit_cleaned_map(measured: Measurement, theory: Theory, settings: Likelihood)
         shares=np.ones(count),
     )
     likelihood = HamimecheLewis(data, bb.covariance[np.ix_(used, used)], noise, fiducial - noise)
-    found = joint_posterior(
-        fit_jointly(
-            likelihood,
-            theory,
-            settings.model_copy(
-                update={
-                    "priors": {k: v for k, v in settings.priors.items() if k == "lensing_amplitude"}
-                }
-            ),
-        )
-    )
+    priors = {name: prior for name, prior in settings.priors.items() if name == "lensing_amplitude"}
+    settings = settings.model_copy(update={"priors": priors})
+    found = joint_posterior(fit_jointly(likelihood, theory, settings))
     # The tests of the fit would only find the foregrounds that this model ignores.
     text = "with 'foregrounds: none', what the cleaning leaves of them counts as r."
     kept = [each for each in found.findings if each.code in ("r_below_zero", "not_converged")]

@@ -56,20 +56,16 @@ def channel_bandpowers(fit: Fit, data: ChannelSpectra) -> dict[str, Array]:
             products += _pair_products(noise[r], noise[s]) / data.draws if data.draws else 0
             covariance[:, i, :, j] += whole[i, r] * whole[j, s] * data.mode_overlap[r, s] * products
     gains = [fit.model.priors[name] for name in channel_parameters("gain", fit.model.data.labels)]
-    lensing = fit.model.priors["lensing_amplitude"]
+    amplitude = fit.model.priors["lensing_amplitude"]
+    tensor, lensing = fit.model.theory.up_to(data.windows.shape[1] - 1)
     spectra = {"signal": data.total - data.noise, "noise": data.noise, "fiducial": model}
     return {
         **{name: np.tensordot(whole, values, 1) for name, values in spectra.items()},
-        **dict(
-            zip(
-                ("tensor", "lensing"),
-                fit.model.theory.up_to(data.windows.shape[1] - 1),
-                strict=True,
-            )
-        ),
+        "lensing": lensing,
+        "tensor": tensor,
         "gains": np.array([prior.mean for prior in gains]),
         "gain_errors": np.minimum([prior.sigma for prior in gains], MAX_GAIN_UNCERTAINTY),
-        "lensing_amplitude": np.array(np.nan if lensing.sigma else lensing.mean),
+        "lensing_amplitude": np.array(np.nan if amplitude.sigma else amplitude.mean),
         **{f"band{channel}": band.table for channel, band in enumerate(data.bandpasses)},
         "ell": (starts + data.ell_max[first]) / 2,
         "windows": whole @ data.windows,

@@ -79,10 +79,8 @@ class Solved:
             low[R] = high[R] = r
         if damping:
             damped = precision + damping * np.diag(np.diag(precision))
-            precision, centre = (
-                damped,
-                here + scaled_inverse(damped) @ (precision @ (centre - here)),
-            )
+            centre = here + scaled_inverse(damped) @ (precision @ (centre - here))
+            precision = damped
         return bounded_minimum(precision, centre, low, high)
 
     def by_row(self, grouped: Array) -> Array:
@@ -105,21 +103,23 @@ class Solved:
         signal += np.tensordot(linear.derivatives, values - linear.point.values, (1, 0))
         return Point(values, linear.point.coefficients + step, linear.point.state, signal)
 
-    def covariance_with_r(self, values: Array) -> Array:
-        """That of every coefficient, by group, with those `values` held that are at a bound."""
-        model, posterior = self.linear.model, self.posterior
+    def _with_r(self, values: Array) -> Array:
+        """Each free parameter's covariance with r, with those `values` held that are at a bound."""
+        model, covariances = self.linear.model, np.zeros(len(values))
         inside = (model.low < values) & (values < model.high)
-        of_named = scaled_inverse(self.precision[np.ix_(inside, inside)])[R]
-        pull = self._root.T @ (self.precision[:, inside] @ of_named)
-        return posterior.response @ (posterior.covariance @ pull)
+        covariances[inside] = scaled_inverse(self.precision[np.ix_(inside, inside)])[R]
+        return covariances
+
+    def covariance_with_r(self, values: Array) -> Array:
+        """The same for every coefficient, by group."""
+        pull = self._root.T @ (self.precision @ self._with_r(values))
+        return self.posterior.response @ (self.posterior.covariance @ pull)
 
     def r(self, values: Array | None = None) -> Estimate:
         """r and its Gaussian error, with those `values` held that are at a bound; by default the best."""
-        model, values = self.linear.model, self.values() if values is None else values
-        inside = (model.low < values) & (values < model.high)
-        covariance = scaled_inverse(self.precision[np.ix_(inside, inside)])[R]
-        pull = (self.precision @ (self._unbounded - values))[inside]
-        return Estimate(float(values[R] + covariance @ pull), float(np.sqrt(covariance[R])))
+        values = self.values() if values is None else values
+        with_r, pull = self._with_r(values), self.precision @ (self._unbounded - values)
+        return Estimate(float(values[R] + with_r @ pull), float(np.sqrt(with_r[R])))
 
     def error_of(self, of_rows: Array, of_values: Array | float = 0) -> Array:
         """That of Σ `of_rows`·coefficients + Σ `of_values`·values.

@@ -20,7 +20,7 @@ from .priors import AMPLITUDES, MARGINALISED, POWER_LAW, STATED, Prior, as_state
 _SLOPES = np.array([-0.5, -0.8])
 # Their D_80 in µK_RJ², for where no channel measures it: about that of PySM's sky outside the plane.
 _USUAL_POWER = (1.0, 4.0)
-# Dust and synchrotron are equally bright near 75 GHz, and by 130 GHz dust has ten times the power.
+# Dust and synchrotron are equally bright near 75 GHz, and by 130 GHz the dust is far the brighter.
 _DUST_SEEN_GHZ, _SYNCHROTRON_SEEN_GHZ = 130, 75
 # The σ of a free power, over its size. It is centred on the current value, so it biases nothing.
 _FREE_POWER = 30
@@ -45,6 +45,32 @@ def _assumed_levels(data: Bandpowers, stated: Mapping[str, StatedPrior]) -> list
     return levels
 
 
+def _unused(stated: Mapping[str, StatedPrior], levels: Sequence[Prior]) -> list[str]:
+    """The stated priors that only the power laws can follow."""
+    used = [
+        *MARGINALISED,
+        *(a for a, p in zip(AMPLITUDES, levels, strict=True) if p.origin == STATED),
+    ]
+    return [name for name in stated if name.removesuffix("_cmb") in POWER_LAW.keys() - used]
+
+
+def _shared_parts(terms: Sequence[Term], ell: Array, zones: Array) -> tuple[Array, Array, Array]:
+    """The parts of the coefficients that rows share: a constant, a trend with ln ℓ, and each zone's.
+
+    Returns each part's term, its σ over the rows as (rows, parts), and whether it is flat in D_ℓ.
+    """
+    tilt = np.log(np.maximum(ell, _LEAST_ELL) / PIVOT_ELL)
+    same, by_zone = np.ones(len(tilt)), list(zones) if len(zones) > 1 else []
+    parts = [(i, term.common * same, False) for i, term in enumerate(terms) if term.common]
+    for i, term in enumerate(terms):
+        if term.scatter:
+            parts += [(i, term.scatter * shape, False) for shape in (tilt, *by_zone)]
+        if term.flat:
+            parts += [(i, term.flat * shape, True) for shape in (same, FLAT_TILT * tilt, *by_zone)]
+    index, shapes, is_flat = map(np.array, zip(*parts, strict=True))
+    return index, shapes.T, is_flat
+
+
 class Marginalised(Foregrounds):
     """A coefficient is a D_ℓ in µK_RJ² at the pivot frequencies.
 
@@ -63,17 +89,7 @@ class Marginalised(Foregrounds):
         self, data: Bandpowers, stated: Mapping[str, StatedPrior], terms: Sequence[Term] = TERMS
     ) -> None:
         self._data, self.priors, self.levels = data, {}, _assumed_levels(data, stated)
-        measured = [
-            f"{a}{unit}"
-            for a, p in zip(AMPLITUDES, self.levels, strict=True)
-            if p.origin != STATED
-            for unit in ("", "_cmb")
-        ]
-        self.unused_priors = [
-            n
-            for n in stated
-            if n in measured or (n in POWER_LAW and n not in (*MARGINALISED, *AMPLITUDES))
-        ]
+        self.unused_priors = _unused(stated, self.levels)
         self._assumed = np.array([not prior.is_flat for prior in self.levels])
         c_ell = data.flat * (data.multipoles / PIVOT_ELL) ** _SLOPES[:, None]
         self.shapes = data.mean_windows @ c_ell.T
@@ -91,21 +107,12 @@ class Marginalised(Foregrounds):
         self._common, self._scatter, self._flat = np.array(
             [[t.common, t.scatter, t.flat] for t in terms]
         ).T
+        # Each term's bandpowers but for its frequency spectra; half for a square, which is doubled.
         shares = np.array([self._dust_share, 1 - self._dust_share]) / (1 + self._is_square)
         self._of_terms = np.einsum("nt,nrab->rtab", shares, self._windowed)
 
         self._zones = data.zone == np.unique(data.zone)[:, None]
-        tilt = np.log(np.maximum(data.ell, _LEAST_ELL) / PIVOT_ELL)
-        same, zones = np.ones(len(tilt)), list(self._zones) if len(self._zones) > 1 else []
-        # What rows share. Each has a term, a shape over the rows, and whether it is of the flat part.
-        shared = [(i, term.common * same, False) for i, term in enumerate(terms) if term.common]
-        for i, term in enumerate(terms):
-            if term.scatter:
-                shared += [(i, term.scatter * shape, False) for shape in (tilt, *zones)]
-            if term.flat:
-                shared += [(i, term.flat * s, True) for s in (same, FLAT_TILT * tilt, *zones)]
-        self._term, shapes, self._is_flat = map(np.array, zip(*shared, strict=True))
-        self._shape = shapes.T
+        self._term, self._shape, self._is_flat = _shared_parts(terms, data.ell, self._zones)
 
     def start(self, spectra: Array) -> tuple[dict[str, float], Array, PriorState]:
         powers = np.where(
@@ -117,15 +124,13 @@ class Marginalised(Foregrounds):
     def apply(self, sky: Sky, coefficients: Array, state: PriorState) -> None:
         sky.terms = self._of_terms * symmetric(*sky.spectra[self._spectra])
         sky.signal = np.einsum("rt,rtab->rab", coefficients, sky.terms)
-        # A power that is not detected counts as its error, so that its β stays as free as it may be.
+        # A power that is not detected counts as about its error, so that its β stays free.
         # The moments are left out: they are corrections about a β, and must not choose it.
-        powers = (
-            np.maximum(coefficients[:, :2], state.sizes / np.sqrt(2)).T[..., None, None]
-            * self._windowed
-        )
+        powers = np.maximum(coefficients[:, :2], state.sizes / np.sqrt(2))
+        windowed = powers.T[..., None, None] * self._windowed
         for name, change in sky.spectra_derivatives.items():
             by_frequency = symmetric(change, sky.spectra[MAIN_SPECTRA])
-            sky.derivatives[name] = np.sum(powers * by_frequency[:, None], axis=0)
+            sky.derivatives[name] = np.sum(windowed * by_frequency[:, None], axis=0)
         sky.signal += sum(step * sky.derivatives[name] for name, step in sky.beyond_spectra.items())
 
     def _units(self, powers: Array) -> Array:

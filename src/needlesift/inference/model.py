@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ..arrays import Array
 from ..calibration.gains import Gains
@@ -62,19 +63,15 @@ class SkyModel:
 
         blocks = [*self._later, self._spectra]
         self.priors = {name: p for block in blocks for name, p in block.priors.items()}
-        correlation = np.eye(len(self.priors) + len(self.foregrounds.priors))
-        start = 0
-        for block in blocks:
-            part = slice(start, start := start + len(block.priors))
-            correlation[part, part] = block.correlations()
         self.priors |= self.foregrounds.priors
+        independent = np.eye(len(self.foregrounds.priors))
+        correlation = block_diag(*(block.correlations() for block in blocks), independent)
 
         is_free = np.array([prior.sigma > 0 for prior in self.priors.values()])
         self.free = [name for name, prior in self.priors.items() if prior.sigma]
         self._correlation_root = np.linalg.cholesky(correlation[np.ix_(is_free, is_free)])
-        self._mean, self._sigma = np.array(
-            [[self.priors[n].mean, self.priors[n].sigma] for n in self.free]
-        ).T
+        self._mean = np.array([self.priors[name].mean for name in self.free], float)
+        self._sigma = np.array([self.priors[name].sigma for name in self.free])
         self.is_flat = np.isinf(self._sigma)
         self.low, self.high = np.array([bounds_of(n, self.priors[n]) for n in self.free]).T
         self._of_foregrounds = np.array(

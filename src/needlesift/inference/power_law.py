@@ -6,7 +6,6 @@ Here x = ℓ/80, and d and s are the frequency spectra in channels a and b.
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -16,7 +15,7 @@ from ..config.priors import StatedPrior
 from .bandpowers import PIVOT_ELL, Bandpowers
 from .blocks import MAIN_SPECTRA, Sky, symmetric
 from .foregrounds import ALMOST_NO_POWER, Foregrounds, PriorState, most_power
-from .priors import AMPLITUDES, POWER_LAW, as_stated, bounds_of
+from .priors import AMPLITUDES, POWER_LAW, Prior, as_stated, bounds_of
 
 SLOPES = ("dust_slope", "synchrotron_slope")
 # √A has no slope at 0, so this share of the largest amplitude that the data allow is added under it.
@@ -32,17 +31,11 @@ class PowerLaw(Foregrounds):
         self._data, self._last = data, (np.zeros(0), np.zeros(0))
         names = (*AMPLITUDES, *SLOPES, "correlation")
         self.priors = {name: as_stated(name, stated, POWER_LAW[name]) for name in names}
-        self._present = np.array(
-            [bool(self.priors[a].mean or self.priors[a].sigma) for a in AMPLITUDES]
-        )
-        for name in (
-            *np.array(SLOPES)[~self._present],
-            *["correlation"] * (not all(self._present)),
-        ):
-            if self.priors[name].sigma:
-                self.priors[name] = replace(
-                    self.priors[name], sigma=0, origin="its component is absent"
-                )
+        present = [bool(self.priors[name].mean or self.priors[name].sigma) for name in AMPLITUDES]
+        self._has_both = all(present)
+        for name, matters in zip((*SLOPES, "correlation"), (*present, all(present)), strict=True):
+            if not matters:
+                self.priors[name] = Prior(self.priors[name].mean, 0, "its component is absent")
 
     def start(self, spectra: Array) -> tuple[dict[str, float], Array, PriorState]:
         shapes = self._data.power_laws(np.array([self.priors[name].mean for name in SLOPES]))
@@ -62,19 +55,15 @@ class PowerLaw(Foregrounds):
 
     def apply(self, sky: Sky, coefficients: Array, state: PriorState) -> None:
         correlation = sky.values["correlation"]
-        amplitudes, slopes = (
-            np.array([sky.values[n] for n in names]) for names in (AMPLITUDES, SLOPES)
-        )
+        amplitudes = np.array([sky.values[name] for name in AMPLITUDES])
         floored = amplitudes + _ROOT_FLOOR * state.sizes.min(axis=0)
-        root = np.sqrt(floored.prod()) * self._present.all()
+        root = np.sqrt(floored.prod()) * self._has_both
         dust, synchrotron = sky.spectra[MAIN_SPECTRA]
         # The three terms in turn: dust, synchrotron, and their cross-spectrum.
-        first, second = (
-            np.array([dust / 2, synchrotron / 2, dust]),
-            np.array([dust, synchrotron, synchrotron]),
-        )
+        first = np.array([dust / 2, synchrotron / 2, dust])
+        second = np.array([dust, synchrotron, synchrotron])
         scales = np.append(amplitudes, correlation * root)[:, None, None, None]
-        shapes, by_slope = self._shapes(slopes)
+        shapes, by_slope = self._shapes(np.array([sky.values[name] for name in SLOPES]))
         by_frequency = symmetric(first, second)[:, None]
         units = shapes * by_frequency
         sky.signal = np.sum(scales * units, axis=0)

@@ -155,7 +155,7 @@ def figures(config: Config) -> dict[str, Item]:
             "tensor_ratio",
             "The tensor-to-scalar ratio",
             "The mean r over the realisations, with the mean stated 68% error of one. The joint fit "
-            "marginalises the foregrounds. Beneath it is what ignoring them costs: r from each "
+            "fits the foregrounds too. Beneath it is what ignoring them costs: r from each "
             "method's cleaned map alone. An arrow marks a value beyond the axis.",
             ["tables/tensor_ratio.csv", "tables/scoreboard.csv"],
             "tensor_figures:tensor_ratio",
@@ -196,7 +196,7 @@ def tables(config: Config) -> dict[str, Item]:
 TENSOR_RATIO = Item(
     "tensor_ratio_table",
     "The joint fit of r",
-    "r from all channels' BB cross-spectra with the foregrounds marginalised, over the realisations.",
+    "r from all channels' BB cross-spectra with the foregrounds fitted too, over the realisations.",
 )
 FINDINGS = Item(
     "findings",

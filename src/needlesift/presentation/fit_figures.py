@@ -93,9 +93,10 @@ def channel_spectra(spectra: FittedSpectra, model: str) -> Figure:
     }
     grid = figure.add_gridspec(rows, columns, wspace=0.3, hspace=0.3, **margins)
     for i in range(count):
-        top, bottom = (
-            grid[i].subgridspec(2, 1, hspace=0.08, height_ratios=[3, 1]).subplots(sharex=True)
-        )
+        cells = grid[i].subgridspec(2, 1, hspace=0.08, height_ratios=[3, 1])
+        top = figure.add_subplot(cells[0])
+        bottom = figure.add_subplot(cells[1], sharex=top)
+        top.tick_params(labelbottom=False)
         top.locator_params(nbins=4)
         top.plot(
             spectra.ell,

@@ -47,7 +47,8 @@ def tensor_ratio(joint: Sequence[Row], scores: Sequence[Row], labels: Mapping[st
         truth, mean, sigma = (float(row[key]) for key in ("r_input", "r_mean", "r_sigma"))
         panel.set_title(f"{as_text(label)}, input {truth:g}\n$r = {with_error(mean, sigma)}$")
         panel.axhline(0.3, color="0.6", lw=0.6)
-    names = ["Joint fit, foregrounds marginalised", *(method_style(m)["label"] for m in places)]
+    model = "as power laws" if joint[0].get("foregrounds") == "power_law" else "marginalised"
+    names = [f"Joint fit, foregrounds {model}", *(method_style(m)["label"] for m in places)]
     axes[0, 0].set_yticks([-0.5, *places.values()], names)
     axes[0, 0].set_ylim(len(places) + 0.7, -1.3)
     axes[0, 0].get_yticklabels()[0].set_fontweight("bold")

@@ -20,6 +20,7 @@ def fitted_numbers(found: Posterior) -> dict[str, Array]:
         "r": [found.best, found.low, found.high],
         "upper95": found.upper95,
         "pte": np.nan if found.pte is None else found.pte,
+        "power_law": found.foregrounds == "power_law",
         "warned": count_warnings(found.findings) > 0,
         "synchrotron_assumed": any(each.code == "synchrotron_assumed" for each in found.findings),
     }
@@ -41,3 +42,10 @@ def summarise_fits(stored: Mapping[str, Array], r_input: float) -> Row:
     row |= {name: mean(name) for name in _FOREGROUNDS}
     row |= {"synchrotron_assumed": bool(stored["joint/synchrotron_assumed"].all())}
     return row | {"warned_share": mean("warned"), "realisations": len(stored["joint/r"])}
+
+
+def model_column(stored: Mapping[str, Array]) -> Row:
+    """The table's last column, which names the foregrounds' model."""
+    return {
+        "foregrounds": "power_law" if np.any(stored.get("joint/power_law", 0)) else "marginalise"
+    }

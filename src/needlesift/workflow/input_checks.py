@@ -1,6 +1,7 @@
 """What is checked before any job starts."""
 
 from ..config.base import edges_within
+from ..config.priors import require_known_channels
 from ..config.reading import named_files
 from ..config.run import Config
 from ..errors import InputError
@@ -9,6 +10,10 @@ from ..errors import InputError
 def check_inputs(config: Config) -> None:
     """Open the header of every file that the config names, before any job starts."""
     config.figures.check_style()
+    if config.fit_r and (fitted := list(filter(config.fits_jointly, config.experiments.values()))):
+        require_known_channels(
+            config.fit_r.priors, *([c.title for c in e.channels] for e in fitted)
+        )
     sections = [*config.experiments.values(), config.sparsity, config.cmb_recovery]
     if not named_files(config.model_dump(exclude={"figures"})):
         return  # and spare the Snakefile the numerical libraries
