@@ -120,7 +120,7 @@ class Weighting(ABC):
 
 
 class BandpowerLikelihood(ABC):
-    """`name` says which likelihood it is, in words. `count` is the number of bandpowers.
+    """`name` says which likelihood it is, in words. `count` is the bandpowers that a χ² can test.
 
     Where groups of data correlate, the variance of the sum of their χ² is `spread` times that of a χ².
     """

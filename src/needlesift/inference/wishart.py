@@ -76,6 +76,7 @@ class WishartWeighting(Weighting):
     def variances(self, cmb: Array) -> Array:
         """The likelihood counts shared modes once, and as many for every kind of power. Here each row
         scatters by all of its own modes, and each of its products as its two kinds of power do.
+        A leaky row is left out.
         """
         spectra, root = self.spectra, self.root
         parts = (cmb, self.signal - cmb + spectra.extra_scatter)
@@ -87,7 +88,8 @@ class WishartWeighting(Weighting):
         if spectra.draws:
             factors += of_noise @ scatter[..., 2:, 2:] @ of_noise.mT / spectra.draws
             factors /= 1 + _outer(of_noise.sum(axis=-1)) / spectra.draws
-        return as_pairs(factors) * (spectra.modes * np.diag(spectra.mode_overlap))[:, None]
+        counted = spectra.modes * np.diag(spectra.mode_overlap)
+        return as_pairs(factors) * np.where(spectra.leaky, np.inf, counted)[:, None]
 
     def by_spectrum(self, slopes: Array) -> Array:
         """From a number's slopes by the `residual` to those by Ĉ, (rows, channels, channels)."""
@@ -122,7 +124,7 @@ class WishartLikelihood(BandpowerLikelihood):
             zone=spectra.zone,
             shares=spectra.shares,
         )
-        self.count = int(as_pairs(self._both).sum())
+        self.count = int(np.sum(as_pairs(self._both).sum(axis=1) * np.logical_not(spectra.leaky)))
         self.spread = float(
             np.sum(spectra.mode_overlap**2 / _outer(own_variance)) / len(own_variance)
         )

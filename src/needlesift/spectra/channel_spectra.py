@@ -22,6 +22,7 @@ class ChannelSpectra:
     over a row's own modes. `modes` is only its fair share of those, since rows overlap a little.
     `total` scatters as if it also held `extra_scatter`, which comes from filters that differ.
     `kind_scatter` holds the `kind_variances` of `scatter.py`, over that diagonal.
+    `leaky` marks its `leaky_rows`.
     `of_e` holds the EE spectra in the same rows, where Q and U were measured with one filter.
     """
 
@@ -39,6 +40,7 @@ class ChannelSpectra:
     mode_overlap: Array
     extra_scatter: Array | float = 0
     kind_scatter: Array | float = 1
+    leaky: Array | bool = False
     of_e: "ChannelSpectra | None" = None
 
     def without_zones(self) -> "ChannelSpectra":
@@ -47,7 +49,7 @@ class ChannelSpectra:
         weights = (self.ell_min == starts[:, None]) * self.shares
         weights /= weights.sum(axis=1, keepdims=True)
 
-        def joined(values: Array | float) -> Array:
+        def joined(values: Array | float | bool) -> Array:
             return np.tensordot(weights, values, 1) if np.ndim(values) else np.array(values)
 
         overlap = weights @ self.mode_overlap @ weights.T
@@ -66,4 +68,5 @@ class ChannelSpectra:
             mode_overlap=overlap,
             extra_scatter=joined(self.extra_scatter),
             kind_scatter=joined(self.kind_scatter),
+            leaky=joined(self.leaky) > 0,
         )

@@ -15,7 +15,7 @@ from .estimators import FixedWindow
 from .noise import noise_draws, stated_noise
 from .own_filters import OwnFilters
 from .polarisation import PurifiedWindow
-from .scatter import foreground_term, kind_variances
+from .scatter import foreground_term, kind_variances, leaky_rows
 from .uneven import Unevenness
 from .zones import zone_windows
 
@@ -69,10 +69,6 @@ class ChannelSpectrometer:
         self._variances = [coarse[id(variance)] for variance in survey.variances]
         self._filters = OwnFilters(survey, group, lmax)
         self._beams = self._filters.beams
-        # A small window would carry the few largest modes of steep 1/f noise into the lowest bin, which
-        # then scatters far from a χ². Purification stops that. A scalar of the full sky can drop them.
-        self._kept = np.arange(lmax + 1) >= (0 if self._spin else edges[0] // 2)
-        self._undo = self._filters.undo * self._kept
         self._lensing = lensing[: lmax + 1]
 
     def _estimator(self, window: Array) -> _Estimator:
@@ -84,7 +80,7 @@ class ChannelSpectrometer:
     def _windowed(self, estimators: Sequence[_Estimator], alms: Sequence[Array]) -> Array:
         """From each field's (channels, coefficients) to pseudo-alms, (fields, zones, channels, ...)."""
         windowed = []
-        for channel, undo in enumerate(self._undo.swapaxes(0, 1)):
+        for channel, undo in enumerate(self._filters.undo.swapaxes(0, 1)):
             low = np.array(
                 [harmonics.filtered(a[channel], u) for a, u in zip(alms, undo, strict=True)]
             )
@@ -94,7 +90,7 @@ class ChannelSpectrometer:
 
     def _stated_noise(self, estimator: _Estimator, uneven: Unevenness, spectra: Array) -> Array:
         """From N_ℓ, (fields, channels, ℓ), to (fields, lmax + 1, channels, channels)."""
-        own = (spectra[..., : self.lmax + 1] * self._undo**2).swapaxes(0, 1)
+        own = (spectra[..., : self.lmax + 1] * self._filters.undo**2).swapaxes(0, 1)
         for index, (channels, _) in enumerate(uneven.groups):
             own[channels] = stated_noise(estimator.master, uneven, index, own[channels])
         return own.transpose(1, 2, 0)[..., None] * np.eye(len(own))
@@ -102,7 +98,7 @@ class ChannelSpectrometer:
     def _response(self, estimator: _Estimator) -> Array:
         """From the sky's C_ℓ^BB to its pseudo-spectrum."""
         size = self.lmax + 1
-        return estimator.master.coupling[-size:, -size:] * self._beams[-1] ** 2 * self._kept
+        return estimator.master.coupling[-size:, -size:] * self._beams[-1] ** 2
 
     def _binning(
         self, estimator: _Estimator, uneven: Unevenness, own_noise: Array
@@ -129,12 +125,13 @@ class ChannelSpectrometer:
         estimator: _Estimator,
         uneven: Unevenness,
         binning: Array,
+        leaky: Array,
         windowed: Array,
         noise: Array,
     ) -> Array:
         """A zone's `kind_variances`, from its pseudo-alms and its `noise`'s pseudo-spectra."""
         cmb = self._response(estimator) @ self._lensing
-        foreground = foreground_term(windowed, binning, noise, self._nside)
+        foreground = foreground_term(windowed, binning[~leaky | leaky.all()], noise, self._nside)
         return kind_variances(binning, uneven, cmb, foreground, np.maximum(noise, 1e-100))
 
     def measure(self, observations: Mapping[str, Observation]) -> ChannelSpectra:
@@ -177,9 +174,11 @@ class ChannelSpectrometer:
         shares = np.sum(np.square(windows), axis=1) / np.sum(self._window**2)
         modes, passed = 1 / overlap.sum(axis=1), self._filters.usable(np.concatenate(binnings) > 0)
         doubt = 1 + _DECORRELATION_ERROR * np.sqrt(modes / 2)
-        kinds = np.concatenate(
-            list(map(self._scatter, estimators, unevens, binnings, windowed[-1], own))
-        )
+        through = np.concatenate(bin_windows) / self._beams[-1] ** 2
+        own_noise = b.noise_power[:, : self.lmax + 1] * self._filters.undo[-1] ** 2
+        leaky = leaky_rows(through, edges[index], own_noise, self._window, 1 / np.diag(overlap))
+        by_zone = estimators, unevens, binnings, np.split(leaky, len(windows)), windowed[-1], own
+        kinds = np.concatenate(list(map(self._scatter, *by_zone)))
         of_b = ChannelSpectra(
             total=total - decorrelated,
             noise=noise,
@@ -194,6 +193,7 @@ class ChannelSpectrometer:
             bandpasses=self._survey.bandpasses,
             mode_overlap=overlap,
             extra_scatter=doubt[:, None, None] * decorrelated,
+            leaky=leaky,
             kind_scatter=kinds / np.diag(overlap)[:, None, None],
         )
         if not self._spin or self._filters.differ:

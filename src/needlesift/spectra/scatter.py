@@ -9,9 +9,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
-from ..sphere import harmonics, pixels
+from ..sphere import harmonics, masks, pixels
 from .covariance import LocalPower, Pattern, variances_between
 from .uneven import Unevenness
+
+# A row is leaky if leaked noise adds this share to the variance of a channel's spectrum.
+_MOST_LEAKED_VARIANCE = 0.25
 
 
 def foreground_term(windowed: Array, binning: Array, noise: Array, nside: int) -> LocalPower:
@@ -46,3 +49,18 @@ def kind_variances(
     kinds += [uneven.noise_terms(-1, channel, own) for channel, own in enumerate(noise)]
     means = np.array([binning @ sum(term.pseudo for term in kind) for kind in kinds]).T
     return variances_between(binning, kinds) / (means[:, :, None] * means[:, None, :])
+
+
+def leaky_rows(through: Array, ell_min: Array, noise: Array, window: Array, modes: Array) -> Array:
+    """Those into which a small window carries steep 1/f noise from the few largest modes.
+
+    Their scatter has a long tail, which no χ² describes. Purification stops such a leak. If a share L
+    comes from n modes, it adds L²·ν/n to the variance of a row of ν `modes`. `through`, (rows, lmax + 1),
+    takes each channel's `noise` N_ℓ to the rows.
+    """
+    ell = np.arange(noise.shape[-1])
+    shares = through[:, None] * noise / np.maximum(through @ noise.T, 1e-200)[..., None]
+    far = shares * (ell < ell_min[:, None, None] / 2)
+    # By Knox's formula, but for at least one mode.
+    variance = far**2 @ (1 / ((2 * ell + 1) * masks.effective_fsky(window)))
+    return modes * np.minimum(variance, far.sum(axis=-1) ** 2).max(axis=1) > _MOST_LEAKED_VARIANCE
