@@ -401,3 +401,8 @@ def test_a_refused_fit_writes_nothing(dataset, tmp_path, capsys):
     ):
         assert main(["fit", *words, "--out", str(tmp_path / "out")]) == 2
         assert words[-1] in capsys.readouterr().err and not (tmp_path / "out").exists()
+
+
+def test_a_fit_that_nothing_tests_says_so(dataset):
+    found = fit(dataset, channels=["A93", "A145"], ell=(2, 60))
+    assert (found.pte, found.dof) == (1, 0) and "untested_fit" in {x.code for x in found.findings}

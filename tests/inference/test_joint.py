@@ -18,7 +18,7 @@ from needlesift.config.observation import Likelihood
 from needlesift.formats import files
 from needlesift.inference.components import components, fitted_spectra
 from needlesift.inference.fisher_scoring import converge
-from needlesift.inference.goodness import probability_to_exceed
+from needlesift.inference.goodness import goodness
 from needlesift.inference.joint import joint_posterior
 from needlesift.simulation.tensor_ratio import summarise_fits
 
@@ -100,7 +100,7 @@ def test_a_gain_and_a_band_shift_are_found_under_their_priors(theory, foreground
 )
 def test_the_probability_to_exceed_is_even(theory, foregrounds, draws):
     drawn = (wishart(theory, seed, draws=draws, contrast=0) for seed in range(50))
-    pte = [probability_to_exceed(best_fit(theory, each, foregrounds=foregrounds)) for each in drawn]
+    pte = [goodness(best_fit(theory, each, foregrounds=foregrounds))[0] for each in drawn]
     assert stats.kstest(pte, "uniform").pvalue > 0.01
 
 

@@ -104,13 +104,16 @@ def test_the_workflow_writes_the_released_files(released, quick):
 
 
 def test_the_papers_experiments_give_their_released_numbers(quick):
-    tables = {
-        "spectra/swipe.csv": ("recovered", "foreground_residual", "noise", "scatter"),
-        "tables/tensor_ratio.csv": ("r_mean", "r_sigma"),
-    }
-    for name, columns in tables.items():
-        stored = V2 / "results" / Path(name).name
-        assert_same_numbers(quick / "results/quick" / name, stored, columns, 1e-3)
+    made, stored = quick / "results/quick", V2 / "results"
+    columns = ("recovered", "foreground_residual", "noise", "scatter")
+    assert_same_numbers(made / "spectra/swipe.csv", stored / "swipe.csv", columns, 1e-3)
+    # The stored r is that of a fit which stopped after ten steps, converged or not.
+    tables = (files.read_csv(folder / "tensor_ratio.csv") for folder in (made / "tables", stored))
+    for ours, theirs in zip(*tables, strict=True):
+        for column in ("r_mean", "r_sigma"):
+            assert abs(float(ours[column]) - float(theirs[column])) < 0.05 * float(
+                theirs["r_sigma"]
+            )
 
 
 def test_a_stored_config_gives_its_stored_spectra(tmp_path):

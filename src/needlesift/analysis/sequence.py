@@ -8,6 +8,7 @@ Nothing here can reach the truth of a simulation.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -35,6 +36,7 @@ from ..checks.maps import MapInspector
 from ..checks.null_test import NullTest, least_pte
 from ..checks.parity import parity_findings, parity_tests
 from ..checks.split_noise import split_findings
+from ..errors import InputError
 from ..findings import Finding, as_consequence, count_warnings, once_each
 from ..inference.export import channel_bandpowers
 from ..inference.fisher_scoring import Fit
@@ -174,18 +176,15 @@ class SkyAnalysis:
     @cached_property
     def best_gains(self) -> dict[str, Gains]:
         """By field. `gains` holds what the methods divide out, in E only what would harm them."""
-        pipeline, stated = self.pipeline, stated_gains(self.pipeline.survey, self.pipeline.cleaning)
-        if not (
-            stated.errors.any()
-            and "E" in self.gains
-            and self.likelihood
-            and self.likelihood.spectra.of_e
-        ):
+        pipeline = self.pipeline
+        stated, spectra = stated_gains(pipeline.survey, pipeline.cleaning), None
+        if stated.errors.any() and "E" in self.gains:
+            with suppress(InputError):  # a mask that gives no spectra still gives maps and gains
+                spectra = self.likelihood.spectra.of_e if self.likelihood else None
+        if spectra is None:
             return self.gains
         prior = Gains(self.gains.get("T", stated).values, stated.covariance)
-        found = gains_from_e(
-            self.likelihood.spectra.of_e, pipeline.survey.labels, pipeline.theory["EE"], prior
-        )
+        found = gains_from_e(spectra, pipeline.survey.labels, pipeline.theory["EE"], prior)
         return self.gains | ({"E": found, "B": found} if found else {})
 
     def joint_fit(self, model: str = "marginalise") -> Fit:

@@ -44,14 +44,8 @@ FIT_CAPTIONS = {
 }
 FIT_FILES = (
     *("r_fit.csv", "r_posterior.csv", "r_priors.csv", "r_samples.txt", "r_samples.paramnames"),
-    *(
-        "fit_spectra.csv",
-        "fit_components.csv",
-        "findings.csv",
-        "summary.txt",
-        "provenance.json",
-        "report.html",
-    ),
+    *("fit_spectra.csv", "fit_components.csv"),
+    *("findings.csv", "summary.txt", "provenance.json", "report.html"),
     *(f"{name}.{ending}" for name in FIT_CAPTIONS for ending in ("png", "pdf")),
 )
 _MODEL_ROWS = {"marginalise": "r_marginalised", "power_law": "r_power_law"}

@@ -67,7 +67,12 @@ def _of_the_fit(fit: Fit, posterior: Posterior) -> Iterator[Finding]:
             "wrong. That happens where the model fits badly, or where the data leave it too free. Check "
             "the channels, or narrow the 'priors'.",
         )
-    if posterior.pte is not None and posterior.pte < LEAST_PTE:
+    if posterior.pte is None or not posterior.dof:
+        yield note(
+            "untested_fit",
+            "The model can follow every bandpower, so nothing tests it. More channels or bins would.",
+        )
+    elif posterior.pte < LEAST_PTE:
         simple = fit.model.foregrounds.name == "power_law"
         yield warning(
             "bad_fit",

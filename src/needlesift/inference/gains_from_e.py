@@ -17,7 +17,7 @@ from .bandpowers import PIVOT_ELL
 from .blocks import CmbGains, Theory
 from .diagnostics import LEAST_PTE
 from .fisher_scoring import converge
-from .goodness import probability_to_exceed
+from .goodness import goodness
 from .model import SkyModel
 from .wishart import WishartLikelihood
 
@@ -51,7 +51,8 @@ def gains_from_e(
         likelihood,
         tolerance=_TOLERANCE,
     )
-    if not fit.converged or (probability_to_exceed(fit) or 0) < LEAST_PTE:
+    pte, dof = goodness(fit)
+    if not (fit.converged and dof and pte >= LEAST_PTE):
         return None
     chosen = np.array(
         [[name == each for each in fit.model.free] for name in channel_parameters("gain", labels)],

@@ -24,7 +24,7 @@ def _movable(design: Array) -> tuple[Array, int]:
     return design @ (axes * scale[..., None, :]), int(movable.sum())
 
 
-def chi2_and_freedom(fit: Fit) -> tuple[float, int]:
+def _chi2_and_freedom(fit: Fit) -> tuple[float, int]:
     linear, prior = fit.linear, fit.solved.posterior.prior
     scale = linear.weighting.variances(fit.cmb)[..., None] ** -0.5
     design, residual = scale * linear.design, scale * linear.residual[..., None]
@@ -39,9 +39,9 @@ def chi2_and_freedom(fit: Fit) -> tuple[float, int]:
     return float(chi2), linear.likelihood.count - of_own - of_shared
 
 
-def probability_to_exceed(fit: Fit) -> float | None:
-    """None if the model can follow every bandpower."""
+def goodness(fit: Fit) -> tuple[float, int]:
+    """The probability to exceed, and its degrees of freedom. Without any, the probability is 1."""
     from scipy.special import chdtrc
 
-    (chi2, freedom), spread = chi2_and_freedom(fit), fit.linear.likelihood.spread
-    return float(chdtrc(freedom / spread, chi2 / spread)) if freedom > 0 else None
+    (chi2, freedom), spread = _chi2_and_freedom(fit), fit.linear.likelihood.spread
+    return (float(chdtrc(freedom / spread, chi2 / spread)), freedom) if freedom > 0 else (1.0, 0)

@@ -10,7 +10,7 @@ from .bandpowers import BandpowerLikelihood
 from .blocks import Theory
 from .diagnostics import findings_of, r_under_checks
 from .fisher_scoring import Fit, converge
-from .goodness import probability_to_exceed
+from .goodness import goodness
 from .model import SkyModel
 from .parameters import fitted_parameters
 from .posterior import Posterior
@@ -34,10 +34,11 @@ def fit_jointly(
 
 def joint_posterior(fit: Fit, angles: Angles | None = None) -> Posterior:
     """r's posterior with all that is needed to judge it. Without `angles`, they are exact."""
-    parameters, correlation = fitted_parameters(fit)
+    (parameters, correlation), (pte, dof) = fitted_parameters(fit), goodness(fit)
     posterior = replace(
         profile(fit, angle_error(fit, angles) if angles else 0),
-        pte=probability_to_exceed(fit),
+        pte=pte,
+        dof=dof,
         parameters=parameters,
         correlation=correlation,
         checks=r_under_checks(fit),

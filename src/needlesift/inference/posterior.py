@@ -18,10 +18,10 @@ class Posterior:
     """The `density` for a flat prior on a grid of `r`, which may be negative.
 
     `best` is its peak, and −2 ln L has risen by 1 at `low` and `high`. `upper95` is the 95% upper
-    limit for r ≥ 0. A fit to the channels' spectra also gives the probability `pte` of a worse fit, its
-    other `parameters`, the `correlation` of those that are sampled (r first), r under each of its
-    `checks`, and `findings`. `foregrounds` and `likelihood` say what it assumed, and `priors` holds
-    each parameter's. `models` has the posterior for each of the foregrounds' two models.
+    limit for r ≥ 0. A fit to the channels' spectra also gives the probability `pte` of a worse fit with
+    its degrees of freedom `dof`, its other `parameters`, the `correlation` of those that are sampled (r
+    first), r under each of its `checks`, and `findings`. `foregrounds` and `likelihood` say what it
+    assumed, and `priors` holds each parameter's. `models` has the posterior for each of the two models.
     """
 
     r: Array
@@ -35,6 +35,7 @@ class Posterior:
     correlation: Array = field(default_factory=lambda: np.ones((1, 1)))
     checks: Mapping[str, Estimate] = field(default_factory=dict)
     findings: Sequence[Finding] = ()
+    dof: int | None = None
     foregrounds: str = "none"
     likelihood: str = "Hamimeche & Lewis"
     priors: Mapping[str, Prior] = field(default_factory=dict)

@@ -19,7 +19,7 @@ def fitted_numbers(found: Posterior) -> dict[str, Array]:
     numbers = {
         "r": [found.best, found.low, found.high],
         "upper95": found.upper95,
-        "pte": np.nan if found.pte is None else found.pte,
+        "pte": found.pte,
         "power_law": found.foregrounds == "power_law",
         "warned": count_warnings(found.findings) > 0,
         "synchrotron_assumed": any(each.code == "synchrotron_assumed" for each in found.findings),

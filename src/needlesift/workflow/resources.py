@@ -90,8 +90,8 @@ class Needs:
         observation = self.config.observations[wildcards.observation]
         plan = plan_observation(observation, [])
         channels, nside = len(plan.sources), max(source.nside for source in plan.sources)
-        simulations = observation.fit_r.simulations if observation.fit_r else 0
-        transforms = 40 * channels + 100 + 20 * simulations
+        # The fit of r transforms every channel again for each zone, with purification.
+        transforms = (100 if observation.fit_r else 40) * channels + 100
         need = for_maps(nside, maps=40 + 8 * channels, transforms=transforms)
         return replace(
             need, mem_mb=max(need.mem_mb, round(_PYTHON_MB + 1.5e-6 * plan.memory_bytes))
