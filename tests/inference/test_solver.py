@@ -18,6 +18,7 @@ from needlesift.inference.gaussian import (
     LinearPrior,
     NormalEquations,
     bounded_minimum,
+    positive_inverse,
 )
 from needlesift.inference.joint import fit_jointly, joint_posterior
 from needlesift.inference.model import SkyModel
@@ -54,6 +55,16 @@ def test_a_bounded_minimum_has_no_way_downhill(seed):
     slope = scale * (root.T @ root @ (x - centre))
     assert np.all((low <= x) & (x <= high))
     assert np.all((slope < 1e-6) | (x == low)) and np.all((slope > -1e-6) | (x == high))
+
+
+def test_degenerate_parameters_stay_solvable():
+    """Rounding has left this precision a little negative."""
+    precision = np.array([[1, 1 + 1e-12], [1 + 1e-12, 1]]) * np.outer([1e4, 1e-3], [1e4, 1e-3])
+    assert (
+        np.linalg.eigvalsh(positive_inverse(precision) * np.outer([1e4, 1e-3], [1e4, 1e-3]))[0] > 0
+    )
+    x = bounded_minimum(precision, np.array([-1e-4, 3e3]), np.zeros(2), np.full(2, np.inf))
+    assert x.min() >= 0 and x @ [1e4, 1e-3] == pytest.approx(2, abs=1e-4)
 
 
 @pytest.mark.parametrize("best", [-6.0, -1.0, 0.0, 4.0])

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
-from ..linear import scales_of
+from ..linear import RIDGE, scales_of
 
 
 @dataclass(frozen=True)
@@ -37,10 +37,23 @@ class LinearPrior:
     shared: Array
 
 
-def scaled_inverse(matrix: Array) -> Array:
+def _scaled_inverse(matrix: Array) -> Array:
     """Of a positive matrix whose diagonal may span many orders of magnitude."""
     scale = np.outer(*[1 / scales_of(matrix)] * 2)
     return np.linalg.inv(matrix * scale) * scale
+
+
+def _positive_modes(correlation: Array) -> tuple[Array, Array]:
+    """Eigenvalues and axes. Where parameters are degenerate, rounding may have left a value negative."""
+    values, axes = np.linalg.eigh(correlation)
+    return np.maximum(values, RIDGE), axes
+
+
+def positive_inverse(matrix: Array) -> Array:
+    """As `_scaled_inverse`, but slower, and positive even if the matrix is singular."""
+    scale = np.outer(*[1 / scales_of(matrix)] * 2)
+    values, axes = _positive_modes(matrix * scale)
+    return axes / values @ axes.T * scale
 
 
 class GaussianPosterior:
@@ -77,7 +90,7 @@ class GaussianPosterior:
     @cached_property
     def covariance(self) -> Array:
         """That of y."""
-        return scaled_inverse(self._precision)
+        return _scaled_inverse(self._precision)
 
     @property
     def log_evidence(self) -> float:
@@ -125,13 +138,13 @@ def bounded_minimum(precision: Array, centre: Array, low: Array, high: Array) ->
     """
     free, scale = low < high, scales_of(precision)
     x = np.where(free, centre, low)
-    scaled = (precision / np.outer(scale, scale))[np.ix_(free, free)]
-    x[free] -= np.linalg.solve(scaled, (precision @ (x - centre) / scale)[free]) / scale[free]
+    values, axes = _positive_modes((precision / np.outer(scale, scale))[np.ix_(free, free)])
+    x[free] -= axes @ ((precision @ (x - centre) / scale)[free] @ axes / values) / scale[free]
     if np.all((low <= x) & (x <= high)):
         return x
     from scipy.optimize import lsq_linear
 
-    root, bounds = np.linalg.cholesky(scaled).T, ((low * scale)[free], (high * scale)[free])
+    root, bounds = (axes * np.sqrt(values)).T, ((low * scale)[free], (high * scale)[free])
     found = lsq_linear(root, root @ (x * scale)[free], bounds, method="bvls")
     sides = [found.active_mask < 0, found.active_mask > 0]
     x[free] = np.select(sides, [low[free], high[free]], found.x / scale[free])

@@ -9,7 +9,7 @@ from ..arrays import Array
 from ..spectra.spectrum import Estimate
 from .bandpowers import BandpowerLikelihood
 from .foregrounds import PriorState
-from .gaussian import GaussianPosterior, NormalEquations, bounded_minimum, scaled_inverse
+from .gaussian import GaussianPosterior, NormalEquations, bounded_minimum, positive_inverse
 from .model import Point, R, SkyModel
 
 
@@ -65,7 +65,7 @@ class Solved:
 
     @cached_property
     def precision(self) -> Array:
-        return scaled_inverse(self.covariance)
+        return positive_inverse(self.covariance)
 
     @cached_property
     def _unbounded(self) -> Array:
@@ -79,7 +79,7 @@ class Solved:
             low[R] = high[R] = r
         if damping:
             damped = precision + damping * np.diag(np.diag(precision))
-            centre = here + scaled_inverse(damped) @ (precision @ (centre - here))
+            centre = here + positive_inverse(damped) @ (precision @ (centre - here))
             precision = damped
         return bounded_minimum(precision, centre, low, high)
 
@@ -107,7 +107,7 @@ class Solved:
         """Each free parameter's covariance with r, with those `values` held that are at a bound."""
         model, covariances = self.linear.model, np.zeros(len(values))
         inside = (model.low < values) & (values < model.high)
-        covariances[inside] = scaled_inverse(self.precision[np.ix_(inside, inside)])[R]
+        covariances[inside] = positive_inverse(self.precision[np.ix_(inside, inside)])[R]
         return covariances
 
     def covariance_with_r(self, values: Array) -> Array:

@@ -7,7 +7,7 @@ from ..config.priors import PER_CHANNEL, kind_of
 from ..spectra.spectrum import Estimate
 from .bandpowers import PIVOT_ELL
 from .fisher_scoring import Fit
-from .gaussian import scaled_inverse
+from .gaussian import positive_inverse
 from .marginalised import Marginalised
 from .priors import AMPLITUDES, CMB_PER_RJ_SQUARED, STATED
 
@@ -39,7 +39,7 @@ def fitted_parameters(fit: Fit) -> tuple[dict[str, Estimate], Array]:
     names.sort(key=lambda name: (kind_of(name) in PER_CHANNEL, name == "lensing_amplitude"))
     # A flat prior's own variance caps the error of a parameter that the data say little about.
     widths = np.array([model.priors[name].high - model.priors[name].low for name in model.free])
-    covariance = scaled_inverse(fit.solved.precision + np.diag(12 / widths**2))
+    covariance = positive_inverse(fit.solved.precision + np.diag(12 / widths**2))
     errors = np.sqrt(np.diag(covariance))
     free = dict(
         zip(model.free, map(Estimate, fit.best.values.tolist(), errors.tolist()), strict=True)
