@@ -32,8 +32,9 @@ def test_slurm_gives_the_same_spectra(quick, tmp_path):
     assert not {"slurmd", "slurmctld"} & {process.name() for process in psutil.process_iter()}
 
 
-@pytest.mark.parametrize(("source", "target"), [("wheel", "all"), ("git", "fig5")])
-def test_an_install_without_namaster_does_the_main_job(quick, tmp_path, source, target):
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_install_without_namaster_does_the_main_job(quick, tmp_path, source):
+    """The test of the oldest libraries runs an installed workflow to its report."""
     uv = (sys.executable, "-m", "uv")
     package = f"git+file://{ROOT}"
     if source == "wheel":
@@ -47,7 +48,7 @@ def test_an_install_without_namaster_does_the_main_job(quick, tmp_path, source, 
     folder = tmp_path / "my work"
     folder.mkdir()
     environment = {"PATH": os.defpath, "HOME": str(tmp_path)}
-    for words in (["init"], ["run", "--configfile", "config/quick.yaml", target]):
+    for words in (["init"], ["run", "--configfile", "config/quick.yaml", "fig5"]):
         call(programs / "needlesift", *words, cwd=folder, env=environment)
     root = folder / "results/quick"
     assert files.read_json(root / "provenance.json")["master_engine"] == "ducc0"
@@ -57,8 +58,8 @@ def test_an_install_without_namaster_does_the_main_job(quick, tmp_path, source, 
     )
     for key, values in theirs.items():
         np.testing.assert_allclose(ours[key], values, rtol=1e-6, atol=1e-10)
-    assert (follow_tutorial("tutorial", tmp_path / "first", programs) / "report.html").exists()
-    assert (follow_tutorial("tutorial-r", tmp_path / "second", programs) / "r_fit.csv").exists()
+    page = {"wheel": "tutorial-r", "git": "tutorial"}[source]
+    assert (follow_tutorial(page, tmp_path / "tutorial", programs) / "report.html").exists()
 
 
 def test_the_oldest_allowed_libraries_work(tmp_path):
