@@ -12,6 +12,12 @@ _NODES, _TOP_HAT_ROWS = 8, 41
 _FLOOR = 1e-5
 
 
+def _trapezoid_weights(frequencies_ghz: Array, transmission: Array) -> Array:
+    """Each row's, up to a common factor."""
+    steps = np.diff(frequencies_ghz)
+    return transmission * (np.append(steps, 0) + np.append(0, steps))
+
+
 @dataclass(frozen=True, eq=False)
 class Bandpass:
     """A quadrature rule: a smooth spectrum's mean over the band is Σ `shares`·f(`frequencies_ghz`).
@@ -34,8 +40,7 @@ class Bandpass:
     @classmethod
     def tabulated(cls, frequencies_ghz: Array, transmission: Array) -> "Bandpass":
         """Gauss's rule for the table (Golub & Welsch 1969), so a sky is made at few frequencies."""
-        steps = np.diff(frequencies_ghz)
-        weights = transmission * (np.append(steps, 0) + np.append(0, steps))
+        weights = _trapezoid_weights(frequencies_ghz, transmission)
         kept = (transmission > _FLOOR * transmission.max()) & (frequencies_ghz > 0)
         x, root = np.log(frequencies_ghz[kept]), np.sqrt(weights[kept] / weights[kept].sum())
         scaled = (x - x.mean()) / (np.ptp(x) or 1)
@@ -52,8 +57,7 @@ class Bandpass:
     @classmethod
     def row_by_row(cls, frequencies_ghz: Array, transmission: Array) -> "Bandpass":
         """The trapezoid rule on the whole table, negative tails too, as published likelihoods do."""
-        steps = np.diff(frequencies_ghz)
-        weights = transmission * (np.append(steps, 0) + np.append(0, steps))
+        weights = _trapezoid_weights(frequencies_ghz, transmission)
         kept = (weights != 0) & (frequencies_ghz > 0)
         table = np.array([frequencies_ghz, transmission])
         return cls(frequencies_ghz[kept], weights[kept] / weights[kept].sum(), table)

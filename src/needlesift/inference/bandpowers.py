@@ -110,9 +110,9 @@ class Weighting(ABC):
         on that row alone. One of `common` acts on all rows at once. The local columns come first.
         """
 
+    @abstractmethod
     def variances(self, cmb: Array) -> Array:
         """Those of the `residual` on good data, if this part of the `signal` is CMB."""
-        return np.ones_like(self.residual)
 
     def whiten_one(self, change: Array) -> Array:
         """From (rows, channels, channels) to the shape of `residual`."""

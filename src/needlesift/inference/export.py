@@ -8,6 +8,7 @@ from ..config.priors import channel_parameters
 from ..linear import scales_of, square_root
 from ..seeds import generator
 from ..spectra.channel_spectra import ChannelSpectra
+from .bandpowers import pair_indices
 from .fisher_scoring import Fit
 from .posterior import Posterior, cumulative
 from .priors import bounds_of
@@ -15,7 +16,7 @@ from .priors import bounds_of
 
 def _pair_products(first: Array, second: Array) -> Array:
     """M_ac·M_bd + M_ad·M_bc for M = first·secondᵀ, over the pairs a ≤ b and c ≤ d."""
-    mixed, (a, b) = first @ second.T, np.triu_indices(len(first))
+    mixed, (a, b) = first @ second.T, pair_indices(len(first))
     return mixed[np.ix_(a, a)] * mixed[np.ix_(b, b)] + mixed[np.ix_(a, b)] * mixed[np.ix_(b, a)]
 
 

@@ -14,7 +14,7 @@ from .linearised import Linearised, Solved
 from .marginalised import Marginalised
 from .model import Point, R, SkyModel
 
-# The fit has converged once a whole step would change r, its error and each row's model by less than
+# The fit has converged once a whole step would change r and each row's model by less than
 # this many σ. `benchmarks/prior_widths.py` compares it with a tighter one.
 TOLERANCE = 0.02
 # Good data take 5 to 20 steps, and a model that fits them very badly may never settle.

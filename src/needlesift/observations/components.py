@@ -31,12 +31,12 @@ def _tabulated(spectrum: TabulatedSpectrum, bands: Sequence[Bandpass]) -> list[f
     for band in bands:
         nodes = band.frequencies_ghz
         if (
-            not 0.999 * ghz[0] <= band.shares @ nodes <= 1.001 * ghz[-1]
+            not 0.999 * ghz[0] <= band.centre_ghz <= 1.001 * ghz[-1]
             or band.shares[(nodes < 0.999 * ghz[0]) | (nodes > 1.001 * ghz[-1])].sum() > 0.01
         ):
             raise InputError(
                 f"{source}: it spans {ghz[0]:g} to {ghz[-1]:g} GHz, which does not cover the band at "
-                f"{band.shares @ nodes:.0f} GHz. Extend it."
+                f"{band.centre_ghz:.0f} GHz. Extend it."
             )
         # Between rows a positive spectrum is taken as a power law.
         at = np.interp(nodes, ghz, values)
