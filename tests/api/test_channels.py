@@ -46,7 +46,7 @@ def test_beam_files_tell_fields_from_errors(tmp_path):
     for name, expected in (("teb.fits", beams), ("teb.txt", beams), ("errors.txt", beams[[0] * 3])):
         np.testing.assert_allclose(read_beam(str(tmp_path / name))[0], expected)
     np.testing.assert_allclose(
-        read_transfer(Transfer(file=str(tmp_path / "teb.txt"), of="power")), np.sqrt(beams)
+        read_transfer(Transfer(file=str(tmp_path / "teb.txt"), of="power"))[0], np.sqrt(beams)
     )
 
 

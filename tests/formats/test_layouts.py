@@ -116,7 +116,7 @@ def test_beams_in_steradians_or_with_a_filter(tmp_path):
     np.savetxt(path, np.c_[ELL, 3e-7 * BEAM])
     np.testing.assert_allclose(read_beam(path)[0][0], BEAM)
     np.savetxt(path, np.c_[ELL, transfer * BEAM])
-    np.testing.assert_allclose(np.prod(read_beam(path), axis=0)[0, 2:], (transfer * BEAM)[2:])
+    np.testing.assert_allclose(np.prod(read_beam(path)[:2], axis=0)[0, 2:], (transfer * BEAM)[2:])
 
 
 @pytest.mark.parametrize(("step", "header"), [(0.05, ""), (1e-3, ""), (1, "theta[arcmin] B")])

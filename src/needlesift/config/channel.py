@@ -48,10 +48,11 @@ class MapLayout(Settings):
 
 
 class TableFile(Settings):
-    """A table of numbers. `columns` picks its values, by name or by number from 0."""
+    """A table of numbers. `axis` picks its ℓ or frequency and `columns` its values, by name or number."""
 
     file: str
     hdu: int | str | None = None
+    axis: int | str | None = None
     columns: list[int | str] | None = Field(default=None, min_length=1, max_length=3)
 
     @model_validator(mode="before")

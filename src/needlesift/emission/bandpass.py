@@ -23,11 +23,13 @@ class Bandpass:
     """A quadrature rule: a smooth spectrum's mean over the band is Σ `shares`·f(`frequencies_ghz`).
 
     `table` holds the frequencies and transmissions themselves, for spectra that are not smooth.
+    `origin` tells a user where it came from, if that was not a stated width.
     """
 
     frequencies_ghz: Array
     shares: Array
     table: Array
+    origin: str = ""
 
     @classmethod
     def top_hat(cls, frequency_ghz: float, bandwidth_ghz: float = 0) -> "Bandpass":
@@ -65,6 +67,11 @@ class Bandpass:
     @property
     def centre_ghz(self) -> float:
         return float(self.shares @ self.frequencies_ghz)
+
+    @property
+    def width_ghz(self) -> float:
+        """The full width of the top hat with the same variance."""
+        return float(np.sqrt(12 * self.shares @ (self.frequencies_ghz - self.centre_ghz) ** 2))
 
     def shifted(self, factor: float) -> "Bandpass":
         """With every frequency multiplied by `factor`."""

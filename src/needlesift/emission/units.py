@@ -21,12 +21,20 @@ def is_stated(unit: str | None) -> bool:
     return (unit or "").strip().lower() not in _UNSTATED
 
 
+def _plain(unit: str) -> str:
+    text = unicodedata.normalize("NFKC", unit).replace("μ", "u")
+    return re.sub(r"\\(mathrm|rm|text)|[\s_,(){}\[\]$\\^*.]", "", text)
+
+
+def is_intensity(unit: str | None) -> bool:
+    return bool(_JANSKY.fullmatch(_plain(unit or "")))
+
+
 def to_uk_cmb(unit: str | None, band: Bandpass, source: str, *, antenna: bool = False) -> float:
     """The factor from `unit` to µK_CMB in a band. A bare kelvin is thermodynamic, or else `antenna`."""
     if unit is None or not is_stated(unit):
         raise InputError(f"{source}: no unit is stated. Set 'unit', such as {_EXAMPLES}.")
-    text = unicodedata.normalize("NFKC", unit).replace("μ", "u")
-    text = re.sub(r"\\(mathrm|rm|text)|[\s_,(){}\[\]$\\^*.]", "", text)
+    text = _plain(unit)
     if match := _KELVIN.fullmatch(text.lower().replace("-", "")):
         factor = _PREFIXES[match[1]]
         return factor * band.rj_to_cmb if match[3] or (antenna and not match[2]) else factor

@@ -1,6 +1,8 @@
 """Tabulated bandpasses."""
 
 import re
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -8,12 +10,29 @@ from ..arrays import Array
 from ..config.channel import TableFile
 from ..emission.bandpass import Bandpass
 from ..errors import InputError
+from . import table_columns as columns
+from .numbers import Numbers
 from .tables import read_table, table_file
 
 _FORMAT = "Give the frequency in GHz and the transmission, which is not in decibels."
-_GHZ_PER_WAVENUMBER = 29.9792458
+# The highest frequency at half power over the lowest. Broad bolometers have 2.
+_WIDEST = 20
+_KEY = "bandpass_file"
+_NAMES = {"transmission", "transmissions", "transmittance", "trans", "t", "tx", "tau", "τ", "db"}
+_NAMES |= {"response", "resp", "throughput", "efficiency", "weight", "weights", "gain", "amplitude"}
+_NAMES |= {"band", "bandpass", "passband", "bp", "spectrum", "intensity", "value"}
 # A peak outside these is in another unit. Far above the last, Planck's law overflows.
 _PUBLISHED_GHZ, _HIGHEST_GHZ = (1, 3000), 30_000
+
+
+def _passes(frequencies: Array, transmission: Array, frequency_ghz: float) -> bool:
+    passed = frequencies[transmission > 0.01 * transmission.max()]
+    return bool(len(passed) and 0.99 * passed.min() <= frequency_ghz <= 1.01 * passed.max())
+
+
+def _is_too_wide(frequencies: Array, transmission: Array) -> bool:
+    strong = frequencies[transmission > 0.5 * transmission.max()]
+    return bool(strong[-1] > _WIDEST * strong[0])
 
 
 def checked_bandpass(table: Array | list, frequency_ghz: float, source: str) -> Bandpass:
@@ -25,7 +44,10 @@ def checked_bandpass(table: Array | list, frequency_ghz: float, source: str) -> 
     if not transmission.max() > 10 * max(0, -transmission.min()) or not np.ptp(frequencies):
         raise InputError(f"{source}: the transmission is negative or zero. {_FORMAT}")
     passed = frequencies[transmission > 0.01 * transmission.max()]
-    if not 0.99 * passed[0] <= frequency_ghz <= 1.01 * passed[-1]:
+    # No band is this wide, but a column of row numbers, taken for the frequencies, is.
+    if not _passes(frequencies, transmission, frequency_ghz) or _is_too_wide(
+        frequencies, transmission
+    ):
         raise InputError(
             f"{source}: the band passes {passed[0]:.4g} to {passed[-1]:.4g}, but 'frequency_ghz' "
             f"is {frequency_ghz:g}. Check that it is this channel's. {_FORMAT}"
@@ -33,22 +55,51 @@ def checked_bandpass(table: Array | list, frequency_ghz: float, source: str) -> 
     return Bandpass.tabulated(frequencies, transmission)
 
 
+def _is_band_shaped(values: Array) -> bool:
+    """Whether it falls toward both ends, or is a top hat of height 1."""
+    values = values[np.isfinite(values)]
+    return bool(max(values[0], values[-1]) < 0.7 * values.max() or np.all(values == 1))
+
+
+def _transmission_column(table: Numbers, axis: int) -> int:
+    candidates = columns.value_columns(table, [axis])
+    if not table.names:
+        # Errors are smaller than what they belong to, and flags are whole numbers.
+        first, *later = [np.nanmax(table.values[i]) for i in candidates] or [0]
+        rivals = [
+            i
+            for i, peak in zip(candidates[1:], later, strict=True)
+            if peak > 0.5 * first and np.any(table.values[i] % 1)
+        ]
+        found = candidates[:1] + rivals
+    else:
+        named = [i for i in candidates if _NAMES & set(columns.words(table.names[i]))]
+        found = named or [i for i in candidates if re.search(r"\d\d", table.names[i])]
+        found = found or [i for i in candidates if _is_band_shaped(table.values[i])]
+    if len(found) != 1:
+        problem = "it holds several bands" if found else "no column is clearly the transmission"
+        raise columns.ask(table, problem, _KEY)
+    return found[0]
+
+
 def read_bandpass(file: str | TableFile, frequency_ghz: float) -> Bandpass:
-    """The first column is the frequency, and the second the transmission unless `columns` says."""
+    """The header decides the columns and their units, unless `axis` and `columns` say."""
     file = table_file(file)
-    table = read_table(file, "bandpass_file", _FORMAT)
-    chosen = [table.column(name) for name in file.columns or ()] or [1]
-    if len(table.values) < 2 or len(chosen) > 1:
+    table = read_table(file, _KEY, _FORMAT)
+    if len(table.filled) < 2 or len(file.columns or ()) > 1:
         raise InputError(f"{file.file}: a bandpass has one column of transmission. {_FORMAT}")
-    by_frequency = sum(bool(re.search(r"\d\d", name)) for name in table.names[1:]) > 1
-    if by_frequency and not file.columns:
-        raise InputError(
-            f"{file.file}: it holds several bands. Give 'bandpass_file' as {{file: ..., columns: ...}} "
-            f"with one of {table.listing}."
-        )
-    # Planck's HFI tabulates its bands by wavenumber.
-    scale = _GHZ_PER_WAVENUMBER if re.search(r"(?i)wavenumber", table.heading) else 1
-    return checked_bandpass(table.values[[0, *chosen]] * [[scale], [1]], frequency_ghz, file.file)
+    axis = columns.frequency_column(table, file.axis, _KEY)
+    chosen = table.column(file.columns[0]) if file.columns else _transmission_column(table, axis)
+    stored, transmission = table.complete([axis, chosen], _FORMAT)
+    if "db" in columns.words(table.name(chosen)):
+        transmission = 10 ** (transmission / 10)
+    readings = columns.in_ghz(stored, table.name(axis), table.heading)
+    if not readings:
+        raise InputError(f"{file.file}: '{table.name(axis)}' has no unit. Add it, as in [mm].")
+    # The units that a column may have are 30 times apart or more, so only one can fit.
+    fitting = [ghz for ghz in readings if _passes(ghz, transmission, frequency_ghz)]
+    band = checked_bandpass([(fitting or readings)[0], transmission], frequency_ghz, file.file)
+    return replace(band, origin=f"{Path(file.file).name}: {table.titles([axis, chosen])}")
 
 
 def published_bandpass(table: Array, source: str) -> Bandpass:

@@ -1,19 +1,20 @@
 """Beams and filters' transfer functions, as rows for T, E and B that start at ℓ = 0."""
 
-import re
+from pathlib import Path
 
 import numpy as np
 
 from ..arrays import Array
 from ..config.channel import TableFile, Transfer
 from ..errors import InputError
-from .tables import Numbers, read_table, table_file
+from .beam_columns import curves, multipoles
+from .table_columns import is_square
+from .tables import read_table, table_file
 
 _FORMAT = (
     "Give one column from ℓ = 0, or columns of ℓ and the value; for T, E and B apart, give three "
     "columns of values."
 )
-_ANGLE = re.compile(r"(?i)theta|θ|angle|radius|radial|offset|^(r|deg|arcmin|arcsec|rad)\b")
 # A beam that peaks below this is taken as its solid angle times B_ℓ.
 _SOLID_ANGLE = 0.01
 
@@ -61,66 +62,60 @@ def checked_transfer(transfer: Array, source: str) -> Array:
     return np.maximum(transfer, 0)
 
 
-def _multipoles(table: Numbers) -> Array | None:
-    """The first column, if it counts ℓ. One that holds angles is refused."""
-    first = table.values[0]
-    rises = len(table.values) > 1 and len(first) > 1 and np.all(np.diff(first) > 0)
-    counts = len(table.values) > 1 and np.all(first == np.round(first)) and np.ptp(first) > 1
-    named = table.names[0] if table.names else table.heading
-    if rises and (
-        _ANGLE.search(named) or (not counts and first[-1] > 1.5) or _falls_too(table, bool(counts))
-    ):
-        raise InputError(
-            f"{table.path}: its first column holds angles or bin centres, not whole multipoles. Turn "
-            "a profile in angle into B_ℓ, as healpy.beam2bl does."
-        )
-    if counts and (not rises or first[0] > 2 or first[0] < 0 or first[-1] > 1e6):
-        raise InputError(f"{table.path}: ℓ must rise from 0, 1 or 2. {_FORMAT}")
-    return first if counts else None
+def _interpolated_beam(ell: Array, values: Array) -> Array:
+    """At every ℓ from 0. ln B_ℓ of a Gaussian is a straight line in ℓ(ℓ+1), so that is continued."""
+    from scipy.interpolate import PchipInterpolator
+
+    every = np.arange(int(ell[-1]) + 1)
+    x, known = every * (every + 1.0), ell * (ell + 1.0)
+    positive = np.logical_and.accumulate(values > 0)
+    if positive.sum() < 2 or values[0] < 0.9 * values.max():  # it holds a filter
+        return _interpolated_filter(ell, values)
+    known, logs = known[positive], np.log(values[positive])
+    line = logs[0] + (x - known[0]) * min(0, (logs[1] - logs[0]) / (known[1] - known[0]))
+    inside = PchipInterpolator(known, logs)(np.clip(x, known[0], known[-1]))
+    found = np.exp(np.where(x < known[0], line, inside))
+    return np.where(x <= known[-1], found, np.interp(every, ell, values))
 
 
-def _falls_too(table: Numbers, counts: bool) -> bool:
-    """Even steps that are not whole, beside a column that falls: small angles and their profile."""
-    steps = np.diff(table.values[0])
-    return not counts and bool(np.allclose(steps, steps[0], rtol=0.01))
+def _interpolated_filter(ell: Array, values: Array) -> Array:
+    """At every ℓ from 0. Nothing is known below the first bin, so that counts as erased."""
+    step = ell[1] - ell[0]
+    edge = ell[0] - step / 2
+    at_edge = np.clip(values[0] - (values[1] - values[0]) / 2, 0, max(values[0], 0))
+    below = values[0] if ell[0] <= 2 or (edge <= step and values[0] > 0.99) else 0
+    if ell[0] > 2:
+        ell, values = np.append(edge, ell), np.append(at_edge, values)
+    return np.interp(np.arange(int(ell[-1]) + 1), ell, values, left=below)
 
 
-def _value_columns(table: Numbers, start: int, key: str) -> list[int]:
-    """The columns of T, E and B, without those of errors."""
-    values = table.values[start:]
-    at_peak = values[:, 2 + np.argmax(values[0, 2:])]
-    alike = np.logical_and.accumulate(np.abs(at_peak - at_peak[0]) <= 0.5 * abs(at_peak[0]))
-    chosen = list(range(start, start + max(1, alike.sum())))
-    names = [table.names[i] for i in chosen] if table.names else []
-    if any("_2_" in name for name in names):
-        raise InputError(f"{table.path}: it holds window functions of the power. Give B_ℓ itself.")
-    by_frequency = any(re.search(r"\d\d", name) for name in names)
-    if len(chosen) > 4 or (len(chosen) > 1 and by_frequency):
-        raise InputError(
-            f"{table.path}: it holds several curves that are not T, E and B. Give '{key}' as "
-            f"{{file: ..., columns: ...}} with one of {table.listing}."
-        )
-    return chosen[:3]
-
-
-def _read_windows(file: TableFile, key: str) -> Array:
+def _read_windows(file: TableFile, key: str) -> tuple[Array, str]:
+    """Rows from ℓ = 0 for one to three fields, and which columns they came from."""
     table = read_table(file, key, _FORMAT)
-    if table.values.shape[1] < 3 or not np.isfinite(table.values[0]).all():
-        raise InputError(f"{table.path}: the table is too short or not finite. {_FORMAT}")
-    ell = _multipoles(table)
-    chosen = [table.column(name) for name in file.columns or ()]
-    rows = table.values[chosen or _value_columns(table, int(ell is not None), key)]
-    if ell is None:
-        ell = table.first_ell + np.arange(rows.shape[1])
-    return np.array([np.interp(np.arange(ell[-1] + 1), ell, row) for row in rows])
+    ell, axes = multipoles(table, file.axis, key, _FORMAT)
+    chosen = [table.column(name) for name in file.columns or ()] or curves(table, axes, key)
+    order = np.argsort(ell, kind="stable")
+    ell, rows = ell[order], table.complete(chosen, _FORMAT)[:, order]
+    for row, column in zip(rows, chosen, strict=True):
+        if key == "beam_file" and is_square(table.name(column)):
+            row[:] = np.sqrt(np.maximum(row, 0))
+    if ell[0] <= 2 and np.all(np.diff(ell) == 1) and not ell[0] % 1:
+        rows = np.pad(rows, ((0, 0), (int(ell[0]), 0)), "edge")
+    else:
+        between = _interpolated_beam if key == "beam_file" else _interpolated_filter
+        rows = np.array([between(ell, row) for row in rows])
+    return rows, f"{Path(file.file).name}: {table.titles([*axes, *chosen])}"
 
 
-def read_beam(file: str | TableFile) -> tuple[Array, Array | None]:
+def read_beam(file: str | TableFile) -> tuple[Array, Array | None, str]:
+    """What `checked_beam` returns, and the file and columns that were read."""
     file = table_file(file)
-    return checked_beam(_read_windows(file, "beam_file"), file.file)
+    rows, origin = _read_windows(file, "beam_file")
+    return *checked_beam(rows, file.file), origin
 
 
-def read_transfer(file: Transfer) -> Array:
-    """The factor on a_ℓm."""
-    transfer = checked_transfer(_read_windows(file, "transfer"), file.file)
-    return np.sqrt(transfer) if file.of == "power" else transfer
+def read_transfer(file: Transfer) -> tuple[Array, str]:
+    """The factor on a_ℓm, and the file and columns that were read."""
+    rows, origin = _read_windows(file, "transfer")
+    transfer = checked_transfer(rows, file.file)
+    return np.sqrt(transfer) if file.of == "power" else transfer, f"{origin}, of the {file.of}"

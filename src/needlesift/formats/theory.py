@@ -7,6 +7,8 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..sphere.harmonics import dl_factor
+from .numbers import Numbers
+from .table_columns import is_bookkeeping, is_multipole, value_columns
 from .tables import read_table, table_file
 
 _FORMAT = "Give three columns: ℓ, and D_ℓ^BB in µK² for the lensing and for tensors with r = 1."
@@ -14,24 +16,32 @@ _FORMAT = "Give three columns: ℓ, and D_ℓ^BB in µK² for the lensing and fo
 _USUAL_AT_80, _MOST_FACTOR = (0.002, 0.07), 100
 
 
-def read_theory(path: str, lmax: int) -> tuple[Array, Array]:
-    """C_ℓ^BB of the lensing and of the tensors, from ℓ = 0 to at least `lmax`.
-
-    Named columns may come in any order.
-    """
-    table = read_table(table_file(path), "theory_file", _FORMAT)
-    if len(table.values) != 3:
-        raise InputError(f"{path}: it has {len(table.values)} columns. {_FORMAT}")
-    named = [
-        [i for i, name in enumerate(table.names) if re.search(pattern, name.lower())]
-        for pattern in (r"^(l|ell|ℓ|multipole)$", "lens", "tens")
-    ]
-    order = [found[0] for found in named if len(found) == 1]
-    ell, *spectra = table.values[order if sorted(order) == [0, 1, 2] else slice(None)]
-    if not np.isfinite(table.values).all() or ell[0] not in (0, 1, 2) or np.any(np.diff(ell) != 1):
+def _columns(table: Numbers) -> list[int]:
+    """Those of ℓ, the lensing and the tensors: by name, and what no name settles by position."""
+    axis = [i for i in table.filled if is_multipole(table.name(i))]
+    axis = axis or [i for i in table.filled[:1] if not is_bookkeeping(table.name(i))]
+    rest = value_columns(table, axis)
+    other_spectra = re.compile(r"(?i)(?<![a-z])(tt|ee|te|total)(?![a-z])")
+    rest = [i for i in rest if not other_spectra.search(table.name(i))]
+    tensor = [i for i in rest if re.search(r"(?i)tens|prim|r *=? *1", table.name(i))]
+    lensing = [i for i in rest if i not in tensor and re.search(r"(?i)(?<!un)lens", table.name(i))]
+    if len(rest) == 2 and not tensor + lensing:
+        lensing, tensor = rest[:1], rest[1:]
+    if (len(axis), len(lensing), len(tensor)) != (1, 1, 1):
         raise InputError(
-            f"{path}: it must have a row of finite numbers for every ℓ from 2 on. {_FORMAT}"
+            f"{table.path}: it has {len(table.filled)} columns ({table.listing[:200]}). {_FORMAT} "
+            "Name them ell, lensing and tensor in a header."
         )
+    return axis + lensing + tensor
+
+
+def read_theory(path: str, lmax: int) -> tuple[Array, Array]:
+    """C_ℓ^BB of the lensing and of the tensors, from ℓ = 0 to at least `lmax`."""
+    table = read_table(table_file(path), "theory_file", _FORMAT)
+    values = table.complete(_columns(table), _FORMAT)
+    ell, *spectra = values[:, np.argsort(values[0], kind="stable")]
+    if ell[0] not in (0, 1, 2) or np.any(np.diff(ell) != 1):
+        raise InputError(f"{path}: it must have one row for every ℓ from 2 on. {_FORMAT}")
     if ell[-1] < lmax:
         raise InputError(
             f"{path}: it ends at ℓ = {ell[-1]:g}, but the bins reach {lmax}. Extend it, or narrow 'ell'."

@@ -5,27 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
-from ..config.channel import TableFile
 from ..config.cleaning import Cleaning
 from ..config.components import FrequencySpectrum, TabulatedSpectrum
 from ..emission.bandpass import Bandpass
 from ..emission.spectra import named_spectrum
 from ..emission.units import to_uk_cmb
 from ..errors import InputError
-from ..formats.tables import read_table
-
-_FORMAT = "Give the frequency in GHz and the brightness."
+from ..formats.frequency_spectra import read_spectrum
 
 
 def _tabulated(spectrum: TabulatedSpectrum, bands: Sequence[Bandpass]) -> list[float]:
     source, table = "The given spectrum", np.array([spectrum.frequencies_ghz, spectrum.values])
     if spectrum.file:
-        source, table = (
-            spectrum.file,
-            read_table(TableFile(file=spectrum.file), "file", _FORMAT).values,
-        )
-    if len(table) != 2 or table[0].min() <= 0 or not np.isfinite(table).all():
-        raise InputError(f"{source}: it is not two columns of finite numbers. {_FORMAT}")
+        source, table = spectrum.file, read_spectrum(spectrum.file, spectrum.unit)
+    if table[0].min() <= 0 or not np.isfinite(table).all():
+        raise InputError(f"{source}: its frequencies must be above 0, and its values finite.")
     ghz, values = table[:, np.argsort(table[0])]
     responses = []
     for band in bands:

@@ -1,18 +1,23 @@
 """The one description of a channel, for simulations and observations alike."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..arrays import Array
 from ..config.channel import ChannelSettings, Detector
 from ..emission.bandpass import Bandpass
+from ..emission.units import is_intensity
 from ..formats.bandpasses import read_bandpass
 from ..formats.beams import read_beam, read_transfer
 from ..sphere import harmonics
 
 # A filter is not undone by more than this.
 _TRANSFER_FLOOR = 1e-3
+# The top hats that give Planck's 58.04 and 2.27 MJy/sr per K_CMB (Planck 2013 results IX).
+_PLANCK_WIDTHS_GHZ = {545: 64.9, 857: 275.5}
+PLANCK_BAND = "a stand-in for Planck's"
 
 
 def _rows(fields: str) -> list[int]:
@@ -24,13 +29,15 @@ class Response:
     """How a channel sees the sky, and its noise. Windows in ℓ are (fields, lmax + 1).
 
     `beam` is a FWHM in arcminutes, or B_ℓ for T, E and B. `transfer` is a filter's factor on the
-    a_ℓm of sky and noise alike, also for T, E and B.
+    a_ℓm of sky and noise alike, also for T, E and B. `origins` names the file and the columns that
+    the "beam" and the "filter" were read from.
     """
 
     detector: Detector
     bandpass: Bandpass
     beam: float | Array
     transfer: Array | None = None
+    origins: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, settings: ChannelSettings) -> "Response":
@@ -39,14 +46,13 @@ class Response:
         bandpass = Bandpass.top_hat(frequency, settings.bandwidth_ghz)
         if settings.bandpass_file:
             bandpass = read_bandpass(settings.bandpass_file, frequency)
-        beam = (
-            read_beam(settings.beam_file)
-            if settings.beam_file
-            else (settings.fwhm_arcmin or 0.0, None)
-        )
-        return cls.with_filters(
-            settings, bandpass, *beam, read_transfer(transfer) if transfer else None
-        )
+        beam: float | Array = settings.fwhm_arcmin or 0.0
+        in_beam, stated, origins = None, None, {}
+        if settings.beam_file:
+            beam, in_beam, origins["beam"] = read_beam(settings.beam_file)
+        if transfer:
+            stated, origins["filter"] = read_transfer(transfer)
+        return replace(cls.with_filters(settings, bandpass, beam, in_beam, stated), origins=origins)
 
     @classmethod
     def with_filters(
@@ -57,6 +63,17 @@ class Response:
         size = max((each.shape[1] for each in present), default=0)
         padded = [np.pad(each, ((0, 0), (0, size - each.shape[1])), "edge") for each in present]
         return cls(detector, bandpass, beam, np.prod(padded, axis=0) if present else None)
+
+    def for_unit(self, unit: str | None) -> "Response":
+        """With Planck's band, for a map in MJy/sr at 545 or 857 GHz that states none.
+
+        At a single frequency the factor to K_CMB would be up to 58% too high.
+        """
+        frequency = self.detector.frequency_ghz
+        if self.bandpass.width_ghz or frequency not in _PLANCK_WIDTHS_GHZ or not is_intensity(unit):
+            return self
+        band = Bandpass.top_hat(frequency, _PLANCK_WIDTHS_GHZ[int(frequency)])
+        return replace(self, bandpass=replace(band, origin=PLANCK_BAND))
 
     @property
     def title(self) -> str:
