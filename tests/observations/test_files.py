@@ -254,7 +254,10 @@ REFUSED = {
     "truncated gzip": (lambda c: truncate(c, gzip.compress), "217.fits: .*truncated"),
     "text": (lambda c: c.last.write_text("hello"), "217.fits: truncated, or not a FITS file"),
     "empty file": (lambda c: c.last.write_text(""), "217.fits: truncated, or not a FITS file"),
-    "image": (lambda c: fits.writeto(c.last, np.ones((4, 4)), overwrite=True), "not a HEALPix map"),
+    "image": (
+        lambda c: fits.writeto(c.last, np.ones((4, 4)), overwrite=True),
+        "axes are unnamed.*Reproject",
+    ),
     "catalogue": (table, "217.fits: not a HEALPix map"),
     "missing": (lambda c: c.last.unlink(), "217.fits: no such file"),
     "wrong nside": (with_card("NSIDE", 64), "217.fits: it holds 12288 pixels"),
@@ -265,7 +268,7 @@ REFUSED = {
         "must fall from 1",
     ),
     "damaged beam": (
-        beam_file("b.txt", lambda p: p.write_text("l B\n0 n/a\n1 1")),
+        beam_file("b.txt", lambda p: p.write_text("l B\n0 n/a\n1 1\n2 1")),
         "b.txt, line 2",
     ),
     "mistyped key": (lambda c: c.channel.update(fwhm=3), r"channels\[2\]: unknown key 'fwhm'"),

@@ -13,7 +13,7 @@ def require_memory(plan: Plan) -> None:
     largest = max(plan.sources, key=lambda source: source.nside)
     nside = max(plan.nside, largest.nside)
     what = f"{largest.name}: cleaning {len(plan.sources)} channels at nside {nside}"
-    memory.require(plan.memory_bytes, what, "Degrade the maps, or lower 'nside' and 'lmax'")
+    memory.require(plan.memory_bytes, what, "Degrade or cut the maps, or lower 'nside' and 'lmax'")
 
 
 def require_bins(pipeline: MapPipeline, progress: Progress, *, for_spectra: bool) -> None:

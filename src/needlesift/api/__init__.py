@@ -4,7 +4,7 @@ from .bandpowers import fit_bandpowers
 from .channel import Channel
 from .separation import clean, foregrounds
 from .single_map import denoise, sparsity
-from .solution import load_solution
+from .solution_file import load_solution
 
 __all__ = [
     "Channel",

@@ -15,22 +15,25 @@ from ..emission.bandpass import Bandpass
 from ..errors import InputError
 from ..formats.bandpasses import checked_bandpass
 from ..formats.beams import checked_beam, checked_transfer
-from ..formats.healpix_file import blank_bad
+from ..formats.car_file import grid_of
+from ..formats.map_file import blank_bad
 from ..observations.layers import Layer
 from ..observations.response import Response
-from ..observations.sources import Reader, Source
+from ..observations.sources import Reader, Reading, Source
 from ..sphere import pixels
+from ..sphere.car import CarGrid
 
 
 @dataclass(frozen=True)
 class Channel:
-    """One frequency's HEALPix maps, and how they were observed.
+    """One frequency's maps, and how they were observed.
 
     Parameters
     ----------
     maps
-        I as (npix,), Q and U as (2, npix), or I, Q and U as (3, npix). NaN and UNSEEN mark missing
-        pixels. Give either this or `splits`.
+        I as (npix,), Q and U as (2, npix), or I, Q and U as (3, npix) on HEALPix; or a pixell
+        enmap in CAR with 1, 2 or 3 such planes. NaN and UNSEEN mark missing pixels. Give either this
+        or `splits`.
     frequency_ghz
         The band's centre. `target_ghz` and `templates` name a channel by it.
     unit
@@ -62,7 +65,7 @@ class Channel:
         A known polarisation angle α, for Q + iU times exp(2iα) in HEALPix's convention, and the σ
         within which it is fitted. The default σ is `cleaning.angle_uncertainty_deg`; 0 fixes it.
     hits
-        Hit counts, (npix,) at any nside. The noise's variance goes as their inverse.
+        Hit counts, (npix,) at any nside or an enmap. The noise's variance goes as their inverse.
     label
         The channel's name in messages and figures.
     nest
@@ -134,11 +137,44 @@ def ring_maps(values: Array, nest: bool) -> Array:
     return pixels.to_ring(maps) if nest else maps
 
 
+@dataclass(frozen=True)
+class _Layout:
+    """How many maps an array holds, and on which pixels. Only an enmap states a frame."""
+
+    count: int
+    nside: int
+    grid: CarGrid | None = None
+    frame: str | None = None
+
+    @classmethod
+    def of(cls, values: Any, name: str, rows: tuple[int, ...]) -> "_Layout":
+        planes = values if isinstance(values, list | tuple) and 0 < len(values) <= 3 else [values]
+        if not all(hasattr(plane, "wcs") for plane in planes):
+            return cls(*checked_shape(values, name, rows))
+        count = sum(math.prod(plane.shape[:-2]) for plane in planes)
+        if count not in rows or any(p.ndim < 2 or p.dtype.kind not in "biuf" for p in planes):
+            raise InputError(
+                f"{name}: an enmap must hold {' or '.join(map(str, rows))} plane(s) of real numbers, "
+                f"but its shape is {planes[0].shape}. Select them."
+            )
+        (grid, frame), *others = (grid_of(p.wcs.to_header(), p.shape, name) for p in planes)
+        if any(other != (grid, frame) for other in others):
+            raise InputError(f"{name}: its planes lie on different grids. Give them one.")
+        return cls(count, grid.nside, grid, frame)
+
+    def maps(self, values: Any, nest: bool) -> Array:
+        if self.grid:
+            return blank_bad(_as_array(values)).reshape(self.count, -1)
+        return ring_maps(values, nest)
+
+
 def layer_of(values: Array | None, name: str, nest: bool = False) -> Layer | None:
     if values is None:
         return None
-    checked_shape(values, name, (1,))
-    return Layer(name, lambda: np.nan_to_num(ring_maps(values, nest)[0]))
+    layout = _Layout.of(values, name, (1,))
+    return Layer(
+        name, lambda: np.nan_to_num(layout.maps(values, nest)[0]), layout.frame, grid=layout.grid
+    )
 
 
 def _plain(channel: Channel, key: str, name: str) -> Any:
@@ -164,20 +200,22 @@ def _plain(channel: Channel, key: str, name: str) -> Any:
         raise InputError(f"{name}: '{key}' cannot be in {value.unit}. Check its unit.") from None
 
 
-def _to_uk_cmb(channel: Channel, maps: Any, band: Bandpass, name: str) -> float:
-    """From the stated unit or the maps' own, which must agree if there are both."""
+def _units(channel: Channel, maps: Any) -> list[str]:
+    """The stated unit and the maps' own."""
     rows = maps if isinstance(maps, list | tuple) else [maps]
-    given = {
-        str(unit)
-        for unit in (channel.unit, *(getattr(r, "unit", None) for r in rows[:3]))
-        if unit is not None
-    }
-    factors = [units.to_uk_cmb(unit, band, name) for unit in given or [""]]
+    given = (channel.unit, *(getattr(row, "unit", None) for row in rows[:3]))
+    return sorted({str(unit) for unit in given if unit is not None}) or [""]
+
+
+def _reading(channel: Channel, maps: Any, stokes: str, band: Bandpass, name: str) -> Reading:
+    given = _units(channel, maps)
+    factors = [units.to_uk_cmb(unit, band, name) for unit in given]
     if not np.allclose(factors, factors[0], rtol=1e-6, atol=0):
-        raise InputError(
-            f"{name}: it is given in both {' and '.join(sorted(given))}. State one unit."
-        )
-    return factors[0]
+        raise InputError(f"{name}: it is given in both {' and '.join(given)}. State one unit.")
+    columns = {letter: f"row {row}" for row, letter in enumerate(stokes)}
+    return Reading(
+        columns, dict.fromkeys(stokes, given[0]), dict.fromkeys(stokes, factors[0]), channel.iau
+    )
 
 
 def _response(channel: Channel, name: str) -> Response:
@@ -220,27 +258,29 @@ def _source(channel: Channel, name: str, hits: Layer | None) -> Source:
         raise InputError(f"{name}: 'splits' holds {len(parts)} maps. Give 2 to {MAX_SPLITS}.")
     if len(simulations) == 1:
         raise InputError(f"{name}: 'noise_simulations' holds one map. Give two or more.")
-    shapes = {checked_shape(maps, name, (1, 2, 3)) for maps in (*parts, *simulations)}
-    if len(shapes) != 1:
-        raise InputError(f"{name}: its 'splits' and 'noise_simulations' must all have one shape.")
-    count, nside = shapes.pop()
-    held, response = ("I", "QU", "IQU")[count - 1], _response(channel, name)
-    signs = np.ones((count, 1))
-    signs[-1] = -1 if channel.iau and count > 1 else 1
+    layout, *others = {_Layout.of(maps, name, (1, 2, 3)) for maps in (*parts, *simulations)}
+    if others:
+        raise InputError(
+            f"{name}: its 'splits' and 'noise_simulations' must all have one shape and grid."
+        )
+    held = ("I", "QU", "IQU")[layout.count - 1]
+    response = _response(channel, name).for_unit(_units(channel, parts[0])[0])
 
     def reader(maps: Array) -> Reader:
-        factors = signs * _to_uk_cmb(channel, maps, response.bandpass, name)
+        reading = _reading(channel, maps, held, response.bandpass, name)
 
         def read(stokes: str) -> Array:
             rows = slice(held.index(stokes), held.index(stokes) + len(stokes))
-            values = ring_maps(maps, channel.nest)[rows]
-            values *= factors[rows]
+            values = layout.maps(maps, channel.nest)[rows]
+            values *= reading.multipliers(stokes)
             return values
 
         return read
 
     readers, noise = ([reader(maps) for maps in each] for each in (parts, simulations))
-    return Source(name, response, nside, held, readers, hits=hits, noise_simulations=noise)
+    return Source(
+        name, response, layout.nside, held, readers, layout.frame, hits, noise, layout.grid
+    )
 
 
 def sources_of(channels: Sequence[Channel]) -> list[Source]:

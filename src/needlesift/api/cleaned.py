@@ -15,6 +15,7 @@ from ..checks.null_test import NullTest
 from ..config.components import name_of
 from ..errors import InputError
 from ..findings import Finding, count_warnings
+from ..formats.car_file import wcs_cards
 from ..formats.healpix_file import UNSEEN
 from ..inference.cleaned_map import fit_cleaned_map
 from ..inference.posterior import Posterior
@@ -59,19 +60,23 @@ class Cleaned:
             f"{f', {warnings} WARNING in notes' if warnings else ''}>"
         )
 
-    def apply(self, channels: Sequence[Channel]) -> Array:
+    def apply(
+        self, channels: Sequence[Channel], *, mask_premultiplied: bool | None = None
+    ) -> Array:
         """Combine other maps, such as noise or foregrounds, with the fitted weights.
 
         Parameters
         ----------
         channels
             One for each fitted channel, in the same order and frame, with its own beam and unit.
+        mask_premultiplied
+            If the fitted maps had been multiplied by a tapered mask: whether these have been too.
 
         Returns
         -------
         Maps like `maps`.
         """
-        return self.solution.apply(channels)
+        return self.solution.apply(channels, mask_premultiplied=mask_premultiplied)
 
     def save(self, path: PathLike) -> None:
         """Write the fitted solution to `path`, an .npz file that `load_solution` opens."""
@@ -85,7 +90,26 @@ class Cleaned:
     @cached_property
     def maps(self) -> Array:
         """RING maps in µK_CMB, NaN outside the mask: (npix,) for I, else one row per Stokes map."""
-        return self.solution.maps(np.array(list(self._cleaned.alms.values())))
+        return self.solution.maps(self._alms)
+
+    @property
+    def _alms(self) -> Array:
+        return np.array(list(self._cleaned.alms.values()))
+
+    def car_maps(self) -> Array:
+        """Like `maps`, but on the grid of the first channel in CAR: each is (rows, columns)."""
+        if (like := self._setup.plan.on_car) is None:
+            raise InputError("No channel is on a CAR grid. Use 'maps', which are on HEALPix.")
+        return self.solution.car_maps(self._alms, like)
+
+    def enmap(self) -> Array:
+        """`car_maps` as an enmap. It needs pixell."""
+        from astropy.wcs import WCS
+        from pixell.enmap import ndmap
+
+        maps, like = self.car_maps(), self._setup.plan.on_car
+        assert like and like.grid
+        return ndmap(maps, WCS(wcs_cards(like.grid, like.frame)))
 
     def healpy_maps(self) -> Array:
         """The maps as healpy's functions take them: I alone, or I, Q and U, with UNSEEN outside the mask.

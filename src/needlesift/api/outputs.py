@@ -23,12 +23,11 @@ from .cleaned import Cleaned
 from .fit_outputs import FIT_FILES, write_fit, write_records
 from .foreground_maps import ForegroundMaps
 from .pictures import CAPTIONS, draw_result
+from .solution import write_on_grid
 from .summary import summary_of
 
 FILE_NAMES = (
-    "cmb.fits",
-    "compton_y.fits",
-    "component.fits",
+    *(f"{stem}{grid}.fits" for stem in ("cmb", "compton_y", "component") for grid in ("", "_car")),
     "foregrounds.fits",
     "foregrounds_thresholded.fits",
     "foreground_components.fits",
@@ -169,6 +168,8 @@ def write_result(
     maps = stokes_columns(plan.stokes, np.atleast_2d(result.maps))
     stem = {"cmb": "cmb", "tsz": "compton_y"}.get(result.component, "component")
     write_maps(folder / f"{stem}.fits", maps, unit=result.unit, frame=plan.frame, cards=cards)
+    if like := plan.on_car:
+        write_on_grid(folder / f"{stem}_car.fits", result.car_maps(), like, result.solution, cards)
     if plan.settings.foreground_maps:
         progress("separating the foregrounds")
         _write_foregrounds(result.foregrounds, setup, folder)

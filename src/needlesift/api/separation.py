@@ -1,6 +1,7 @@
 """Component separation on arrays."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from ..analysis.sequence import read_maps
@@ -8,7 +9,6 @@ from ..arrays import Array
 from ..config.base import validate
 from ..config.observation import Analysis
 from ..errors import InputError
-from ..observations.layers import Layer
 from ..observations.plan import Plan, make_plan
 from ..observations.prepare import quiet
 from .channel import Channel, layer_of, sources_of
@@ -44,7 +44,7 @@ def _planned(
     settings = validate(Analysis, plain, "Invalid options")
     sources, layer = sources_of(channels), layer_of(mask, "mask", mask_nest)
     if layer:
-        layer = Layer(layer.name, layer.read, premultiplied=mask_premultiplied)
+        layer = replace(layer, premultiplied=mask_premultiplied)
     return make_plan(sources, layer, settings, methods)
 
 
@@ -67,7 +67,7 @@ def clean(
     method
         The cleaning method, such as "ilc_masked", "ilc_local" or "template_debiased".
     mask
-        A map of any nside, 1 where the sky is kept. Pixels below 0.5 are never used.
+        A map of any nside or an enmap, 1 where the sky is kept. Pixels below 0.5 are never used.
     mask_premultiplied
         For a mask with values between 0 and 1: whether the maps have been multiplied by it.
     mask_nest

@@ -11,7 +11,6 @@ from ..config import memory
 from ..config.base import validate
 from ..config.cleaning import Cleaning
 from ..errors import InputError, suggest
-from ..observations.layers import checked_mask
 from ..sphere import harmonics, pixels
 from ..sphere.filling import Filler
 from ..sphere.masks import zeros_are_a_mask
@@ -37,7 +36,7 @@ def _map_and_mask(values: Array, mask: Array | None, needlet_b: float) -> tuple[
         warnings.warn(str(order_warning("the map", "its order; it must be RING")), stacklevel=3)
     kept = ~np.isnan(values)
     if layer := layer_of(mask, "mask"):
-        kept &= pixels.regrade_mask(checked_mask(layer.read(), "mask") >= 0.5, nside, share=1.0)
+        kept &= pixels.regrade_mask(layer.mask(nside) >= 0.5, nside, share=1.0)
     elif zeros_are_a_mask(values == 0, noisy=False):
         warnings.warn(
             f"{np.mean(values == 0):.0%} of the map is exactly zero and counts as masked. To keep "

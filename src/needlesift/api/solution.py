@@ -1,28 +1,23 @@
-"""A fitted solution as a linear map from channels to the CMB, and the file that holds it."""
+"""A fitted solution as a linear map from channels to the CMB."""
 
-import json
-import zipfile
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, PathLike
 from ..errors import InputError
-from ..formats import files
+from ..formats.car_file import wcs_cards, write_car
 from ..methods.solution import Solution
-from ..observations.coverage import Coverage
+from ..observations.coverage import is_zero_under
 from ..observations.reduction import Reduction
 from ..observations.resolution import Resolution, reach_of
 from ..observations.sources import Source
-from ..sphere import harmonics
-from ..sphere.frames import turn_modes
-from ..sphere.needlets import Band, Needlets
+from ..sphere import car_harmonics, frames, harmonics
+from ..sphere.pixel_window import pixel_window
 from .channel import Channel, sources_of
-
-FILE_NAME = "solution.npz"
-_FORMAT, _FORMAT_VERSION = "needlesift solution", 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +58,22 @@ class FittedSolution:
         np.copyto(maps, np.nan, where=~self.mask)
         return maps[0] if self.stokes == "I" else maps
 
-    def apply(self, channels: Sequence[Channel]) -> Array:
+    def car_maps(self, alms: Array, like: Source) -> Array:
+        """The same on a channel's CAR grid, with that grid's pixel window for HEALPix's."""
+        grid, frame, averaged = like.grid, self.reduction.frame, self.resolution.pixel_window
+        assert grid is not None
+        if averaged:
+            alms = harmonics.filtered(alms, 1 / pixel_window(self.nside, self.resolution.lmax))
+        alms = frames.rotate_alms(alms, frame, like.frame)
+        maps = car_harmonics.synthesis(alms, grid, averaged=averaged)
+        kept = grid.sampled(frames.rotate_pixels(self.mask, frame, like.frame))
+        np.copyto(maps, np.nan, where=~kept)
+        maps = maps.reshape(-1, grid.rows, grid.columns)
+        return maps[0] if self.stokes == "I" else maps
+
+    def apply(
+        self, channels: Sequence[Channel], *, mask_premultiplied: bool | None = None
+    ) -> Array:
         """Combine other maps with these weights. Nothing is fitted again, so this is linear.
 
         Parameters
@@ -72,12 +82,14 @@ class FittedSolution:
             One for each fitted channel, in the same order and frame. Each is brought from the beam,
             filter, unit, gain and angle that it states to the output's, and gets the fitted
             calibration. Of `splits`, the mean is taken.
+        mask_premultiplied
+            If the fitted maps had been multiplied by a tapered mask: whether these have been too.
 
         Returns
         -------
         RING maps in µK_CMB, shaped like the `maps` of the result, with NaN outside its mask.
         """
-        return self.apply_to_sources(sources_of(channels))
+        return self.maps(self.cleaned_alms(sources_of(channels), mask_premultiplied))
 
     def _ratios(self, source: Source, channel: int) -> Array:
         if self.stokes not in source.stokes:
@@ -85,7 +97,7 @@ class FittedSolution:
                 f"{source.name}: it holds {source.stokes}, but the solution is for {self.stokes}. "
                 "Give those maps."
             )
-        ratios = self.resolution.ratios(source.response, source.nside)
+        ratios = self.resolution.ratios(source.response, source.nside, source.grid)
         used = np.any([solution.filters[channel] for solution in self.by_field.values()], axis=0)
         if reach_of(ratios) < (needed := np.flatnonzero(used).max(initial=0)):
             raise InputError(
@@ -94,7 +106,25 @@ class FittedSolution:
             )
         return ratios * (np.arange(ratios.shape[1]) <= self.reach[channel])
 
-    def apply_to_sources(self, sources: Sequence[Source]) -> Array:
+    def _is_premultiplied(self, source: Source) -> bool:
+        """A map with signal where the mask is zero is not. Any other is taken to be like the data."""
+        taper, frame = self.reduction.coverage.divisor, self.reduction.frame
+        if (
+            taper is None
+            or is_zero_under(taper, source, source.parts[0](self.stokes)[0], frame) is False
+        ):
+            return False
+        warnings.warn(
+            "WARNING: the fitted maps were premultiplied by a tapered mask, so these are divided by it "
+            "too. Say whether that is right with 'mask_premultiplied', or with 'premultiplied' under "
+            "'mask' in an observation file.",
+            stacklevel=4,
+        )
+        return True
+
+    def cleaned_alms(self, sources: Sequence[Source], premultiplied: bool | None) -> Array:
+        """What `apply` makes its maps from, (fields, coefficients)."""
+        sources = [source.at_most(self.nside) for source in sources]
         given = [source.response.detector.frequency_ghz for source in sources]
         if given != list(self.frequencies_ghz):
             fitted, other = (", ".join(f"{f:g}" for f in x) for x in (self.frequencies_ghz, given))
@@ -104,102 +134,36 @@ class FittedSolution:
             )
         ratios = [self._ratios(source, channel) for channel, source in enumerate(sources)]
         leakages = [None] * len(sources) if self.leakage is None else list(self.leakage)
-        alms = np.array(
-            [
-                np.mean(
-                    [self.reduction(source, read, ratio, leakage) for read in source.parts], axis=0
-                )
-                for source, ratio, leakage in zip(sources, ratios, leakages, strict=True)
+        if premultiplied and self.reduction.coverage.divisor is None:
+            raise InputError(
+                "mask: the solution holds no tapered mask, since the fitted maps were not "
+                "'premultiplied'. Give these without the mask too."
+            )
+        means = []
+        for source, ratio, leakage in zip(sources, ratios, leakages, strict=True):
+            divided = self._is_premultiplied(source) if premultiplied is None else premultiplied
+            parts = [
+                self.reduction(source, read, ratio, leakage, premultiplied=divided)
+                for read in source.parts
             ]
-        )
+            means.append(np.mean(parts, axis=0))
+        alms = np.array(means)
         if self.turns_deg is not None:
-            turn_modes(alms[:, -2], alms[:, -1], -self.turns_deg, self.resolution.windows)
+            frames.turn_modes(alms[:, -2], alms[:, -1], -self.turns_deg, self.resolution.windows)
         solutions = enumerate(self.by_field.values())
-        return self.maps(np.array([solution.apply(alms[:, i]) for i, solution in solutions]))
+        return np.array([solution.apply(alms[:, i]) for i, solution in solutions])
 
     def save(self, path: PathLike) -> None:
         """Write a NumPy .npz file without pickles, which `load_solution` opens."""
-        coverage, resolution = self.reduction.coverage, self.resolution
-        needlets = next(iter(self.by_field.values())).needlets
-        header = {
-            "format": _FORMAT,
-            "format_version": _FORMAT_VERSION,
-            "method": self.method,
-            "frequencies_ghz": list(self.frequencies_ghz),
-            "unit": self.unit,
-            "nside": self.nside,
-            "stokes": self.stokes,
-            "fields": resolution.fields,
-            "frame": self.reduction.frame,
-            "pixel_window": resolution.pixel_window,
-            "stated_lmax": resolution.stated_lmax,
-            "scales": [{"j": band.j, "nside": band.nside} for band in needlets.bands],
-            "other_grids": list(coverage.unturned),
-        }
-        arrays = {
-            "header": np.array(json.dumps(header)),
-            "reach": self.reach,
-            "mask": coverage.kept,
-        }
-        arrays |= {"beams": resolution.beams, "transfers": resolution.transfers}
-        optional = {"taper": coverage.divisor, "turns_deg": self.turns_deg, "leakage": self.leakage}
-        arrays |= {name: values for name, values in optional.items() if values is not None}
-        arrays |= {f"other_grid{i}": valid for i, valid in enumerate(coverage.unturned.values())}
-        arrays |= {f"window{i}": band.window for i, band in enumerate(needlets.bands)}
-        for field, solution in self.by_field.items():
-            arrays |= solution.to_arrays(field)
-        files.write_arrays(path, arrays)
+        from .solution_file import save_solution
+
+        save_solution(self, path)
 
 
-def _from_arrays(header: dict, arrays: Mapping[str, Array]) -> FittedSolution:
-    resolution = Resolution(
-        header["fields"],
-        arrays["beams"],
-        arrays["transfers"],
-        header["pixel_window"],
-        header["stated_lmax"],
-    )
-    scales = enumerate(header["scales"])
-    bands = tuple(Band(scale["j"], arrays[f"window{i}"], scale["nside"]) for i, scale in scales)
-    needlets = Needlets(bands, resolution.lmax)
-    grids = {
-        (n, frame): arrays[f"other_grid{i}"] for i, (n, frame) in enumerate(header["other_grids"])
-    }
-    coverage = Coverage(arrays["mask"], arrays.get("taper"), unturned=grids)
-    return FittedSolution(
-        header["method"],
-        header["frequencies_ghz"],
-        header["nside"],
-        resolution,
-        Reduction(header["stokes"], header["frame"], coverage),
-        arrays["reach"],
-        {field: Solution.from_arrays(needlets, arrays, field) for field in resolution.fields},
-        header["unit"],
-        arrays.get("turns_deg"),  # format 1 has neither, and is otherwise the same
-        arrays.get("leakage"),
-    )
-
-
-def load_solution(path: PathLike) -> FittedSolution:
-    """Open a stored solution, to `apply` it to other maps.
-
-    Parameters
-    ----------
-    path
-        A file that a result's `save` wrote, or a folder that `needlesift clean` wrote.
-    """
-    path = Path(path).expanduser()
-    path = path / FILE_NAME if path.is_dir() else path
-    remedy = "Run 'needlesift clean', or a result's save(), to write one."
-    if not path.is_file():
-        raise InputError(f"{path}: no such file. {remedy}")
-    try:
-        arrays = files.read_arrays(path)
-        header = json.loads(str(arrays["header"]))
-        if header["format"] == _FORMAT and header["format_version"] <= _FORMAT_VERSION:
-            return _from_arrays(header, arrays)
-    except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile):
-        raise InputError(f"{path}: it is damaged, or holds no solution. {remedy}") from None
-    raise InputError(
-        f"{path}: its format {header['format_version']} is from a later release. Update needlesift."
-    )
+def write_on_grid(
+    path: PathLike, maps: Array, like: Source, solution: FittedSolution, cards: Mapping[str, Any]
+) -> None:
+    """Write what `car_maps` gives."""
+    assert like.grid is not None
+    header = wcs_cards(like.grid, like.frame) | dict(cards)
+    write_car(path, maps, solution.stokes, header, unit=solution.unit)

@@ -9,22 +9,23 @@ from ..observations.observation import Survey
 from ..observations.plan import Plan
 from ..observations.prepare import Setup
 from ..spectra.channel_spectra import ChannelSpectra
+from ..sphere.car_harmonics import mean_window
 from ..sphere.pixel_window import pixel_window
 
 
 def _resolution(plan: Plan) -> Iterator[Finding]:
-    finest = max(source.nside for source in plan.sources)
+    finest = max(plan.sources, key=lambda source: source.own_nside)
     for source in plan.sources:
-        if plan.settings.pixel_window is None and source.nside < finest:
+        if plan.settings.pixel_window is None and source.pixels != finest.pixels:
             yield warning(
                 "mixed_nsides",
-                f"{source.title} has nside {source.nside} and others {finest}. If their pixels are "
+                f"{source.title} has {source.pixels} and others {finest.pixels}. If their pixels are "
                 "averages, they hold the CMB differently, and cleaning cancels it. Set "
                 "'pixel_window' to true or false.",
                 source.label,
             )
-        beyond = source.response.beams(plan.fields, 3 * source.nside)[0, -1]
-        if plan.settings.pixel_window and beyond > 0.7 and 2 * plan.lmax > source.nside:
+        beyond = source.response.beams(plan.fields, 3 * source.own_nside)[0, -1]
+        if plan.settings.pixel_window and beyond > 0.7 and 2 * plan.lmax > source.own_nside:
             yield warning(
                 "aliasing",
                 f"{source.title} has a beam far below its pixels, so small scales alias into the "
@@ -41,7 +42,7 @@ def check_setup(setup: Setup) -> Iterator[Finding]:
     if (share := setup.coverage.blank_share) > 0:
         yield note(
             "blank_pixels",
-            f"A further {100 * share:.3g}% of the sky is left out: NaN, UNSEEN or zero in a channel.",
+            f"A further {100 * share:.3g}% of the sky is left out: a channel has no data there.",
         )
     for source, usable in zip(plan.sources, survey.usable.T, strict=True):
         if not usable.all():
@@ -62,10 +63,12 @@ def check_setup(setup: Setup) -> Iterator[Finding]:
 def check_pixel_window(plan: Plan, top: int) -> Iterator[Finding]:
     """`top` is the highest ℓ of the spectra."""
     if plan.settings.pixel_window is None:
+        grid = plan.on_car and plan.on_car.grid
+        left = mean_window(grid, top, 2) if grid else pixel_window(plan.nside, top) ** 2
         yield warning(
             "no_pixel_window",
             "NO PIXEL WINDOW IS REMOVED. If the maps are averages over pixels, as most real ones "
-            f"are, the spectra are low, by {1 - pixel_window(plan.nside, top)[-1] ** 2:.0%} at "
+            f"are, the spectra are low, by {1 - left[-1]:.0%} at "
             f"ℓ = {top}. Set 'pixel_window' to true or false.",
         )
 

@@ -39,7 +39,7 @@ class MapInspector:
         self._by_checksum: dict[int, Source] = {}
 
     def layer(self, layer: Layer, values: Array, *, is_mask: bool) -> None:
-        if looks_reordered(values):
+        if not layer.grid and looks_reordered(values):
             switch = "mask_nest" if is_mask else "nest"
             self._found.append(order_warning(layer.name, f"its 'ordering', or '{switch}'"))
 

@@ -11,6 +11,7 @@ from ..findings import Finding, warning
 from ..observations.sources import Source
 from ..seeds import generator
 from ..sphere import harmonics, pixels
+from ..sphere.car import CarGrid
 
 _SAMPLE = 20_000
 # The median of a squared unit Gaussian.
@@ -55,11 +56,9 @@ def order_warning(name: str, key: str, channel: str | None = None) -> Finding:
     )
 
 
-def _quads(values: Array, parents: Array, depth: int = 1) -> Array:
-    """The four children of NESTED `parents`, each the mean of its pixels, (parents, 4)."""
-    children = parents[:, None] * 4**depth + np.arange(4**depth)
-    chosen, count = values[pixels.ring_index(pixels.nside_of(values))[children]], 4 ** (depth - 1)
-    return (chosen.reshape(-1, count) @ np.full(count, 1 / count)).reshape(-1, 4)
+def _quads(values: Array, parents: Array) -> Array:
+    """The four children of NESTED `parents`, (parents, 4)."""
+    return values[pixels.ring_index(pixels.nside_of(values))[4 * parents[:, None] + np.arange(4)]]
 
 
 def _jitter(quads: Array) -> Array:
@@ -84,10 +83,58 @@ def _rim_and_inside(packed: bytes) -> list[Array]:
     return [pixels.grid(nside).ring2nest(cells[_sample(len(cells))]) for cells in (rim, inside)]
 
 
-def _taper(source: Source, values: Array, observed: Array) -> Iterator[Finding]:
-    if not (regions := _rim_and_inside(np.packbits(observed).tobytes())):
+def _car_blocks(grid: CarGrid, values: Array, corners: Array, side: int) -> Array:
+    """Squares of 2 or 4 pixels a side in NESTED order, scaled to the noise of the largest pixel."""
+    order = np.arange(side**2)
+    down, along = (order >> 1 & 1) + (order >> 2 & 2), (order & 1) + (order >> 1 & 2)
+    scale = np.sqrt(grid.areas / grid.areas.max())[corners // grid.columns, None]
+    return scale * values[corners[:, None] + down * grid.columns + along]
+
+
+def _car_corners(grid: CarGrid, cells: Array, side: int) -> Array:
+    """The first pixel of these squares, which are numbered row after row."""
+    row, column = np.divmod(cells, grid.columns // side)
+    return side * (row * grid.columns + column)
+
+
+def _edge_quads(source: Source, values: Array) -> list[Array]:
+    """Cells of four pixels at the edge of the data, and anywhere in them; or none."""
+    observed = ~np.isnan(values)
+    if (grid := source.grid) is None:
+        regions = [] if observed.all() else _rim_and_inside(np.packbits(observed).tobytes())
+        return [_quads(values, cells) for cells in regions]
+    from scipy.ndimage import binary_erosion
+
+    rows, columns = grid.rows // 2, grid.columns // 2
+    image = observed.reshape(grid.rows, -1)[: 2 * rows, : 2 * columns]
+    whole = image.reshape(rows, 2, columns, 2).all(axis=(1, 3))
+    is_sphere = grid.areas.sum() * grid.columns > 0.999 * 4 * math.pi
+    rim = np.flatnonzero(whole & ~binary_erosion(whole, border_value=int(is_sphere)))
+    if len(rim) < 30 or len(inside := np.flatnonzero(whole)) < 2 * len(rim):
+        return []
+    corners = (_car_corners(grid, cells[_sample(len(cells))], 2) for cells in (rim, inside))
+    return [_car_blocks(grid, values, each, 2) for each in corners]
+
+
+def _blocks(source: Source, values: Array) -> tuple[Array, Array, float]:
+    """A sample of squares of 16 pixels, (n, 4, 4), their directions, and a pixel's area."""
+    if grid := source.grid:
+        corners = _car_corners(grid, _sample(grid.rows // 4 * (grid.columns // 4)), 4)
+        centres = grid.directions(corners + 2 * grid.columns + 2)
+        return _car_blocks(grid, values, corners, 4).reshape(-1, 4, 4), centres, grid.areas.max()
+    parents = _sample(len(values) // 16)
+    blocks = _quads(values, (4 * parents[:, None] + np.arange(4)).ravel()).reshape(-1, 4, 4)
+    return (
+        blocks,
+        pixels.grid(source.nside // 4, "NEST").pix2ang(parents),
+        4 * math.pi / len(values),
+    )
+
+
+def _taper(source: Source, values: Array) -> Iterator[Finding]:
+    if not (regions := _edge_quads(source, values)):
         return
-    at_rim, within = (_level(_jitter(_quads(values, cells))) for cells in regions)
+    at_rim, within = (_level(_jitter(quads)) for quads in regions)
     if at_rim < 0.2 * within:
         yield warning(
             "hidden_taper",
@@ -99,15 +146,11 @@ def _taper(source: Source, values: Array, observed: Array) -> Iterator[Finding]:
 
 def _noise(source: Source, values: Array, field: str, variance: Array | None) -> Iterator[Finding]:
     """`variance` is that of the stated noise over that of the stated depth, at any nside."""
-    response, nside = source.response, source.nside
-    parents = _sample(len(values) // 16)
-    pixel_arcmin = math.sqrt(4 * math.pi / len(values)) / harmonics.ARCMIN
-    fine = _jitter(_quads(values, (4 * parents[:, None] + np.arange(4)).ravel())).reshape(-1, 4)
-    coarse = _jitter(_quads(values, parents, 2))
-    relative = np.ones(len(parents))
+    response, (blocks, centres, area) = source.response, _blocks(source, values)
+    pixel_arcmin = math.sqrt(area) / harmonics.ARCMIN
+    fine, coarse, relative = _jitter(blocks), _jitter(blocks.mean(axis=2)), np.ones(len(blocks))
     if variance is not None:
-        centres = pixels.grid(nside // 4, "NEST").pix2vec(parents)
-        relative = variance[pixels.grid(pixels.nside_of(variance)).vec2pix(centres)]
+        relative = variance[pixels.grid(pixels.nside_of(variance)).ang2pix(centres)]
     known = np.isfinite(coarse) & np.isfinite(relative)
     if known.sum() < 200:
         return
@@ -166,11 +209,11 @@ def check_map(
     """The warnings for one channel's `maps`, which are NaN where they do not count."""
     if source.nside < 16:
         return []
-    if looks_reordered(maps[0]):
+    if not source.grid and looks_reordered(maps[0]):
         return [order_warning(source.title, "its 'ordering', or 'nest'", source.label)]
     found = list(_sentinel(source, maps[0]))
-    if may_be_tapered and (blank := np.isnan(maps[-1])).any():
-        found += _taper(source, maps[-1], ~blank)
+    if may_be_tapered:
+        found += _taper(source, maps[-1])
     response = source.response
     if depths and response.transfer is None and not response.detector.noise_fwhm_arcmin:
         for letter, field in (("I", "T"), ("Q", "E")):

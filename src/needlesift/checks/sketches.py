@@ -35,6 +35,8 @@ class Sketch:
 
     @classmethod
     def of(cls, source: Source, maps: Array) -> "Sketch":
+        if grid := source.grid:
+            maps = np.array([grid.binned(row, source.nside) for row in maps])
         # A few hundred pixels of each cell are enough.
         chosen = pixels.ring_index(source.nside)[:: max(source.nside // 512, 1) ** 2]
         cells = np.take(maps, chosen, axis=1).reshape(len(maps), 12 * _NSIDE**2, -1)

@@ -14,7 +14,8 @@ import numpy as np
 
 from .. import api
 from ..analysis.bandpower_fit import BandpowerAnalysis, read_bandpowers
-from ..api.solution import FILE_NAME
+from ..api.solution import write_on_grid
+from ..api.solution_file import FILE_NAME
 from ..arrays import Array
 from ..config.base import FILL_IN, validate
 from ..config.channel import MapFile
@@ -131,11 +132,21 @@ def apply(arguments: Namespace) -> None:
     sources = open_sources(observation)
     inputs = [arguments.observation, arguments.solution, arguments.solution / FILE_NAME]
     inputs += named_files(observation.model_dump())
-    _check_outputs([arguments.out], inputs, arguments.overwrite)
-    maps = stokes_columns(solution.stokes, np.atleast_2d(solution.apply_to_sources(sources)))
+    like = next((source for source in sources if source.grid), None)
+    name = re.sub(r"(\.fits?(\.gz)?)?$", r"_car\1", arguments.out.name, count=1)
+    outputs = [arguments.out, *([arguments.out.with_name(name)] if like else [])]
+    _check_outputs(outputs, inputs, arguments.overwrite)
+    premultiplied = observation.mask.premultiplied if observation.mask else None
+    with warnings.catch_warnings(record=True) as caught:
+        alms = solution.cleaned_alms(sources, premultiplied)
+    for text in dict.fromkeys(str(each.message) for each in caught):
+        print(text, file=sys.stderr)
+    maps = stokes_columns(solution.stokes, np.atleast_2d(solution.maps(alms)))
     frame, cards = solution.reduction.frame, {"METHOD": solution.method}
     write_maps(arguments.out, maps, unit=solution.unit, frame=frame, cards=cards, dtype=np.float64)
-    print(f"Wrote {arguments.out}.")
+    if like:
+        write_on_grid(outputs[1], solution.car_maps(alms, like), like, solution, cards)
+    print(f"Wrote {' and '.join(map(str, outputs))}.")
 
 
 @contextmanager
@@ -172,7 +183,7 @@ def _read_map(arguments: Namespace) -> tuple[HealpixFile, int, Array, Array | No
             )
         except InputError as error:
             raise InputError(re.sub(r"'(column|hdu)'", r"--mask-\1", str(error))) from None
-        mask = frames.rotate_pixels(layer.read(), layer.frame, file.frame)
+        mask = frames.rotate_pixels(layer.mask(file.nside), layer.frame, file.frame)
     return file, column, file.read([column])[0], mask
 
 

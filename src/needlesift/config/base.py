@@ -86,7 +86,7 @@ class Settings(BaseModel):
             )
         kind = cls.model_fields[info.field_name].annotation
         kinds = (kind, *get_args(kind))
-        if isinstance(value, bool) and bool not in kinds:
+        if isinstance(value, bool) and bool not in kinds and info.field_name != "fit_r":
             raise ValueError(f"got {str(value).lower()}, but this key is no switch. Give a value.")
         if isinstance(value, str) and int in kinds and re.fullmatch(r"[\d.]+[eE]\+?\d+", value):
             return float(value)  # a count written as 1e3

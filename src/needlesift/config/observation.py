@@ -78,6 +78,22 @@ class Likelihood(Settings):
         return None if isinstance(self.lensing_amplitude, str) else self.lensing_amplitude
 
 
+def _switch(value: Any) -> Any:
+    """true stands for the defaults, and false for no fit."""
+    words: dict[str, Any] = {
+        "true": {},
+        "yes": {},
+        "on": {},
+        "false": None,
+        "no": None,
+        "off": None,
+    }
+    return words.get(str(value).lower(), value) if isinstance(value, str | bool) else value
+
+
+Switched = BeforeValidator(_switch)
+
+
 class TensorFit(Likelihood):
     """For a user's own data. `simulations` and `seed` do nothing, but stored files may hold them."""
 
@@ -118,7 +134,7 @@ class Analysis(Settings):
     depth_at: DepthAt = "mean"
     cleaning: Cleaning = Cleaning()
     engine: Engine = "auto"
-    fit_r: TensorFit | None = None
+    fit_r: Annotated[TensorFit | None, Switched] = None
 
 
 class ObservationFile(Analysis):

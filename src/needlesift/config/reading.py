@@ -6,7 +6,7 @@ import os
 import re
 import unicodedata
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import yaml
 
@@ -41,12 +41,23 @@ def is_fits(path: PathLike) -> bool:
     return start == b"SIMPLE  =" or (start[:2] == b"\x1f\x8b" and ".fit" in Path(path).name.lower())
 
 
+def _as_utf8(found: re.Match[bytes]) -> bytes:
+    try:
+        return found[0].decode().encode()
+    except UnicodeDecodeError:
+        return found[0].decode("cp1252", errors="replace").encode()
+
+
 def read_text(
-    path: PathLike, max_bytes: float = MAX_YAML_BYTES, *, any_comments: bool = False
+    path: PathLike,
+    max_bytes: float = MAX_YAML_BYTES,
+    *,
+    legacy: Literal["comments", "anywhere"] | None = None,
 ) -> str:
     """UTF-8, UTF-16 or UTF-32 text, with plain spaces, minus signs and line ends.
 
-    With `any_comments`, what follows a # may be in a Windows code page, and then loses its accents.
+    `legacy` says where a Windows code page may be taken for the Western one: after a #, or anywhere in
+    a table, whose numbers are the same in all of them.
     """
     raw = first_bytes(path, int(max_bytes) + 1)
     if len(raw) > max_bytes:
@@ -56,10 +67,8 @@ def read_text(
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in raw[:2]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    if any_comments and encoding == "utf-8" and not raw.isascii():
-        raw = re.sub(
-            rb"#[^\r\n]*", lambda comment: comment[0].decode(errors="replace").encode(), raw
-        )
+    if legacy and encoding == "utf-8" and not raw.isascii():
+        raw = re.sub(rb"#[^\r\n]*" if legacy == "comments" else rb"[^\r\n]+", _as_utf8, raw)
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError as error:
@@ -118,6 +127,13 @@ class _Loader(yaml.SafeLoader):
                 problem = f"the key '{key.value}' appears twice"
                 raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
             seen.add(str(key.value))
+        # A bare "fit_r:" asks for the fit. Only a written null turns it off.
+        node.value = [
+            (key, yaml.MappingNode("tag:yaml.org,2002:map", []))
+            if (key.value, value.value) == ("fit_r", "")
+            else (key, value)
+            for key, value in node.value
+        ]
         return node
 
 

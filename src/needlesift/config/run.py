@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -15,7 +15,7 @@ from .base import MAX_BATCHES, Frequency, Name, Nside, Settings, edges_within, v
 from .cleaning import Cleaning, Methods, check_method
 from .experiment import Experiment, GalacticMask, Mask
 from .figures import Figures
-from .observation import Engine, Likelihood, ObservationFile
+from .observation import Engine, Likelihood, ObservationFile, Switched
 from .presets import bundled, merged
 from .reading import read_yaml, resolve_paths
 from .sky import Cosmology, Sky, component_name
@@ -77,7 +77,7 @@ class Config(Settings):
     sparsity: Sparsity | None = None
     denoising: Denoising | None = None
     cmb_recovery: CmbRecovery | None = None
-    fit_r: Likelihood | None = Likelihood()
+    fit_r: Annotated[Likelihood | None, Switched] = Likelihood()
     scoreboard: Scoreboard = Scoreboard()
     observations: dict[Name, ObservationFile] = {}
     figures: Figures = Figures()

@@ -4,30 +4,30 @@ import re
 from collections.abc import Mapping
 
 from ..errors import InputError
-from .healpix_file import HealpixFile
+from .map_file import MapHeader
 from .names import is_hits, is_signal, stokes_named
 
 
-def _listing(file: HealpixFile) -> str:
+def _listing(file: MapHeader) -> str:
     return ", ".join(f"{i}: {name}" for i, name in enumerate(file.names))
 
 
-def _signals(file: HealpixFile) -> list[int]:
+def _signals(file: MapHeader) -> list[int]:
     """The columns that are neither hit counts nor errors."""
     return [i for i, name in enumerate(file.names) if is_signal(name)]
 
 
-def _named(file: HealpixFile, stokes: str) -> list[int]:
+def _named(file: MapHeader, stokes: str) -> list[int]:
     return [i for i, name in enumerate(file.names) if stokes_named(name) == stokes]
 
 
-def intensity_column(file: HealpixFile) -> int | None:
+def intensity_column(file: MapHeader) -> int | None:
     """The column that is named as the intensity, if exactly one is."""
     found = _named(file, "I")
     return found[0] if len(found) == 1 else None
 
 
-def find_column(file: HealpixFile, wanted: int | str, key: str) -> int:
+def find_column(file: MapHeader, wanted: int | str, key: str) -> int:
     """A column by name, or by its number from 0."""
     for i, name in enumerate(file.names):
         if str(wanted).upper() in (name.upper(), str(i)):
@@ -35,7 +35,7 @@ def find_column(file: HealpixFile, wanted: int | str, key: str) -> int:
     raise InputError(f"{file.path}: no column '{wanted}'. Set '{key}' to one of {_listing(file)}.")
 
 
-def single_column(file: HealpixFile, wanted: int | str | None, *, hits: bool = False) -> int:
+def single_column(file: MapHeader, wanted: int | str | None, *, hits: bool = False) -> int:
     """The one map of a file such as a mask or a hit map."""
     if wanted is not None:
         return find_column(file, wanted, "column")
@@ -50,14 +50,14 @@ def single_column(file: HealpixFile, wanted: int | str | None, *, hits: bool = F
     return candidates[0]
 
 
-def _numbered(file: HealpixFile) -> bool:
+def _numbered(file: MapHeader) -> bool:
     """Whether the names are a writer's defaults, which leave HEALPix's card POLAR to decide."""
     return all(
         re.fullmatch(r"(?i)(col(umn)?|unknown|field|signal|map)[\W_]*\d*", n) for n in file.names
     )
 
 
-def find_stokes(file: HealpixFile, wanted: Mapping[str, int | str] | None) -> dict[str, int]:
+def find_stokes(file: MapHeader, wanted: Mapping[str, int | str] | None) -> dict[str, int]:
     """The columns of I, of Q and U, or of all three."""
     if wanted:
         found = {s: find_column(file, wanted[s], "columns") for s in "IQU" if s in wanted}

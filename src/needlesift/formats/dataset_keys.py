@@ -16,7 +16,7 @@ def _entries(path: Path, depth: int = 0) -> dict[str, tuple[str, Path]]:
     """By key, its value and the folder of the file that gave it."""
     found: dict[str, tuple[str, Path]] = {}
     inherited: dict[str, tuple[str, Path]] = {}
-    for number, whole in enumerate(read_text(path, any_comments=True).splitlines(), start=1):
+    for number, whole in enumerate(read_text(path, legacy="comments").splitlines(), start=1):
         line = re.split(r"(?:^|[\s,;\"'])#", whole)[0].strip(_PADDING)
         key, equals, value = (part.strip(_PADDING) for part in line.partition("="))
         if other := _OTHER_FILE.fullmatch(line):

@@ -13,31 +13,15 @@ from ..config.base import MAX_NSIDE
 from ..errors import InputError
 from ..sphere import pixels
 from .fits import ask_for_hdu, card, is_named, open_fits, tables
+from .map_file import COPIES, SENTINEL, Cards, MapHeader, blank_bad
 from .names import is_hits, is_signal, stokes_named
 
 UNSEEN = -1.6375e30
-# UNSEEN stays beyond this through changes of unit and averages, and no sky reaches it.
-_SENTINEL = 1e15
 FRAME_NAMES = {
     "galactic": ("G", "GAL", "GALACTIC"),
     "equatorial": ("C", "Q", "CEL", "EQU", "CELESTIAL", "EQUATORIAL", "ICRS", "FK5"),
     "ecliptic": ("E", "ECL", "ECLIPTIC"),
 }
-# The least that any use of a map needs, in copies of it.
-_COPIES = 3
-
-
-def blank_bad(values: Array, out: Array | None = None) -> Array:
-    """Double precision, with NaN at every pixel that is UNSEEN, masked or not finite."""
-    out = np.empty(np.shape(values)) if out is None else out
-    out[...] = np.asarray(np.ma.getdata(values))
-    # The extremes come cheaply, and most maps need no more.
-    if (
-        np.ma.is_masked(values)
-        or not -_SENTINEL < out.min(initial=0) <= out.max(initial=0) < _SENTINEL
-    ):
-        out[~(np.abs(out) < _SENTINEL) | np.ma.getmask(values)] = np.nan
-    return out
 
 
 @dataclass(frozen=True)
@@ -54,18 +38,8 @@ class Column:
 
 
 @dataclass(frozen=True)
-class HealpixFile:
-    """What the headers say. `antenna` is whether TEMPTYPE makes a bare kelvin Rayleigh-Jeans."""
-
-    path: str
-    nside: int
+class HealpixFile(MapHeader):
     columns: list[Column]
-    frame: str | None
-    convention: str | None
-    antenna: bool = False
-    polar: bool = False
-    fwhm_arcmin: float | None = None
-    frequency_ghz: float | None = None
 
     @property
     def names(self) -> list[str]:
@@ -74,6 +48,9 @@ class HealpixFile:
     @property
     def units(self) -> list[str]:
         return [column.unit for column in self.columns]
+
+    def place(self, column: int) -> tuple[int, int]:
+        return self.columns[column].hdu, self.columns[column].field
 
     @classmethod
     def open(
@@ -99,7 +76,8 @@ class HealpixFile:
             if not found:
                 raise InputError(
                     f"{path}: not a HEALPix map, or truncated: it holds no table with PIXTYPE = "
-                    "HEALPIX or NSIDE. Write it with healpy.write_map, after reprojecting an image."
+                    "HEALPIX or NSIDE. Write it with healpy.write_map. CAR images serve only as "
+                    "the maps, masks and hits of an observation file, and as masks and hits of a config."
                 )
             files = [each.described(ordering, frame) for each in _chosen(path, found, hdu, hits)]
         if len({(file.nside, file.frame, file.convention) for file in files}) > 1:
@@ -107,7 +85,6 @@ class HealpixFile:
         return replace(files[0], columns=[column for file in files for column in file.columns])
 
     def read(self, columns: Sequence[int]) -> Array:
-        """RING maps, (columns, npix), with NaN where there are no data."""
         maps = np.empty((len(columns), 12 * self.nside**2))
         with open_fits(self.path) as hdus:
             for row, column in zip(maps, (self.columns[i] for i in columns), strict=True):
@@ -148,24 +125,20 @@ def is_healpix(table: Any, primary: Any) -> bool:
     return False
 
 
-class _Extension:
+class _Extension(Cards):
     """One HEALPix table. Its size is checked at once, as even skipping a huge one takes long."""
 
     def __init__(self, path: PathLike, index: int, table: Any, primary: Any) -> None:
-        self.path, self.index, self.table, self._headers = (
-            path,
-            index,
-            table,
-            (table.header, primary),
-        )
+        super().__init__(table.header, primary)
+        self.path, self.index, self.table = path, index, table
         self.name = str(card([table.header], "EXTNAME") or "").strip()
-        scheme, first = self._text("INDXSCHM"), table.columns[0]
-        numbered = str(first.name).upper() in ("PIXEL", "PIX") or self._text("GRAIN") == "1"
+        scheme, first = self.text("INDXSCHM"), table.columns[0]
+        numbered = str(first.name).upper() in ("PIXEL", "PIX") or self.text("GRAIN") == "1"
         self.explicit = scheme == "EXPLICIT" or (not scheme and numbered)
         self.fields = range(self.explicit, len(table.columns))
         self.names = [str(table.columns[i].name) for i in self.fields]
         self.size = table.header["NAXIS2"] * getattr(first.format, "repeat", 1)
-        stated = self._text("NSIDE")
+        stated = self.text("NSIDE")
         nside = int(float(stated)) if stated.replace(".", "", 1).isdigit() else 0
         self.nside = nside or (0 if self.explicit else math.isqrt(self.size // 12))
         if self.nside > MAX_NSIDE:
@@ -173,32 +146,22 @@ class _Extension:
                 f"{path}: NSIDE = {self.nside} is above the limit of {MAX_NSIDE}. Degrade the map."
             )
         what = f"{path}: a map of NSIDE = {self.nside}"
-        memory.require(_COPIES * 8 * 12 * self.nside**2, what, "Degrade it")
+        memory.require(COPIES * 8 * 12 * self.nside**2, what, "Degrade it")
         # HEALPix's cut-sky files may name the Stokes parameter in the extension alone.
         if sum(map(is_signal, self.names)) == 1 and (
             letter := stokes_named(self.name, within=True)
         ):
             self.names = [f"{letter}_STOKES" if n.upper() == "SIGNAL" else n for n in self.names]
 
-    def _text(self, *keys: str) -> str:
-        value = card(self._headers, *keys)
-        return "" if value is None else str(value).strip().upper()
-
-    def _number(self, *keys: str) -> float | None:
-        try:
-            return float(self._text(*keys))
-        except ValueError:
-            return None
-
     def _first_pixel(self) -> int | None:
-        npix, first, last = 12 * self.nside**2, self._number("FIRSTPIX"), self._number("LASTPIX")
+        npix, first, last = 12 * self.nside**2, self.number("FIRSTPIX"), self.number("LASTPIX")
         if self.nside < 1 or self.nside & (self.nside - 1):
             raise InputError(f"{self.path}: NSIDE = {self.nside} is no power of two. Resample it.")
         if self.explicit or self.size == npix:
             return None if self.explicit else 0
         # A whole map of another nside also counts its pixels from 0, and is no part of this one.
         whole = self.size == 12 * math.isqrt(self.size // 12) ** 2 and not first
-        is_part = not whole or self._text("OBJECT") == "PARTIAL"
+        is_part = not whole or self.text("OBJECT") == "PARTIAL"
         if (
             is_part
             and first is not None
@@ -212,7 +175,7 @@ class _Extension:
         )
 
     def described(self, ordering: str | None, frame: str | None) -> HealpixFile:
-        order, scheme = (ordering or self._text("ORDERING")).upper(), self._text("INDXSCHM")
+        order, scheme = (ordering or self.text("ORDERING")).upper(), self.text("INDXSCHM")
         if order not in ("RING", "NEST", "NESTED") or scheme in ("SPARSE", "LOCAL"):
             raise InputError(
                 f"{self.path}: ORDERING is {order or 'missing'}, INDXSCHM is {scheme or 'missing'}; "
@@ -224,21 +187,17 @@ class _Extension:
             stored = self.table.columns[field]
             null = stored.null if isinstance(stored.null, int) else None
             null = None if null is None else null * (stored.bscale or 1) + (stored.bzero or 0)
-            blanks = (self._number("BAD_DATA"), null)
-            blank = tuple(value for value in blanks if value is not None and abs(value) < _SENTINEL)
-            unit = str(stored.unit or card(self._headers, "BUNIT") or "")
+            blanks = (self.number("BAD_DATA"), null)
+            blank = tuple(value for value in blanks if value is not None and abs(value) < SENTINEL)
+            unit = str(stored.unit or card(self.headers, "BUNIT") or "")
             columns.append(Column(name, unit, self.index, field, order != "RING", first, blank))
-        degrees = self._number("FWHM")
         return HealpixFile(
-            path=str(self.path),
-            nside=self.nside,
-            columns=columns,
-            frame=frame or _frame(self.path, self._text("COORDSYS", "SKYCOORD")),
-            convention=self._text("POLCCONV", "POL_CONV", "POLCONV").lower() or None,
-            antenna=self._text("TEMPTYPE").startswith(("ANT", "RJ", "RAYLEIGH")),
-            polar=self._text("POLAR") in ("TRUE", "T", "1"),
-            fwhm_arcmin=None if degrees is None else 60 * degrees,
-            frequency_ghz=self._number("FREQ", "FREQUENC"),
+            str(self.path),
+            self.nside,
+            columns,
+            frame=frame or _frame(self.path, self.text("COORDSYS", "SKYCOORD")),
+            polar=self.text("POLAR") in ("TRUE", "T", "1"),
+            **self.about_the_sky(),
         )
 
 

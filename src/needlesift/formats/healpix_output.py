@@ -16,6 +16,17 @@ def _ascii(text: str) -> str:
     return text.replace("µ", "u").replace("μ", "u").encode("unicode_escape").decode("ascii")
 
 
+def write_hdus(path: PathLike, hdus: list[Any], cards: Mapping[str, Any]) -> None:
+    """The last of the `hdus` gets those `cards` that are not None."""
+    from astropy.io import fits
+
+    for key, value in {**cards, "CREATOR": f"needlesift {__version__}"}.items():
+        if value is not None:
+            hdus[-1].header[key] = _ascii(value) if isinstance(value, str) else value
+    with atomic(path) as scratch:
+        fits.HDUList(hdus).writeto(scratch)
+
+
 def write_maps(
     path: PathLike,
     maps: Mapping[str, Array],
@@ -50,15 +61,10 @@ def write_maps(
         "OBJECT": "FULLSKY",
         "BAD_DATA": UNSEEN,
         "COORDSYS": FRAME_NAMES[frame][0] if frame else None,
-        "CREATOR": f"needlesift {__version__}",
     }
     if "U_STOKES" in maps:
         header |= {"POLAR": True, "POLCCONV": "COSMO"}
-    for key, value in (header | dict(cards or {})).items():
-        if value is not None:
-            table.header[key] = _ascii(value) if isinstance(value, str) else value
-    with atomic(path) as scratch:
-        fits.HDUList([fits.PrimaryHDU(), table]).writeto(scratch)
+    write_hdus(path, [fits.PrimaryHDU(), table], header | dict(cards or {}))
 
 
 def stokes_columns(stokes: str, maps: Array) -> dict[str, Array]:

@@ -70,7 +70,7 @@ def _ecsv_table(text: str, path: str, advice: str) -> Numbers:
 
 
 def _text_table(path: str, advice: str, max_bytes: float) -> Numbers:
-    text = read_text(path, max_bytes, any_comments=True)
+    text = read_text(path, max_bytes, legacy="anywhere")
     return (_ecsv_table if text.startswith("# %ECSV") else parse_table)(text, path, advice)
 
 

@@ -18,6 +18,7 @@ from .text_cells import Dialect, sniff
 _NO_VALUE = re.compile(r"(?i)#?n/?a|#[A-Z/0]+[!?]|nan|null|none|-{1,2}|\?")
 _COMMENT = re.compile(r"(?i)^\s*(%|!|//)|#(?!N/A\b|[A-Z/0]+[!?](\W|$))")
 _DESCRIBED = re.compile(r"(?i)\W*col(?:umn)?\.? *(\d+) *[:=)-]+ *(.+)")
+_QUOTED_CELL = re.compile(r'(?<=[,;\t])"[^"]{1,200}"(?=[,;\t\n])')
 _RULE = re.compile(r"[\s|+:,;]*([-=_*]{3,}[\s|+:,;]*)+|sep=.")
 
 
@@ -117,6 +118,7 @@ def _no_row(path: str, line: _Line, advice: str) -> InputError:
 def _lines(text: str) -> tuple[list[tuple[int, str]], list[tuple[int, str]]]:
     """The lines that hold anything but a comment, and the comments that stand alone, by number."""
     lines, comments = [], []
+    text = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", " "), text)
     for number, whole in enumerate(text.split("\n"), start=1):
         if not whole.isascii():
             whole = unicodedata.normalize("NFKC", whole.replace("²", "^2"))

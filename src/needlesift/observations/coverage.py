@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Protocol
 
 import numpy as np
@@ -9,13 +10,36 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..sphere import frames, pixels
+from ..sphere.car import CarGrid
 from ..sphere.masks import zeros_are_a_mask
-from .layers import Layer, checked_hits, checked_mask
+from .layers import Layer, checked_mask
 from .plan import Plan
 from .sources import Source
 
 # Noise whose variance scatters by less than this over the sky counts as even.
 _EVEN = 0.3
+
+
+@dataclass(frozen=True)
+class Taper:
+    """A mask with values between 0 and 1: on HEALPix in the output's frame, or on its CAR `grid`."""
+
+    values: Array
+    grid: CarGrid | None = None
+
+    def on(self, source: Source, frame: str | None) -> Array | None:
+        """On a source's own pixels; None if that would take interpolation."""
+        if self.grid or source.grid:
+            return self.values if self.grid == source.grid else None
+        return pixels.regrade(frames.rotate_pixels(self.values, frame, source.frame), source.nside)
+
+
+@dataclass(frozen=True)
+class Cut:
+    """One reason to leave sky out, and the share of the whole sky that is kept after it."""
+
+    reason: str
+    kept: float
 
 
 @dataclass
@@ -27,25 +51,31 @@ class Coverage:
     holds, by nside and frame, the observed pixels of channels that are in another frame: turning
     `kept` back to them can let a stray blank pixel through. `split_variance` is how the
     noise varies over the sky, where splits show that it does and no hits are given. `blank_share`
-    is the sky that mask and hits would keep, but that some channel lacks.
+    is the sky that mask and hits would keep, but that some channel lacks, and `faint_share` that
+    where the mask is above 0 and below ½. `cuts` lists what has left any sky out.
     """
 
     kept: Array
-    divisor: Array | None = None
+    divisor: Taper | None = None
     hits: list[Array | None] = field(default_factory=list)
     unturned: dict[tuple[int, str], Array] = field(default_factory=dict)
     split_variance: Array | None = None
     blank_share: float = 0
+    faint_share: float = 0
+    cuts: list[Cut] = field(default_factory=list)
 
     def at(self, nside: int) -> Array:
         """Pixels that are wholly kept."""
         return pixels.regrade_mask(self.kept, nside, share=1.0)
 
-    def restrict(self, valid: Array) -> None:
+    def restrict(self, valid: Array, reason: str) -> None:
         if valid.all():
             return
         nside = max(pixels.nside_of(self.kept), pixels.nside_of(valid))
         self.kept = pixels.regrade(self.kept, nside) & pixels.regrade(valid, nside)
+        share = np.count_nonzero(self.kept) / len(self.kept)
+        if share < (self.cuts[-1].kept if self.cuts else 1):
+            self.cuts.append(Cut(reason, share))
 
 
 class Inspector(Protocol):
@@ -60,7 +90,7 @@ class Inspector(Protocol):
 
 def _observed(source: Source, splits: list[Array]) -> Array:
     """Pixels with finite values that a mask has not set to zero."""
-    valid = np.ones(12 * source.nside**2, bool)
+    valid = np.ones(splits[0].shape[-1], bool)
     for maps in splits:
         valid &= ~np.isnan(maps).any(axis=0)
         zero = np.all(maps == 0, axis=0)
@@ -76,28 +106,33 @@ def _read_hits(plan: Plan, coverage: Coverage, inspector: Inspector | None) -> N
     for source in plan.sources:
         layer = source.hits
         if layer and layer not in known:
-            hits = checked_hits(layer.read(), layer.name)
+            hits = layer.hits(plan.nside)
             if inspector:
                 inspector.layer(layer, hits, is_mask=False)
             hits = frames.rotate_pixels(hits, layer.frame, plan.frame)
-            coverage.restrict(hits > plan.settings.min_hits_fraction * hits[hits > 0].mean())
+            least = plan.settings.min_hits_fraction
+            reason = f"{Path(layer.name).name} has {least:.0%} of the mean count or less"
+            coverage.restrict(hits > least * hits[hits > 0].mean(), reason)
             known[layer] = pixels.regrade(hits / hits.max(), plan.work_nside)
         coverage.hits.append(known[layer] if layer else None)
 
 
 def stated_coverage(
     plan: Plan, inspector: Inspector | None = None
-) -> tuple[Coverage, Array | None]:
+) -> tuple[Coverage, Taper | None]:
     """What the mask and the hit counts leave; and the mask, if it is tapered."""
     coverage = Coverage(np.ones(12, bool))
     tapered = None
     if plan.mask:
-        mask = checked_mask(plan.mask.read(), plan.mask.name)
+        grid, stored = plan.mask.grid, checked_mask(plan.mask.read(), plan.mask.name)
+        mask = grid.least(stored, plan.nside) if grid else stored
         if inspector:
             inspector.layer(plan.mask, mask, is_mask=True)
         mask = frames.rotate_pixels(mask, plan.mask.frame, plan.frame)
-        coverage.restrict(mask >= 0.5)
-        tapered = mask if np.any((mask >= 0.5) & (mask < 0.999)) else None
+        coverage.restrict(mask >= 0.5, f"{Path(plan.mask.name).name} is below 0.5")
+        coverage.faint_share = float(np.mean((mask > 0) & (mask < 0.5)))
+        if np.any((mask >= 0.5) & (mask < 0.999)):
+            tapered = Taper(stored if grid else mask, grid)
     _read_hits(plan, coverage, inspector)
     return coverage, tapered
 
@@ -105,7 +140,10 @@ def stated_coverage(
 def _split_variance(splits: list[Array], valid: Array, source: Source, plan: Plan) -> Array:
     """The mean square of two splits' difference in cells of 64 pixels or more; NaN where few."""
     nside = min(source.nside // 8, 32)
-    squares = np.where(valid, np.mean((splits[0] - splits[1]) ** 2, axis=0), 0)
+    squares = np.mean((splits[0] - splits[1]) ** 2, axis=0)
+    if grid := source.grid:
+        squares = grid.binned(squares * grid.pixel_areas, source.nside)
+    squares = np.where(valid, squares, 0)
     share = pixels.regrade(valid, nside)
     cells = np.where(share > 0.3, pixels.regrade(squares, nside) / np.maximum(share, 0.3), np.nan)
     return frames.rotate_pixels(pixels.regrade(cells, 32), source.frame, plan.frame)
@@ -124,6 +162,17 @@ def _if_uneven(variances: list[Array], coverage: Coverage, plan: Plan) -> Array 
     return pixels.regrade(np.where(kept, mean, 1), plan.work_nside) if uneven else None
 
 
+def is_zero_under(taper: Taper, source: Source, values: Array, frame: str | None) -> bool | None:
+    """Whether a source's map is zero wherever the mask is; None if it has no data there."""
+    own = taper.on(source, frame)
+    if own is None:
+        mask = taper.grid.least(taper.values, source.nside) if taper.grid else taper.values
+        turned = frames.rotate_pixels(mask, frame, source.frame)
+        own = source.on_own_pixels(pixels.regrade(turned, source.nside))
+    under = values[(own == 0) & ~np.isnan(values)]
+    return bool(np.mean(under == 0) > 0.9) if len(under) else None
+
+
 def find_coverage(plan: Plan, inspector: Inspector, progress: Callable[[str], None]) -> Coverage:
     """Read every input once, and show it to the `inspector`."""
     coverage, tapered = stated_coverage(plan, inspector)
@@ -132,21 +181,21 @@ def find_coverage(plan: Plan, inspector: Inspector, progress: Callable[[str], No
         progress(f"checking {source.name}")
         splits = [read(plan.stokes) for read in source.parts]
         inspector.parts(source, splits)
-        valid = _observed(source, splits)
-        coverage.restrict(frames.rotate_pixels(valid, source.frame, plan.frame))
+        valid = source.on_healpix(_observed(source, splits))
+        reason = f"{source.label} has no data: outside its map, or NaN, UNSEEN or zero"
+        coverage.restrict(frames.rotate_pixels(valid, source.frame, plan.frame), reason)
         if frames.differ(source.frame, plan.frame):
             grid = (source.nside, str(source.frame))
             coverage.unturned[grid] = valid & coverage.unturned.get(grid, True)
         if tapered is not None:
-            cut = pixels.regrade(tapered, source.nside) == 0
-            zeroed.append(cut.any() and np.mean(splits[0][0][cut] == 0) > 0.9)
+            zeroed.append(is_zero_under(tapered, source, splits[0][0], plan.frame))
         if len(splits) > 1 and hits is None and source.nside >= 16:
             unevenness.append(_split_variance(splits, valid, source, plan))
         maps = splits[0] if len(splits) == 1 else np.mean(splits, axis=0)
         stated = frames.rotate_pixels(
             pixels.regrade_mask(before, source.nside), plan.frame, source.frame
         )
-        np.copyto(maps, np.nan, where=~(valid & stated))
+        np.copyto(maps, np.nan, where=~source.on_own_pixels(valid & stated))
         inspector.channel(source, maps, hits, before)
     coverage.split_variance = _if_uneven(unevenness, coverage, plan)
 

@@ -14,11 +14,11 @@ from ..emission import units
 from ..emission.bandpass import Bandpass
 from ..errors import InputError
 from ..formats.columns import find_stokes
-from ..formats.healpix_file import HealpixFile
+from ..formats.maps import open_map
 from .layers import Layer, open_layer
 from .plan import Plan, make_plan
 from .response import Response
-from .sources import Source
+from .sources import Reading, Source
 
 
 def load_observation(path: PathLike) -> ObservationFile:
@@ -26,37 +26,38 @@ def load_observation(path: PathLike) -> ObservationFile:
 
 
 class StokesReader:
-    """One file of a channel, with the factor that takes each Stokes map to µK_CMB and COSMO."""
+    """One file of a channel. Its `reading` says what takes each Stokes map to µK_CMB and COSMO."""
 
     def __init__(
         self, path: str, channel: MapLayout, band: Bandpass, default_unit: str | None = None
     ) -> None:
-        self.file = file = HealpixFile.open(
+        self.file = file = open_map(
             path, ordering=channel.ordering, frame=channel.frame, hdu=channel.hdu
         )
         self.columns = find_stokes(file, channel.columns)  # type: ignore[arg-type]
-        self._named = channel.columns is not None
-        stated = [file.units[i] for i in self.columns.values() if units.is_stated(file.units[i])]
+        self.stokes, self._named = "".join(self.columns), channel.columns is not None
+        stated = {
+            s: file.units[i] for s, i in self.columns.items() if units.is_stated(file.units[i])
+        }
         # Many files label their first column alone.
-        fallback = stated[0] if len(set(stated)) == 1 else default_unit
-        self.factors = {}
-        for stokes, column in self.columns.items():
-            own = file.units[column] if units.is_stated(file.units[column]) else fallback
-            self.factors[stokes] = units.to_uk_cmb(
-                channel.unit or own, band, path, antenna=file.antenna
-            )
+        fallback = next(iter(stated.values())) if len(set(stated.values())) == 1 else default_unit
+        own = {s: channel.unit or stated.get(s) or fallback or "" for s in self.columns}
         convention = channel.convention or file.convention or "cosmo"
-        if "U" in self.columns:
-            if convention not in ("cosmo", "iau"):
-                raise InputError(
-                    f"{path}: POLCCONV = {convention} is not known. Set 'convention' to cosmo or iau."
-                )
-            self.factors["U"] *= -1 if convention == "iau" else 1
+        if "U" in self.columns and convention not in ("cosmo", "iau"):
+            raise InputError(
+                f"{path}: POLCCONV = {convention} is not known. Set 'convention' to cosmo or iau."
+            )
+        self.reading = Reading(
+            {s: file.names[i] for s, i in self.columns.items()},
+            own,
+            {s: units.to_uk_cmb(unit, band, path, antenna=file.antenna) for s, unit in own.items()},
+            "U" in self.columns and convention == "iau",
+        )
 
     @property
-    def layout(self) -> tuple[int, str | None, str]:
-        """The nside, the frame and the Stokes letters."""
-        return self.file.nside, self.file.frame, "".join(self.columns)
+    def layout(self) -> tuple[object, ...]:
+        """What the files of one channel must have in common."""
+        return self.file.nside, self.file.grid, self.file.frame, self.stokes
 
     def __call__(self, stokes: str) -> Array:
         maps = self.file.read([self.columns[name] for name in stokes])
@@ -68,25 +69,37 @@ class StokesReader:
                     f"{self.file.path}: its U column holds counts, not polarisation. Set 'columns', "
                     "such as {I: 0}."
                 )
-        maps *= np.array([[self.factors[name]] for name in stokes])
+        maps *= self.reading.multipliers(stokes)
         return maps
 
 
 def _source(channel: ChannelFile, unit: str | None, hits: Layer | None) -> Source:
     response = Response.of(channel)
+    first = StokesReader(channel.files[0], channel, response.bandpass, unit)
+    response = response.for_unit(first.reading.units[first.stokes[0]])
     parts, simulations = (
         [StokesReader(path, channel, response.bandpass, unit) for path in paths]
         for paths in (channel.files, channel.noise_simulations or ())
     )
-    first = parts[0]
     for reader in (*parts, *simulations):
         if reader.layout != first.layout:
             raise InputError(
-                f"{reader.file.path}: it differs from {first.file.path} in nside, frame or Stokes "
-                "columns. A channel's 'splits' and 'noise_simulations' must agree in those."
+                f"{reader.file.path}: it differs from {first.file.path} in nside or grid, frame or "
+                "Stokes columns. A channel's 'splits' and 'noise_simulations' must agree in those."
             )
-    nside, frame, stokes = first.layout
-    return Source(first.file.path, response, nside, stokes, parts, frame, hits, simulations)
+    file, readings = first.file, [reader.reading for reader in parts]
+    return Source(
+        file.path,
+        response,
+        file.nside,
+        first.stokes,
+        parts,
+        file.frame,
+        hits,
+        simulations,
+        file.grid,
+        readings,
+    )
 
 
 def open_sources(observation: ObservationFile) -> list[Source]:
@@ -107,7 +120,7 @@ def _refuse_repeats(sources: list[Source]) -> None:
         identity = (
             status.st_dev,
             status.st_ino,
-            *(reader.file.columns[i] for i in reader.columns.values()),
+            *(reader.file.place(i) for i in reader.columns.values()),
         )
         if identity in seen:
             raise InputError(

@@ -9,17 +9,32 @@ from ..arrays import Array
 from ..config.channel import MapFile
 from ..errors import InputError
 from ..formats.columns import single_column
-from ..formats.healpix_file import HealpixFile
+from ..formats.maps import open_map
+from ..sphere.car import CarGrid
 
 
 @dataclass(frozen=True)
 class Layer:
-    """A mask or a hit map, at any nside. `read` returns it in RING order, 0 where it is blank."""
+    """A mask or a hit map, at any nside or on a CAR `grid`. `read` returns it, 0 where it is blank."""
 
     name: str
     read: Callable[[], Array]
     frame: str | None = None
     premultiplied: bool | None = None
+    grid: CarGrid | None = None
+
+    def mask(self, nside: int) -> Array:
+        """On HEALPix. `nside` is the finest that a CAR mask needs to have there."""
+        values = checked_mask(self.read(), self.name)
+        return self.grid.least(values, nside) if self.grid else values
+
+    def hits(self, nside: int) -> Array:
+        """The same for counts. CAR's pixels shrink toward the poles, so theirs are taken per area."""
+        values = checked_hits(self.read(), self.name)
+        if self.grid is None:
+            return values
+        density = self.grid.binned(values / self.grid.pixel_areas, nside)
+        return np.where(self.grid.least(values > 0, nside), density, 0)
 
 
 def checked_mask(values: Array, name: str) -> Array:
@@ -40,11 +55,15 @@ def checked_hits(values: Array, name: str) -> Array:
 
 
 def open_layer(settings: MapFile, *, hits: bool = False) -> Layer:
-    file = HealpixFile.open(
+    file = open_map(
         settings.file, ordering=settings.ordering, frame=settings.frame, hdu=settings.hdu, hits=hits
     )
     column = single_column(file, settings.column, hits=hits)
     premultiplied = getattr(settings, "premultiplied", None)
     return Layer(
-        file.path, lambda: np.nan_to_num(file.read([column])[0]), file.frame, premultiplied
+        file.path,
+        lambda: np.nan_to_num(file.read([column])[0]),
+        file.frame,
+        premultiplied,
+        file.grid,
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
-from ..config.base import MAX_CHANNELS
+from ..config.base import MAX_CHANNELS, MAX_NSIDE
 from ..config.cleaning import check_method, template_indices
 from ..config.observation import Analysis
 from ..config.run import resolve_engine
@@ -16,12 +16,13 @@ from ..sphere.frames import common_frame
 from ..sphere.pixel_window import pixel_window
 from .components import responses_to
 from .layers import Layer
-from .resolution import Resolution, common_transfers, reach_of
+from .resolution import Resolution, common_transfers, highest_ell, reach_of
 from .sources import FIELDS, Source
 
 # Where the output beam is weaker than this, there is nothing left to measure.
 _ERASED = 1e-3
 _MOST_REFINEMENT = 64
+_LEAST_WORK_NSIDE = 128
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,12 @@ class Plan:
     @property
     def work_nside(self) -> int:
         """The resolution of masks and spectra, which need no more than lmax asks."""
-        return min(self.nside, max(128, pixels.nside_for(self.lmax)))
+        return min(self.nside, max(_LEAST_WORK_NSIDE, pixels.nside_for(self.lmax)))
+
+    @property
+    def on_car(self) -> Source | None:
+        """The first channel on a CAR grid, on which the cleaned map is written too."""
+        return next((source for source in self.sources if source.grid), None)
 
     def noise_of(self, field: str) -> str:
         return self.noise["T" if field == "T" else "P"]
@@ -71,7 +77,8 @@ class Plan:
         """About the peak: one channel's maps at a time, all alms, and one field's finest needlets."""
         parts, rows, channels = len(self.sources[0].parts), len(self.stokes), len(self.sources)
         finest = max(self.nside, *(source.nside for source in self.sources))
-        maps = 8 * 12 * finest**2 * (rows * (parts + 2) + 3)
+        images = max(source.grid.size if source.grid else 0 for source in self.sources)
+        maps = 8 * (12 * finest**2 + images) * (rows * (parts + 2) + 3)
         alms = 8 * self.lmax**2 * channels * (rows * parts + 2)
         return maps + alms + 8 * 12 * self.work_nside**2 * (2 * channels + 4)
 
@@ -129,10 +136,11 @@ def _noise(sources: Sequence[Source], stokes: str) -> dict[str, str]:
 def _output_beams(reference: Source, fields: str, nside: int, settings: Analysis) -> Array:
     coarsest = min(nside, reference.nside)
     lmax = settings.lmax or 2 * coarsest
-    if lmax >= 3 * coarsest:
+    if lmax > (highest := highest_ell(coarsest, reference.grid)):
+        grid = reference.grid if highest < 3 * coarsest - 1 else f"nside = {coarsest}"
         raise InputError(
-            f"lmax = {lmax} is too high for nside = {coarsest}. Lower 'lmax' to {3 * coarsest - 1} "
-            f"or less; {2 * coarsest} is the default."
+            f"lmax = {lmax} is too high for {grid}. Lower 'lmax' to {highest} or less; "
+            f"{2 * coarsest} is the default."
         )
     beams = reference.response.beams(fields, lmax)
     if settings.fwhm_arcmin is not None:
@@ -165,7 +173,9 @@ def make_plan(
         )
     sharpest = min(sources, key=lambda s: (s.response.half_power_fwhm_arcmin, -s.nside))
     reference = sharpest if target is None else sources[target]
-    nside = settings.nside or reference.nside
+    needed = max(_LEAST_WORK_NSIDE, pixels.nside_for(settings.lmax)) if settings.lmax else MAX_NSIDE
+    nside = settings.nside or reference.at_most(needed).nside
+    sources = [source.at_most(nside) for source in sources]
     stokes = _stokes(sources, settings.stokes or ("I" if settings.component == "tsz" else None))
     bands = [source.response.bandpass for source in sources]
     for spectrum in (settings.component, *settings.cleaning.deproject) if methods else ():
@@ -188,7 +198,7 @@ def make_plan(
     )
     if settings.bin_edges and settings.bin_edges[-1] > lmax + 1:
         raise InputError(f"bin_edges: they pass lmax = {lmax}. End them at {lmax + 1} or less.")
-    ratios = np.array([resolution.ratios(source.response, source.nside) for source in sources])
+    ratios = np.array([resolution.ratios(s.response, s.nside, s.grid) for s in sources])
     whole = reach_of(ratios) == lmax
     if not (whole.any() if target is None else whole[target]):
         raise InputError(

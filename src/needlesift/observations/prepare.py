@@ -3,11 +3,13 @@
 import math
 import tempfile
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
-from ..sphere import harmonics
+from ..sphere import frames, harmonics
+from ..sphere.car_harmonics import mean_window
 from .coverage import Coverage
 from .observation import Observation, Survey, described, fitting_needlets
 from .plan import Plan
@@ -53,7 +55,7 @@ class Setup:
     def __init__(self, plan: Plan, coverage: Coverage) -> None:
         self.plan, self.coverage = plan.described(), coverage
         self.windows = Windows(self.plan, coverage)
-        self.reduction = Reduction(plan.stokes, plan.frame, coverage)
+        self.reduction = Reduction(plan.stokes, plan.frame, coverage, plan.resolution.pixel_window)
         mask, responses = self.windows.mask, [source.response for source in plan.sources]
         self.reference_hits = np.ones(len(responses))
         self._depth_factors = np.ones(len(responses))
@@ -90,7 +92,20 @@ class Setup:
     def own_noise(self, field: str) -> Array:
         """Each channel's N_ℓ in its own map, averaged over the mask; zero if it states no depth."""
         own = [s.response.noise_spectra(field, self.plan.lmax)[0] for s in self.plan.sources]
-        return own * self._depth_factors[:, None]
+        return own * self._depth_factors[:, None] * self._sharpening
+
+    @cached_property
+    def _sharpening(self) -> Array:
+        """What taking out a CAR pixel window does to N_ℓ, where the spectra's window sees it."""
+        plan = self.plan
+        factors = np.ones((len(plan.sources), plan.lmax + 1))
+        for row, source, hits in zip(factors, plan.sources, self.coverage.hits, strict=True):
+            if (grid := source.grid) and plan.settings.pixel_window:
+                weight = self.windows.mask * (1.0 if hits is None else hits)
+                own = grid.sampled(frames.rotate_pixels(weight, plan.frame, source.frame))
+                by_row = own.reshape(grid.rows, -1).sum(axis=1) * grid.areas
+                row[:] = mean_window(grid, plan.lmax, -2, by_row)
+        return factors
 
     def noise_spectra(self, field: str) -> Array | None:
         """The same at the common beam, if the depths are all that is known of the noise."""

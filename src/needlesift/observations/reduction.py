@@ -7,25 +7,26 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..sphere import frames, harmonics, pixels
+from ..sphere import car_harmonics, frames, harmonics, pixels
+from ..sphere.car import CarGrid
 from ..sphere.filling import Filler
-from .coverage import Coverage
+from .coverage import Coverage, Taper
 from .resolution import reach_of
 from .sources import Reader, Source
 
 
-class _Grid:
-    """What the maps of one nside and frame share."""
+def _dipole_alm(amplitudes: Array) -> Array:
+    """The a_00, a_10 and a_11 of a constant plus a linear function of x, y and z."""
+    mean, x, y, z = amplitudes
+    return np.sqrt(2 * np.pi / 3) * np.array([np.sqrt(6) * mean, np.sqrt(2) * z, 1j * y - x])
 
-    def __init__(self, coverage: Coverage, frame: str | None, source: Source) -> None:
-        self.key = (source.nside, source.frame)
-        kept = frames.rotate_pixels(coverage.at(source.nside), frame, source.frame)
-        self.kept = kept & coverage.unturned.get((source.nside, str(source.frame)), True)
-        self.filler = None if self.kept.all() else Filler(self.kept)
-        self.divisor = coverage.divisor
-        if self.divisor is not None:
-            turned = frames.rotate_pixels(self.divisor, frame, source.frame)
-            self.divisor = np.maximum(pixels.regrade(turned, source.nside), 0.25)
+
+class _HealpixPixels:
+    """The way to alms for maps of which these pixels are `kept`."""
+
+    def __init__(self, kept: Array) -> None:
+        self.kept, self.nside = kept, pixels.nside_of(kept)
+        self._filler = None if kept.all() else Filler(kept)
 
     @cached_property
     def _dipole_fit(self) -> tuple[Array, Array]:
@@ -33,59 +34,127 @@ class _Grid:
         chosen = np.flatnonzero(self.kept)
         chosen = chosen[:: 1 + len(chosen) // 2**20].copy()
         design = np.ones((4, len(chosen)))
-        design[1:] = pixels.grid(pixels.nside_of(self.kept)).pix2vec(chosen).T
+        design[1:] = pixels.grid(self.nside).pix2vec(chosen).T
         return chosen, np.linalg.pinv(design @ design.T) @ design
 
-    def remove_dipole(self, values: Array) -> None:
-        """Subtract the monopole and dipole that fit the kept pixels best."""
+    def dipole(self, values: Array) -> Array:
+        """The alms of the monopole and dipole that fit the kept pixels best."""
         chosen, estimator = self._dipole_fit
-        mean, x, y, z = estimator @ values[chosen]
-        alm = np.sqrt(2 * np.pi / 3) * np.array([0, np.sqrt(2) * z, 1j * y - x])
-        values -= harmonics.synthesis(alm, pixels.nside_of(values))
-        values -= mean
+        return _dipole_alm(estimator @ values[chosen])
+
+    def fill(self, maps: Array) -> None:
+        if self._filler:
+            for row in maps:
+                self._filler.fill(row)
+
+    def alms(self, maps: Array, lmax: int) -> Array:
+        if len(maps) != 2:
+            maps[0] -= harmonics.synthesis(self.dipole(maps[0]), self.nside)
+        self.fill(maps)
+        # Far below the pixel scale the plain sum is already accurate.
+        iterations = 0 if 4 * lmax <= self.nside else 1 if lmax <= 2 * self.nside else 3
+        return harmonics.stokes_alms(maps, lmax, iterations=iterations)
+
+
+class _CarPixels:
+    """The same on CAR.
+
+    The map is binned to HEALPix and filled there, so that outside the mask it is like any other
+    channel's. Inside, the CAR transform then replaces that first guess by the map's own pixels.
+    """
+
+    def __init__(self, kept: Array, grid: CarGrid, averaged: bool) -> None:
+        self.kept, self._grid, self._averaged = grid.sampled(kept), grid, averaged
+        self._guess = _HealpixPixels(grid.least(self.kept, pixels.nside_of(kept)))
+
+    def _binned(self, values: Array) -> Array:
+        return self._grid.binned(values, self._guess.nside)
+
+    def alms(self, maps: Array, lmax: int) -> Array:
+        grid, averaged = self._grid, self._averaged
+        np.copyto(maps, 0, where=~self.kept)
+        if len(maps) != 2:
+            dipole = self._guess.dipole(self._binned(maps[0]))
+            maps[:1] -= car_harmonics.synthesis(dipole[None], grid)
+        guess = np.array([self._binned(row) for row in maps])
+        self._guess.fill(guess)
+        alms = harmonics.stokes_alms(guess, lmax)
+        residual = car_harmonics.synthesis(alms, grid, averaged=averaged)
+        np.subtract(maps, residual, out=residual)
+        residual *= self.kept
+        return alms + car_harmonics.analysis(residual, grid, lmax, averaged=averaged)
 
 
 class Reduction:
-    """Takes maps to alms in `frame`, without using a pixel outside the `coverage`."""
+    """Takes maps to alms in `frame`, without using a pixel outside the `coverage`.
 
-    def __init__(self, stokes: str, frame: str | None, coverage: Coverage) -> None:
+    With `pixel_window`, that of a CAR grid is taken out.
+    """
+
+    def __init__(
+        self, stokes: str, frame: str | None, coverage: Coverage, pixel_window: bool
+    ) -> None:
         self.stokes, self.frame, self.coverage = stokes, frame, coverage
-        self._grid: _Grid | None = None
+        self._pixel_window = pixel_window
+        self.free()
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_grid": None}
+        return self.__dict__ | {"_last": {}}
 
     def free(self) -> None:
-        self._grid = None
+        self._last: dict[tuple, _HealpixPixels | _CarPixels] = {}
+
+    def _pixels(self, source: Source) -> _HealpixPixels | _CarPixels:
+        """Channels with the same pixels follow each other, so the last one's are remembered."""
+        if (key := (source.nside, source.grid, source.frame)) not in self._last:
+            self.free()
+            kept = frames.rotate_pixels(self.coverage.at(source.nside), self.frame, source.frame)
+            kept = kept & self.coverage.unturned.get((source.nside, str(source.frame)), True)
+            if source.grid and np.any(kept & ~source.on_healpix(np.ones(source.grid.size, bool))):
+                raise InputError(
+                    f"{source.name}: its grid ends inside the fitted sky. Give all of it."
+                )
+            self._last[key] = (
+                _CarPixels(kept, source.grid, self._pixel_window)
+                if source.grid
+                else _HealpixPixels(kept)
+            )
+        return self._last[key]
+
+    def _divisor(self, source: Source, taper: Taper) -> Array:
+        own = taper.on(source, self.frame)
+        if own is None:
+            raise InputError(
+                f"{source.name}: it is said to be 'premultiplied' by a mask on another kind of grid. "
+                "Give the mask on the maps' own pixels, or give maps without it."
+            )
+        return np.maximum(own, 0.25)
 
     def __call__(
-        self, source: Source, read: Reader, ratios: Array, leakage: Array | None = None
+        self,
+        source: Source,
+        read: Reader,
+        ratios: Array,
+        leakage: Array | None = None,
+        *,
+        premultiplied: bool = True,
     ) -> Array:
         """The alms of one of a source's maps, (fields, coefficients).
 
-        Q and U are turned back by the stated angle, and then lose `leakage` times I.
+        A map that is `premultiplied` as the data were is divided by the taper. Q and U are turned back
+        by the stated angle, and then lose `leakage` times I.
         """
-        if self._grid is None or self._grid.key != (source.nside, source.frame):
-            self._grid = _Grid(self.coverage, self.frame, source)
-        grid, maps = self._grid, read(self.stokes)
-        if blank := np.count_nonzero(np.isnan(maps).any(axis=0) & grid.kept):
+        own, maps = self._pixels(source), read(self.stokes)
+        if blank := np.count_nonzero(np.isnan(maps).any(axis=0) & own.kept):
             raise InputError(
                 f"{source.name}: {blank} pixels that the data cover are NaN or UNSEEN here. Noise "
                 "simulations, and maps that a solution is applied to, must cover the same sky."
             )
-        if grid.divisor is not None:
-            maps /= grid.divisor
+        if premultiplied and self.coverage.divisor:
+            maps /= self._divisor(source, self.coverage.divisor)
         if "QU" in self.stokes and (angle := source.response.detector.angle_deg):
             frames.turn_polarisation(maps[-2], maps[-1], -angle)
         if leakage is not None:
             maps[1:] -= leakage[:, None] * maps[0]
-        if "I" in self.stokes:
-            grid.remove_dipole(maps[0])
-        if grid.filler:
-            for row in maps:
-                grid.filler.fill(row)
-        reach = int(reach_of(ratios))
-        # Far below the pixel scale the plain sum is already accurate.
-        iterations = 0 if 4 * reach <= source.nside else 1 if reach <= 2 * source.nside else 3
-        alms = harmonics.stokes_alms(maps, reach, iterations=iterations)
+        alms = own.alms(maps, int(reach_of(ratios)))
         return harmonics.filtered(frames.rotate_alms(alms, source.frame, self.frame), ratios)

@@ -42,7 +42,9 @@ def open_foreground(
 ) -> tuple[StokesReader, Array]:
     """The file's reader and the filter that undoes its beam, if it can serve the experiment."""
     reader = StokesReader(entry.file, entry, band)
-    nside, _, stokes = reader.layout
+    if reader.file.grid:
+        raise InputError(f"{entry.file}: a simulated sky is made on HEALPix. Reproject it to that.")
+    nside, stokes = reader.file.nside, reader.stokes
     if missing := set(experiment.fields) - set(FIELDS[stokes]):
         raise InputError(
             f"{entry.file}: it holds {stokes}, which gives no {' or '.join(sorted(missing))}. Give "
@@ -65,7 +67,7 @@ def alms_from_files(sky: Sky, experiment: Experiment) -> dict[str, Array]:
         reader, sharpen = open_foreground(
             sky.file_for(response.detector), response.bandpass, experiment
         )
-        _, frame, stokes = reader.layout
+        frame, stokes = reader.file.frame, reader.stokes
         maps = reader(stokes)
         known = np.all(~np.isnan(maps), axis=0)
         if not known.any():

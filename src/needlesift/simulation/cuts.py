@@ -10,7 +10,7 @@ from ..config.channel import MapFile
 from ..config.experiment import Experiment, GalacticMask, Hits
 from ..config.observation import Analysis
 from ..errors import InputError
-from ..observations.layers import checked_hits, checked_mask, open_layer
+from ..observations.layers import open_layer
 from ..spectra.coupling import scalar_coupling
 from ..sphere import masks, pixels
 from ..sphere.frames import rotate_pixels
@@ -20,11 +20,10 @@ def galactic_mask(settings: GalacticMask, amplitude: Array) -> Array:
     """True where the sky is kept, at the nside of the foregrounds' `amplitude`."""
     if settings.file is None:
         return masks.galactic_cut(amplitude.astype(float), settings.fsky)
-    from ..observations.layers import open_layer
-
     layer = open_layer(settings)
-    kept = rotate_pixels(checked_mask(layer.read(), layer.name), layer.frame, "galactic") >= 0.5
-    return pixels.regrade_mask(kept, pixels.nside_of(amplitude))
+    nside = pixels.nside_of(amplitude)
+    kept = rotate_pixels(layer.mask(nside), layer.frame, "galactic") >= 0.5
+    return pixels.regrade_mask(kept, nside)
 
 
 def _hit_counts(settings: MapFile | Hits, nside: int) -> Array:
@@ -32,8 +31,7 @@ def _hit_counts(settings: MapFile | Hits, nside: int) -> Array:
         patch = masks.footprint(nside, settings.dec_deg, settings.ra_deg)
         return masks.apodise(patch, settings.taper_deg)
     layer = open_layer(settings, hits=True)
-    counts = checked_hits(layer.read(), layer.name)
-    return pixels.regrade(rotate_pixels(counts, layer.frame, "galactic"), nside)
+    return pixels.regrade(rotate_pixels(layer.hits(nside), layer.frame, "galactic"), nside)
 
 
 def _deepest(hits: Array, depth_at: str) -> Array:
