@@ -1,4 +1,5 @@
 # conda env create --file envs/environment.yaml && conda activate needlesift && pip install --no-deps .
+# NaMaster is optional, and left out: it must be 3.0 or later, and conda-forge had 2.7 in March 2026.
 name: needlesift
 channels:
   - conda-forge
@@ -10,7 +11,6 @@ dependencies:
   - ducc0 >=0.41
   - healpy >=1.18.1
   - matplotlib-base >=3.9
-  - namaster >=2.5
   - numpy >=2
   - pydantic >=2.11
   - pyyaml >=6

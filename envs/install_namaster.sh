@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Build NaMaster into the environment of the given Python. It has no wheel.
-# Exit status 1 comes with a short explanation; needlesift then uses its ducc0 engine.
+# A failure comes with a short explanation; needlesift then uses its ducc0 engine. The exit status is
+# 75 if apt was busy, so that a later attempt may succeed, and else 1.
 set -uo pipefail
 
 python=${1:?usage: install_namaster.sh PYTHON}
@@ -10,7 +11,7 @@ packages=(libgsl-dev libfftw3-dev libcfitsio-dev libchealpix-dev autoconf automa
 give_up() {
     echo "NaMaster is not installed: $1." >&2
     echo "Going on with the ducc0 engine, which gives the same spectra." >&2
-    exit 1
+    exit "${2:-1}"
 }
 
 chealpix() { cc -print-file-name=libchealpix.so 2>/dev/null; }
@@ -30,8 +31,13 @@ if ! can_build; then
         give_up "it needs ${packages[*]}, and installing those takes root and apt"
     fi
     echo "Installing NaMaster's system libraries ..."
-    { apt-get update && DEBIAN_FRONTEND=noninteractive apt-get install -y "${packages[@]}"; } \
-        >"$log" 2>&1 || give_up "apt-get failed, see $log"
+    apt=(env LC_ALL=C DEBIAN_FRONTEND=noninteractive apt-get -o DPkg::Lock::Timeout=60)
+    if ! { "${apt[@]}" update && "${apt[@]}" install -y "${packages[@]}"; } >"$log" 2>&1; then
+        if grep -qE 'Could not get lock|Unable to (lock|acquire)' "$log"; then
+            give_up "another program is using apt, so ./run will try again next time" 75
+        fi
+        give_up "apt-get failed, see $log"
+    fi
 fi
 
 echo "Building NaMaster $version (about a minute) ..."

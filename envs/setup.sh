@@ -5,7 +5,18 @@ set -euo pipefail
 venv=${1:?usage: setup.sh FOLDER}
 root=$(cd "$(dirname "$0")/.." && pwd)
 wanted="$root $(cat "$root"/envs/{requirements.txt,install_namaster.sh} "$root/pyproject.toml" | cksum)"
-[[ $(cat "$venv/installed" 2>/dev/null) == "$wanted" ]] && exit 0
+
+add_namaster() {
+    local status=0
+    touch "$venv/namaster-pending"
+    "$root/envs/install_namaster.sh" "$venv/bin/python" || status=$?
+    [[ $status == 75 ]] || rm "$venv/namaster-pending"
+}
+
+if [[ $(cat "$venv/installed" 2>/dev/null) == "$wanted" ]]; then
+    [[ ! -e $venv/namaster-pending ]] || add_namaster
+    exit 0
+fi
 
 python=
 for candidate in ${PYTHON:-} python3 python3.11 python3.12 python3.13; do
@@ -24,5 +35,5 @@ echo "Setting up $venv (a few minutes, once) ..."
 pip=("$venv/bin/python" -m pip install --quiet --disable-pip-version-check)
 "${pip[@]}" --requirement "$root/envs/requirements.txt"
 "${pip[@]}" --no-deps --editable "$root"
-"$root/envs/install_namaster.sh" "$venv/bin/python" || true
+add_namaster
 echo "$wanted" >"$venv/installed"

@@ -1,7 +1,7 @@
 from pathlib import Path
 
 from needlesift.formats import files
-from needlesift.presentation.report import run_report
+from needlesift.presentation.run_report import run_report
 from needlesift.workflow.job import Job
 
 with Job(globals()["snakemake"]) as job:

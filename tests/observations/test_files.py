@@ -9,6 +9,7 @@ import numpy as np
 import pysm3.units as u
 import pytest
 from astropy.io import fits
+from needlesift.presentation.tables import escape_latex
 
 from needlesift import InputError
 from needlesift.analysis.sequence import read_maps
@@ -18,7 +19,6 @@ from needlesift.emission.bandpass import Bandpass
 from needlesift.emission.units import to_uk_cmb
 from needlesift.formats import files
 from needlesift.observations.from_files import load_observation, plan_observation
-from needlesift.presentation.latex import escape
 from needlesift.sphere import harmonics, pixels
 
 NSIDE, FWHM, FREQUENCIES = 32, 150, (70, 143, 217)
@@ -317,6 +317,7 @@ def test_clean_writes_complete_files_and_replaces_none_unasked(case, reference, 
         "maps",
         "weights",
         "masks",
+        "channels",
         "spectra",
         "null_tests",
     }
@@ -357,7 +358,7 @@ def test_denoise_keeps_unit_and_frame_and_spares_its_input(tmp_path, capsys):
 
 
 def test_latex_escapes():
-    assert escape(r"5% \input{a}_&") == r"5\% \textbackslash{}input\{a\}\_\&"
+    assert escape_latex(r"5% \input{a}_&") == r"5\% \textbackslash{}input\{a\}\_\&"
 
 
 def test_channels_take_their_own_column_of_a_shared_hits_file(case):

@@ -69,7 +69,9 @@ rule latex_table:
     resources:
         **declare(Need()),
     params:
-        settings=share.presented(sky=plan.config.sky.label, instrument=share.swipe_label),
+        settings=lambda wildcards: share.presented(
+            caption=caption(plan, plan.tables[wildcards.table])
+        ),
         caption=lambda wildcards: caption(plan, plan.tables[wildcards.table]),
     script:
         "../../scripts/latex_table.py"

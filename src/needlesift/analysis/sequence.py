@@ -238,14 +238,20 @@ class SkyAnalysis:
             return None
         return ResidualEstimator(self.joint_fit(), self.likelihood.spectra, self.observations["B"])
 
-    def findings(self, cleaned: CleanedSky, tests: Sequence[NullTest]) -> list[Finding]:
-        """All about the input, one method's result and its null `tests`. r brings its own."""
+    def findings_before_cleaning(self) -> list[Finding]:
+        """All about the input and its description."""
         pipeline, edges = self.pipeline, self.pipeline.kept_edges
         found = [*self.input_findings, *check_erased(pipeline.survey, pipeline.edges, edges)]
-        if pipeline.setup is None:
+        if pipeline.setup:
+            found += check_pixel_window(pipeline.setup.plan, edges[-1] - 1)
+        return found
+
+    def findings(self, cleaned: CleanedSky, tests: Sequence[NullTest]) -> list[Finding]:
+        """Those, and all about one method's result and its null `tests`. r brings its own."""
+        found = self.findings_before_cleaning()
+        if self.pipeline.setup is None:
             return found
-        plan, least = pipeline.setup.plan, least_pte(tests)
-        found += check_pixel_window(plan, edges[-1] - 1)
+        plan, least = self.pipeline.setup.plan, least_pte(tests)
         found += check_cleaning(cleaned.method, cleaned.solutions.values(), cleaned.spectra)
         failed = [test for test in tests if test.pte < least]
         of_tests = [*parity_findings(failed), *split_findings(failed)]

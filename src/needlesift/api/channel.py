@@ -266,8 +266,11 @@ def _source(channel: Channel, name: str, hits: Layer | None) -> Source:
     held = ("I", "QU", "IQU")[layout.count - 1]
     response = _response(channel, name).for_unit(_units(channel, parts[0])[0])
 
+    def reading_of(maps: Array) -> Reading:
+        return _reading(channel, maps, held, response.bandpass, name)
+
     def reader(maps: Array) -> Reader:
-        reading = _reading(channel, maps, held, response.bandpass, name)
+        reading = reading_of(maps)
 
         def read(stokes: str) -> Array:
             rows = slice(held.index(stokes), held.index(stokes) + len(stokes))
@@ -279,7 +282,16 @@ def _source(channel: Channel, name: str, hits: Layer | None) -> Source:
 
     readers, noise = ([reader(maps) for maps in each] for each in (parts, simulations))
     return Source(
-        name, response, layout.nside, held, readers, layout.frame, hits, noise, layout.grid
+        name,
+        response,
+        layout.nside,
+        held,
+        readers,
+        layout.frame,
+        hits,
+        noise,
+        layout.grid,
+        list(map(reading_of, parts)),
     )
 
 

@@ -12,6 +12,7 @@ from ..calibration.angles import Angles
 from ..calibration.gains import Gains
 from ..calibration.leakage import Leakage
 from ..checks.null_test import NullTest
+from ..checks.settings import check_foreground_maps, check_settings
 from ..config.components import name_of
 from ..errors import InputError
 from ..findings import Finding, count_warnings
@@ -38,6 +39,9 @@ class Cleaned:
         self.method, self.stokes, self.beams = method, plan.stokes, dict(survey.beams)
         self.component = name_of(plan.settings.component)
         self.unit = "uK_CMB" if self.component == "cmb" else ""
+        self._of_settings = list(check_settings(self._setup, method))
+        if plan.settings.foreground_maps:
+            self._of_settings += check_foreground_maps(self._setup)
         self.beam = survey.beams[plan.fields[0]]
         self.solution = FittedSolution(
             method,
@@ -53,7 +57,8 @@ class Cleaned:
         )
 
     def __repr__(self) -> str:
-        plan, warnings = self._setup.plan, count_warnings(self._sky.input_findings)
+        plan = self._setup.plan
+        warnings = count_warnings([*self._of_settings, *self._sky.input_findings])
         return (
             f"<Cleaned: {self.component} in {self.stokes} from {len(plan.sources)} channels by "
             f"{self.method}, nside {plan.nside}, lmax {plan.lmax}, {self.mask.mean():.0%} of the sky"
@@ -221,7 +226,7 @@ class Cleaned:
     def findings(self) -> list[Finding]:
         """What a reader of the result should know: each has a code, severity, channel and text."""
         of_r = self.r.findings if self._setup.plan.settings.fit_r else ()
-        return [*self._sky.findings(self._cleaned, self.null_tests), *of_r]
+        return [*self._of_settings, *self._sky.findings(self._cleaned, self.null_tests), *of_r]
 
     @property
     def notes(self) -> list[str]:

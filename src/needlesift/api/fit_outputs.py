@@ -17,9 +17,9 @@ from ..inference.components import Components, FittedSpectra, components, fitted
 from ..inference.export import posterior_samples
 from ..inference.fisher_scoring import Fit
 from ..inference.posterior import Posterior
-from ..presentation import fit_figures, style
-from ..presentation.report import fit_report
-from .fit_summary import bandpower_summary
+from ..presentation import fit_figures, fit_report, style
+from ..presentation.page import page, paragraph
+from .fit_summary import bandpower_summary, data_lines
 
 # By file name, each figure's title and caption.
 FIT_CAPTIONS = {
@@ -30,7 +30,7 @@ FIT_CAPTIONS = {
     "fit_components": (
         "The CMB and the foregrounds",
         "The points come from the marginalised fit, with the CMB free in every bin. Neighbouring "
-        "bins and the three components are correlated. A triangle is a value below the axis.",
+        "bins and the three components are correlated. An arrow is a value below the axis.",
     ),
     "fit_channels": (
         "The channels beside the model",
@@ -136,13 +136,13 @@ def write_bandpower_fit(
     summary, warnings = bandpower_summary(analysis), travelling(result.findings)
     files.write_text(folder / "summary.txt", summary)
     write_records(folder / "findings.csv", Finding, result.findings)
-    files.write_json(
-        folder / "provenance.json", provenance.record(None, fit=settings.model_dump(mode="json"))
-    )
+    record = provenance.record(None, fit=settings.model_dump(mode="json"))
+    files.write_json(folder / "provenance.json", record)
     label = settings.label or Path(settings.file).name
     drawn = write_fit(result, analysis.joint_fit, folder, label, settings.figures, warnings)
-    files.write_text(
-        folder / "report.html",
-        fit_report(f"{label}: the fit of r", summary, warnings, drawn, folder),
-    )
+    found = fit_report.headline(result) + fit_report.findings_html(result.findings)
+    found += fit_report.judgement(result) + paragraph(" ".join(data_lines(analysis)))
+    figures = list(fit_report.figure_sections(drawn, folder).values())
+    html = page(f"{label}: the fit of r", found, fit_report.fit_sections(result, figures), record)
+    files.write_text(folder / "report.html", html)
     return summary

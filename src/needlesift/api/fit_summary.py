@@ -4,22 +4,17 @@ from ..analysis.bandpower_fit import BandpowerAnalysis
 from ..findings import count_warnings
 from ..inference.diagnostics import CHECKS
 from ..inference.posterior import Posterior
-
-_HOW = {
-    "marginalise": "foregrounds marginalised",
-    "power_law": "foregrounds as power laws",
-    "none": "residuals included",
-}
+from ..presentation.fit_report import HOW, unit_of
 
 
 def _beside(found: Posterior) -> str:
     doubt = ", which has warnings" * bool(count_warnings(found.findings))
-    return f"{found.best:.3g} ± {found.sigma:.2g} with {_HOW[found.foregrounds]}{doubt}"
+    return f"{found.best:.3g} ± {found.sigma:.2g} with {HOW[found.foregrounds]}{doubt}"
 
 
 def fit_lines(fit: Posterior) -> list[str]:
     lines = [
-        f"r = {fit.best:.3g}, from {fit.low:.3g} to {fit.high:.3g} (68%), {_HOW[fit.foregrounds]}. "
+        f"r = {fit.best:.3g}, from {fit.low:.3g} to {fit.high:.3g} (68%), {HOW[fit.foregrounds]}. "
         f"For r ≥ 0, r < {fit.upper95:.3g} (95%)."
     ]
     if fit.models:
@@ -27,12 +22,8 @@ def fit_lines(fit: Posterior) -> list[str]:
         lines.append(f"Side by side, r is {both}. The difference is what the simple model risks.")
     if fit.pte is not None:
         lines.append(f"The fit's probability to exceed is {fit.pte:.2g}.")
-    units = {
-        name: " µK_CMB²" if name.endswith("_cmb") else " µK_RJ²" * ("_d80_" in name)
-        for name in fit.parameters
-    }
     if found := [
-        f"{n} = {p.value:.3g} ± {p.error:.2g}{units[n]}"
+        f"{n} = {p.value:.3g} ± {p.error:.2g} {unit_of(n)}".rstrip()
         for n, p in fit.parameters.items()
         if p.error
     ]:
@@ -42,11 +33,14 @@ def fit_lines(fit: Posterior) -> list[str]:
     ]
 
 
-def bandpower_summary(analysis: BandpowerAnalysis) -> str:
-    data, result = analysis.data, analysis.r
-    lines = [
+def data_lines(analysis: BandpowerAnalysis) -> list[str]:
+    data = analysis.data
+    return [
         f"Fitted the BB spectra of {', '.join(data.labels)}.",
         f"{len(data.ell)} bins with a mean ℓ of {data.ell[0]:.0f} to {data.ell[-1]:.0f}, "
-        f"{analysis.likelihood.count} bandpowers, {result.likelihood} likelihood.",
+        f"{analysis.likelihood.count} bandpowers, {analysis.r.likelihood} likelihood.",
     ]
-    return "\n".join([*lines, *fit_lines(result), *result.notes]) + "\n"
+
+
+def bandpower_summary(analysis: BandpowerAnalysis) -> str:
+    return "\n".join([*data_lines(analysis), *fit_lines(analysis.r), *analysis.r.notes]) + "\n"

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..analysis.sequence import SkyAnalysis
 from ..arrays import Array
+from ..checks.settings import check_foreground_maps, check_settings
 from ..methods.gnilc import ForegroundAlms, gnilc
 from ..sphere import harmonics
 
@@ -23,7 +24,8 @@ class ForegroundMaps:
         setup = sky.pipeline.setup
         assert setup is not None
         self._sky, self._plan = sky, setup.plan
-        self.findings = sky.input_findings
+        of_settings = [*check_settings(setup, None), *check_foreground_maps(setup)]
+        self.findings = of_settings + sky.input_findings
         self.notes = [str(each) for each in self.findings]
         self.stokes, self.frequencies_ghz = setup.plan.stokes, list(setup.survey.frequencies_ghz)
         self.scales = [(band.lmin, band.lmax) for band in setup.survey.needlets.bands]

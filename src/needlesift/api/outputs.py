@@ -18,7 +18,7 @@ from ..formats.healpix_output import beam_card, stokes_columns, write_maps
 from ..formats.sacc_files import BBPOWER_FILES, MapSpectrum, write_channels, write_spectra
 from ..observations.plan import Plan
 from ..observations.prepare import Setup
-from ..presentation.report import observation_report
+from .clean_report import clean_report
 from .cleaned import Cleaned
 from .fit_outputs import FIT_FILES, write_fit, write_records
 from .foreground_maps import ForegroundMaps
@@ -208,8 +208,8 @@ def write_result(
             (f"{label}: joint fit of all channels", sky.joint_fit) if joint else (title, None)
         )
         drawn = write_fit(result.r, fit_of, folder, heading, observation.figures, warnings)
-    drawn |= draw_result(result, sky, plan, label, folder, observation.figures)
+    of_maps = draw_result(result, sky, plan, label, folder, observation.figures)
     files.write_text(
-        folder / "report.html", observation_report(title, summary, warnings, drawn, folder)
+        folder / "report.html", clean_report(title, result, setup, drawn, of_maps, folder)
     )
     return summary

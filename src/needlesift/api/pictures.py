@@ -4,57 +4,107 @@ from pathlib import Path
 
 import numpy as np
 
+from ..analysis.pipeline import Pipeline
 from ..analysis.sequence import SkyAnalysis
+from ..arrays import Array
 from ..config.figures import Figures
 from ..config.methods import METHODS
 from ..config.observation import TensorFit
 from ..findings import travelling
+from ..observations.observation import Survey
 from ..observations.plan import Plan
 from ..presentation import map_figures, style
+from ..presentation.cleaned_spectra import Model, cleaned_spectra
+from ..presentation.input_figure import beams_and_bands
 from ..presentation.null_figure import null_test_figure
+from ..presentation.numbers import with_error
 from ..sphere.harmonics import stokes_maps
+from ..sphere.projection import Patch
 from .cleaned import Cleaned
 
 # By file name, each figure's title and caption.
 CAPTIONS = {
     "spectra": (
         "Spectra",
-        "Bandpowers with their Gaussian errors. The theory is not fitted to them. Its dashes mark what "
-        "each bin should measure through its window. A triangle is a value below the axis.",
+        "The cleaned map's bandpowers with their Gaussian errors. Short lines mark what each bin should "
+        "measure through its window, and an arrow is a value below the axis. No curve is fitted to "
+        "these points, unless r is from this map alone.",
     ),
     "null_tests": (
         "Null tests",
         "Each test's probability to exceed, as in null_tests.csv. On good data they spread evenly from 0 "
         "to 1, so about one in ten lies below 0.1. The shading marks failure, allowing for their number.",
     ),
-    "maps": ("Maps", "The channel with the most weight, and the cleaned map."),
+    "maps": (
+        "Maps",
+        "The channel with the most weight, and the cleaned map. Grey sky is left out.",
+    ),
     "weights": ("Weights", "Each channel's weight at each needlet scale."),
-    "masks": ("Masks", "The needlet coefficients that the fit and the spectra use, in blue."),
+    "masks": (
+        "Masks by scale",
+        "The scales at which the fit and the spectra drop outlying coefficients, which are orange. All "
+        "other scales use the whole of the kept sky.",
+    ),
     "foregrounds": ("Foregrounds", "Each channel's foregrounds, and the number of components."),
+    "channels": (
+        "Beams and bands",
+        "As they were read. A channel without a band is a single line.",
+    ),
 }
+
+
+def _models(result: Cleaned, pipeline: Pipeline, fit_r: TensorFit | None) -> dict[str, Model]:
+    if result.component != "cmb":
+        return {}
+    label = rf"$\Lambda$CDM with $r = {(fit_r or TensorFit()).cosmology.r:g}$"
+    label = r"$\Lambda$CDM" if fit_r else label
+    models = {name: Model(c_ell, label) for name, c_ell in pipeline.theory.items()}
+    if fit_r:
+        fit, curves = result.r, np.array([pipeline.theory["lensing"], pipeline.theory["tensor"]])
+        own = np.array([pipeline.b_modes.lensing, pipeline.b_modes.tensor])[:, : curves.shape[1]]
+        curves[:, : own.shape[1]] = own  # a user's table may end early
+        lensing = fit.lensing_amplitude * curves[0]
+        low, best, high = (lensing + r * curves[1] for r in (fit.low, fit.best, fit.high))
+        label = f"Lensing and the fitted $r = {with_error(fit.best, fit.sigma)}$"
+        models["BB"] = Model(best, label, lensing, np.array([low, high]))
+    return models
+
+
+def _dropping_masks(result: Cleaned, survey: Survey) -> dict[str, tuple[Array, Array]]:
+    """Those that differ from the sky mask, each with that on its pixels."""
+    return {
+        rf"{field}, $\ell$ = {low}–{high}": (used, inside)
+        for field, each in result.scale_masks.items()
+        for used, inside, (low, high) in zip(each, survey.band_masks, result.scales, strict=True)
+        if not np.array_equal(used, inside)
+    }
 
 
 def draw_result(
     result: Cleaned, sky: SkyAnalysis, plan: Plan, label: str, folder: Path, settings: Figures
 ) -> dict[str, tuple[str, str]]:
-    """Write each figure as PNG and PDF, and return their entries of `CAPTIONS`."""
-    labels = plan.labels
+    """Write each figure as PNG and PDF, and return the titles and captions of those for the report."""
+    labels, survey = plan.labels, sky.pipeline.survey
     weight = np.abs(list(result.weights.values())).mean(axis=(0, 1))
     shown = int(np.argmax(weight)) if plan.target is None else plan.target
     alms = np.array([each.alms[shown] for each in sky.observations.values()])
     before = stokes_maps(alms, plan.fields, plan.work_nside)
-    np.copyto(before, np.nan, where=~sky.pipeline.survey.mask)
-    cosmology = (plan.settings.fit_r or TensorFit()).cosmology
-    theory = sky.pipeline.theory if result.component == "cmb" else {}
+    np.copyto(before, np.nan, where=~survey.mask)
+    patch, dropping = Patch.around(survey.mask), _dropping_masks(result, survey)
+    responses = [source.response for source in plan.sources]
     figures = {
         "maps": lambda: map_figures.before_and_after(
-            plan.stokes, before, np.atleast_2d(result.maps), labels[shown], result.component
+            plan.stokes, before, np.atleast_2d(result.maps), labels[shown], result.component, patch
         ),
         "weights": lambda: map_figures.weights(result.weights, result.scales, labels),
-        "masks": lambda: map_figures.masks_by_scale(result.scale_masks, result.scales),
-        "spectra": lambda: map_figures.spectra(
-            result.spectra, result.method, theory, cosmology.r, result.residual
+        "masks": lambda: map_figures.masks(dropping or {"All scales": (survey.mask,) * 2}, patch),
+        "spectra": lambda: cleaned_spectra(
+            result.spectra,
+            result.method,
+            _models(result, sky.pipeline, plan.settings.fit_r),
+            result.residual,
         ),
+        "channels": lambda: beams_and_bands(responses, plan.fields[-1], plan.lmax),
     }
     if result.null_tests:
         figures["null_tests"] = lambda: null_test_figure(result.null_tests)
@@ -63,10 +113,21 @@ def draw_result(
         first = found.maps if plan.stokes == "I" else found.maps[:, 0]
         counts = next(iter(found.components.values()))
         figures["foregrounds"] = lambda: map_figures.foregrounds(
-            first, labels, plan.stokes[0], counts, found.scales, found.mask
+            first, labels, plan.stokes[0], counts, found.scales, found.mask, patch
         )
     for name, draw in figures.items():
         paths = [folder / f"{name}.{ending}" for ending in ("png", "pdf")]
         warnings = travelling(result.findings) if name == "spectra" else ()
         style.render(draw, f"{label}: {METHODS[result.method].title}", paths, settings, warnings)
-    return {name: texts for name, texts in CAPTIONS.items() if name in figures}
+    captions = {
+        name: CAPTIONS[name]
+        for name in CAPTIONS
+        if name in figures and (name != "masks" or dropping)
+    }
+    if patch:
+        longitude, latitude = patch.centre_deg
+        where = (
+            f" The projection is centred on longitude {longitude:.1f}°, latitude {latitude:.1f}°."
+        )
+        captions["maps"] = captions["maps"][0], captions["maps"][1] + where
+    return captions

@@ -42,7 +42,7 @@ def check_setup(setup: Setup) -> Iterator[Finding]:
     if (share := setup.coverage.blank_share) > 0:
         yield note(
             "blank_pixels",
-            f"A further {100 * share:.3g}% of the sky is left out: a channel has no data there.",
+            f"{100 * share:.3g}% of the sky is left out only because a channel has no data there.",
         )
     for source, usable in zip(plan.sources, survey.usable.T, strict=True):
         if not usable.all():

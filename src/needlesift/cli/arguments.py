@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from .. import __version__
+from .. import __version__, interrupts
 from ..config.methods import METHODS
 from ..errors import InputError
 from .help_texts import CLEAN_EXAMPLE, FIT_EXAMPLE, RUN_HELP
@@ -70,17 +70,25 @@ def _add_fit(commands: Any) -> argparse.ArgumentParser:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="needlesift", description="CMB component separation by needlet thresholding."
+        prog="needlesift",
+        description="Measure the tensor-to-scalar ratio r from maps, bandpowers or "
+        "simulations, and separate the CMB from Galactic foregrounds by needlet thresholding.",
     )
     parser.add_argument("--version", action="version", version=f"needlesift {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     init = commands.add_parser("init", help="write config/ into the current folder")
-    commands.add_parser("run", help="run the workflow here; takes Snakemake's arguments")
+    commands.add_parser(
+        "run", help="simulate, clean and forecast r here; takes Snakemake's arguments"
+    )
 
     draft = commands.add_parser("draft", help="draft an observation file from FITS headers")
     draft.add_argument(
-        "maps", type=_path, nargs="+", metavar="MAP.fits", help="one for each channel"
+        "maps",
+        type=_path,
+        nargs="+",
+        metavar="MAP.fits",
+        help="channels or their splits, and any mask and hit maps",
     )
     draft.add_argument("--mask", type=_path, metavar="MASK.fits", help="1 where the sky is kept")
     draft.add_argument("--preset", help="swipe, planck, litebird, simons or wmap")
@@ -89,19 +97,28 @@ def _parser() -> argparse.ArgumentParser:
     )
     draft.set_defaults(threads=None)
 
+    check = commands.add_parser(
+        "check",
+        help="show how an observation file's maps are read, and test them",
+        description="Show what was read and run the checks on it, without cleaning. The exit status is 1 "
+        "if the input is refused, and else 0, also with warnings.",
+    )
     clean = commands.add_parser(
         "clean",
-        help="clean the maps that an observation file describes",
-        description="Separate the CMB from your maps, and measure its spectra.",
+        help="clean those maps, measure their spectra, and fit r",
+        description="Separate the CMB from your maps and measure its spectra. With fit_r, also fit r.",
         epilog=CLEAN_EXAMPLE,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    clean.add_argument("observation", type=_path, metavar="OBSERVATION.yaml")
-    clean.add_argument("--method", metavar="M", help=f"{', '.join(METHODS)} (default: ilc_masked)")
+    for command in (check, clean):
+        command.add_argument("observation", type=_path, metavar="OBSERVATION.yaml")
+        command.add_argument(
+            "--method", metavar="M", help=f"{', '.join(METHODS)} (default: ilc_masked)"
+        )
+        command.add_argument("--quiet", action="store_true", help="show no progress")
     clean.add_argument(
         "--out", type=_path, required=True, metavar="DIR", help="the folder to write"
     )
-    clean.add_argument("--quiet", action="store_true", help="show no progress")
 
     fit = _add_fit(commands)
 
@@ -133,7 +150,7 @@ def _parser() -> argparse.ArgumentParser:
 
     for command in (denoise, sparsity):
         _add_map_arguments(command)
-    for command in (clean, fit, apply, denoise, sparsity):
+    for command in (check, clean, fit, apply, denoise, sparsity):
         command.add_argument("--threads", type=int, help="default: OMP_NUM_THREADS, or all cores")
     for command in (init, draft, clean, fit, apply, denoise):
         command.add_argument("--overwrite", action="store_true", help="replace existing output")
@@ -169,16 +186,20 @@ def _dispatch(argv: list[str]) -> int:
 def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for ℓ and µ in an ASCII locale
+    words = list(sys.argv[1:] if argv is None else argv)
+    refused = 1 if words[:1] == ["check"] else 2
     try:
-        return _dispatch(list(sys.argv[1:] if argv is None else argv))
+        with interrupts.honoured():
+            return _dispatch(words)
     except (InputError, OSError) as error:
         print(f"needlesift: {error}", file=sys.stderr)
-        return 2
+        return refused
     except MemoryError:
         print(
             "needlesift: out of memory. Lower 'nside' or 'lmax', or use a larger machine.",
             file=sys.stderr,
         )
-        return 2
+        return refused
     except KeyboardInterrupt:
+        print("needlesift: interrupted.", file=sys.stderr)
         return 130

@@ -1,4 +1,4 @@
-"""The commands on users' files: clean, fit, apply, denoise and sparsity."""
+"""The commands on users' files: draft, check, clean, fit, apply, denoise and sparsity."""
 
 import os
 import re
@@ -12,8 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import api
+from .. import api, interrupts
 from ..analysis.bandpower_fit import BandpowerAnalysis, read_bandpowers
+from ..api.inspection import inspection
 from ..api.solution import write_on_grid
 from ..api.solution_file import FILE_NAME
 from ..arrays import Array
@@ -67,6 +68,7 @@ def _results(
         _check_outputs(outputs, inputs, arguments.overwrite)
         with tempfile.TemporaryDirectory(prefix=".partial-", dir=out) as scratch:
             yield Path(scratch)
+            interrupts.raise_if_pressed()
             for name in names:
                 if Path(scratch, name).exists():
                     Path(scratch, name).replace(out / name)
@@ -88,6 +90,14 @@ def clean(arguments: Namespace) -> None:
     with _results(arguments, FILE_NAMES, inputs) as folder:
         summary = write_result(plan, observation, method, folder, progress_printer(arguments.quiet))
     print(f"{summary}Results are in {arguments.out}. Open {arguments.out / 'report.html'}")
+
+
+def check(arguments: Namespace) -> None:
+    observation = load_observation(arguments.observation)
+    methods = [arguments.method] if arguments.method else observation.methods
+    plan = plan_observation(observation, methods)
+    for text in inspection(plan, methods, progress_printer(arguments.quiet)):
+        print(text, flush=True)
 
 
 def _fit_settings(arguments: Namespace) -> BandpowerFit:
@@ -121,9 +131,7 @@ def draft(arguments: Namespace) -> None:
     _check_outputs([out], inputs, arguments.overwrite)
     text = draft_observation(arguments.maps, arguments.mask, arguments.preset, out.parent)
     write_text(out, text)
-    print(
-        f"Wrote {out}. Replace each {FILL_IN} in it, then run: needlesift clean {out} --out cleaned"
-    )
+    print(f"Wrote {out}. Replace each {FILL_IN} in it, then run: needlesift check {out}")
 
 
 def apply(arguments: Namespace) -> None:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
+from pydantic import Field, PlainSerializer, PlainValidator, WithJsonSchema, model_validator
 
 from ..errors import suggest
 from .base import MAX_CHANNELS, Frequency, Settings
@@ -51,8 +51,9 @@ def _one_of(names: tuple[str, ...]) -> tuple[PlainValidator, WithJsonSchema]:
 
 
 _KEPT, _CANCELLED = _one_of(KEPT), _one_of((*GALACTIC, *KEPT, "cib"))
-Kept = Annotated[FrequencySpectrum, _KEPT[0], _KEPT[1]]
-Cancelled = Annotated[FrequencySpectrum, _CANCELLED[0], _CANCELLED[1]]
+_AS_IT_IS = PlainSerializer(lambda spectrum: spectrum)
+Kept = Annotated[FrequencySpectrum, _KEPT[0], _AS_IT_IS, _KEPT[1]]
+Cancelled = Annotated[FrequencySpectrum, _CANCELLED[0], _AS_IT_IS, _CANCELLED[1]]
 
 
 def name_of(spectrum: FrequencySpectrum) -> str:

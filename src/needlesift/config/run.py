@@ -189,6 +189,11 @@ def _with_nulls(value: Any) -> Any:
     return None if value in ("null", "~") else value
 
 
+def resolved_overrides(overrides: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Settings that come from no file, with nulls as None and paths taken from `folder`."""
+    return resolve_paths(_with_nulls(dict(overrides)), folder)
+
+
 def load_config(
     files: Iterable[PathLike] = (), overrides: Mapping[str, Any] | None = None
 ) -> Config:
@@ -201,7 +206,7 @@ def load_config(
         sources.append(str(layer.pop(SOURCE_KEY, path)))
         content = merged(content, layer)
     if overrides:
-        content = merged(content, resolve_paths(_with_nulls(dict(overrides)), Path.cwd()))
+        content = merged(content, resolved_overrides(overrides, Path.cwd()))
         sources.append("--config")
     return validate(Config, content, f"Invalid configuration in {' + '.join(sources) or defaults}")
 
@@ -216,5 +221,5 @@ def module_config(given: Mapping[str, Any]) -> Config:
         k: v for k, v in given.items() if get_close_matches(str(k), Config.model_fields, cutoff=0.9)
     }
     defaults = read_yaml(bundled() / "config" / "config.yaml")
-    content = merged(defaults, resolve_paths(_with_nulls(ours), Path.cwd()))
+    content = merged(defaults, resolved_overrides(ours, Path.cwd()))
     return validate(Config, content, "Invalid configuration of the needlesift module")

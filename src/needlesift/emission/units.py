@@ -30,6 +30,12 @@ def is_intensity(unit: str | None) -> bool:
     return bool(_JANSKY.fullmatch(_plain(unit or "")))
 
 
+def depends_on_band(unit: str) -> bool:
+    """Whether it is an intensity or a Rayleigh-Jeans temperature."""
+    kelvin = _KELVIN.fullmatch(_plain(unit).lower().replace("-", ""))
+    return is_intensity(unit) or bool(kelvin and kelvin[3])
+
+
 def to_uk_cmb(unit: str | None, band: Bandpass, source: str, *, antenna: bool = False) -> float:
     """The factor from `unit` to µK_CMB in a band. A bare kelvin is thermodynamic, or else `antenna`."""
     if unit is None or not is_stated(unit):

@@ -51,6 +51,12 @@ class Posterior:
         return [str(each) for each in self.findings]
 
     @property
+    def lensing_amplitude(self) -> float:
+        """As fitted, or as fixed."""
+        fitted = self.parameters.get("lensing_amplitude")
+        return fitted.value if fitted else self.priors["lensing_amplitude"].mean
+
+    @property
     def sigmas_below_zero(self) -> float:
         """The root of the rise of −2 ln L from a negative peak to r = 0; else 0."""
         if self.best >= 0:

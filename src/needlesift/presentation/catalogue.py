@@ -17,7 +17,7 @@ _PAPER_METHODS = (
 _SPECTRA = (
     "Top: mean noise-subtracted spectra with their standard errors, corrected for the shape of the "
     "input spectrum within each bin's window, and shifted in ℓ to tell them apart. The band is the mean "
-    "of the simulated CMBs, and a triangle is a value below the axis. Bottom: the foreground left in "
+    "of the simulated CMBs, and an arrow is a value below the axis. Bottom: the foreground left in "
     "the cleaned map; open markers are negative."
 )
 _COMPARISON = (
@@ -131,14 +131,17 @@ def _experiment_figures(config: Config, name: str) -> dict[str, Item]:
     stem, title = f"methods_{name}", f"All methods for {label}"
     items[stem] = item(stem, title, _COMPARISON, "bias_and_scatter", methods, experiment.fields)
     if config.fits_r(experiment):
+        joint = config.fits_jointly(experiment)
         items[f"posterior_{name}"] = Item(
             f"posterior_{name}",
             f"What ignoring foregrounds does to r for {label}",
-            "The posterior that the mean BB spectrum gives, with the errors of one realisation and "
-            "a flat prior. Foreground residuals are not modelled, and so shift it.",
-            [f"work/{name}/posteriors.npz"],
+            "The joint fit, which fits the foregrounds too, is a Gaussian with its mean r and error. "
+            * joint
+            + "Each method's posterior is what its mean BB spectrum gives, with the errors of one "
+            "realisation and a flat prior. Its foreground residual is not modelled, and so shifts it.",
+            [f"work/{name}/posteriors.npz", *["tables/tensor_ratio.csv"] * joint],
             "spectra_figures:posteriors",
-            {"r_input": config.cosmology.r},
+            {"r_input": config.cosmology.r, "experiment": name},
             subject,
         )
     return items
@@ -189,7 +192,8 @@ def tables(config: Config) -> dict[str, Item]:
         caption = "Rms error of six denoisers on a dust map, over the noise per pixel."
         items["table2_denoising"] = Item("table2", "Table 2", caption + compared)
     if "swipe" in config.experiments:
-        items["table3_swipe"] = Item("table3", "Table 3", "The SWIPE instrument as configured.")
+        label = config.experiments["swipe"].label or "swipe"
+        items["table3_swipe"] = Item("table3", "Table 3", f"{label} as configured.")
     return items
 
 

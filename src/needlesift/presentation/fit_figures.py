@@ -12,7 +12,7 @@ from ..inference.components import Components, FittedSpectra
 from ..inference.posterior import Posterior
 from ..inference.priors import AMPLITUDES, COMPONENTS
 from .numbers import with_error
-from .style import COLOURS, ELL_LABEL, as_text, log_points, panels
+from .style import COLOURS, ELL_LABEL, log_points, panels, wrapped
 
 MODEL_TITLES = {"marginalise": "Marginalised", "power_law": "Power laws", "none": "No foregrounds"}
 _MODEL_COLOURS = {"marginalise": COLOURS[0], "power_law": COLOURS[3], "none": COLOURS[0]}
@@ -82,16 +82,16 @@ def channel_spectra(spectra: FittedSpectra, model: str) -> Figure:
     count = len(spectra.labels)
     columns = min(count, 3 if count <= 6 else 4)
     rows, colour = math.ceil(count / columns), _MODEL_COLOURS[model]
-    width, height = max(0.6 + 2.7 * columns, 5.5), 1.2 + 2.3 * rows
+    width, height = max(0.6 + 2.7 * columns, 5.5), 1.4 + 2.3 * rows
     # Margins in inches. An automatic layout of so many panels would take longer than the fit.
     figure = Figure(figsize=(width, height))
     margins = {
         "left": 0.85 / width,
         "right": 1 - 0.15 / width,
         "bottom": 0.9 / height,
-        "top": 1 - 0.55 / height,
+        "top": 1 - 0.75 / height,
     }
-    grid = figure.add_gridspec(rows, columns, wspace=0.3, hspace=0.3, **margins)
+    grid = figure.add_gridspec(rows, columns, wspace=0.3, hspace=0.36, **margins)
     for i in range(count):
         cells = grid[i].subgridspec(2, 1, hspace=0.08, height_ratios=[3, 1])
         top = figure.add_subplot(cells[0])
@@ -108,7 +108,7 @@ def channel_spectra(spectra: FittedSpectra, model: str) -> Figure:
         _data_points(
             top, spectra.ell, spectra.d_ell[:, i, i], spectra.error[:, i, i], "Data, less noise"
         )
-        top.set_title(as_text(spectra.labels[i]))
+        top.set_title(wrapped(spectra.labels[i], 30))
         pulls = spectra.pulls[:, i, i]
         bottom.axhspan(-1, 1, color="0.9", lw=0)
         bottom.plot(spectra.ell, pulls, "o", color="black", ms=2.5)
@@ -125,10 +125,11 @@ def channel_spectra(spectra: FittedSpectra, model: str) -> Figure:
 
 def pair_residuals(spectra: FittedSpectra) -> Figure:
     """The rms over the bins of every cross-spectrum's residuals."""
-    count, labels = len(spectra.labels), [as_text(label) for label in spectra.labels]
+    count, labels = len(spectra.labels), list(map(wrapped, spectra.labels))
     squares = spectra.pulls**2
     rms = np.sqrt(np.nansum(squares, axis=0) / np.maximum(np.isfinite(squares).sum(axis=0), 1))
-    figure, axes = panels(1, 1, (3.2 + 0.3 * count, 2 + 0.3 * count))
+    side = count * (0.6 if "\n" in "".join(labels) else 0.3)
+    figure, axes = panels(1, 1, (3.2 + side, 2 + side))
     panel, shown = axes[0, 0], np.where(np.tri(count, dtype=bool), rms, np.nan)
     drawn = panel.imshow(shown, cmap="cividis", vmin=0, vmax=3)
     for a, b in np.argwhere(np.isfinite(shown)) if count <= 16 else ():
@@ -151,8 +152,7 @@ def pair_residuals(spectra: FittedSpectra) -> Figure:
 
 
 def draw_cmb(panel: Axes, found: Components, result: Posterior) -> None:
-    lensing = result.parameters.get("lensing_amplitude")
-    lensed = found.lensing * (lensing.value if lensing else result.priors["lensing_amplitude"].mean)
+    lensed = found.lensing * result.lensing_amplitude
     low, best, high = (lensed + r * found.tensor for r in (result.low, result.best, result.high))
     panel.plot(found.ell, lensed, "--", color=COLOURS[1], label="Lensing")
     panel.plot(

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..checks.null_test import NullTest, least_pte
-from .style import COLOURS, as_text, panels
+from .style import COLOURS, panels, wrapped
 
 # Each test's entry in the legend, and its marker.
 _TESTS = {
@@ -19,6 +19,7 @@ _TESTS = {
     "EE_shape": ("EE against ΛCDM: shape", "d"),
     "EE_amplitude": ("EE against ΛCDM: amplitude", "X"),
 }
+TEST_TITLES = {name: title for name, (title, _) in _TESTS.items()}
 _LEAST_SHOWN = 1e-6
 
 
@@ -36,7 +37,7 @@ def null_test_figure(tests: Sequence[NullTest]) -> Figure:
             x = [-np.log10(max(test.pte, _LEAST_SHOWN)) for test in own]
             y = [rows.index(test.channel) + 0.14 * (index % 4 - 1.5) for test in own]
             panel.plot(x, y, marker, color=COLOURS[index], ms=4.5, label=label)
-    panel.set_yticks(range(len(rows)), [as_text(row or "Cleaned map") for row in rows])
+    panel.set_yticks(range(len(rows)), [wrapped(row or "Cleaned map") for row in rows])
     panel.set_yticks(np.arange(len(rows) - 1) + 0.5, minor=True)
     panel.grid(which="minor", axis="y", color="0.9")
     panel.tick_params(axis="y", which="both", length=0)

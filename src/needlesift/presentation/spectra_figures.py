@@ -11,11 +11,11 @@ from ..arrays import Array
 from .style import (
     DL_LABEL,
     ELL_LABEL,
-    as_text,
     legend_below,
     log_points,
     method_style,
     panels,
+    wrapped,
 )
 
 Rows = Sequence[Mapping[str, str]]
@@ -87,20 +87,41 @@ def bias_and_scatter(rows: Rows, methods: Sequence[str], fields: Sequence[str]) 
     return figure
 
 
-def posteriors(curves: Mapping[str, Array], r_input: float) -> Figure:
-    """`curves` holds each method's r and density. Beside them, each one's peak and interval."""
+def _joint_curve(rows: Rows, experiment: str) -> Array:
+    """A Gaussian with the realisations' mean r and mean error."""
+    (row,) = (row for row in rows if row["experiment"] == experiment)
+    sigmas = np.linspace(-4, 4, 401)
+    return np.array(
+        [float(row["r_mean"]) + sigmas * float(row["r_sigma"]), np.exp(-(sigmas**2) / 2)]
+    )
+
+
+def posteriors(
+    by_method: Mapping[str, Array], joint: Rows = (), *, r_input: float, experiment: str
+) -> Figure:
+    """Each method's r and density, after that of any `joint` fit. Beside them, peaks and intervals."""
+    curves = [(method_style(method), curve) for method, curve in by_method.items()]
+    if joint:
+        black = {
+            "color": "black",
+            "marker": "D",
+            "linewidth": 2.2,
+            "label": "Joint fit of all channels",
+        }
+        curves.insert(0, (black, _joint_curve(joint, experiment)))
     figure, axes = panels(1, 2, (8.6, 3.8), width_ratios=(3, 2))
     left, right = axes[0]
     spans = []
-    for position, (method, (r, density)) in enumerate(curves.items()):
-        look, relative = method_style(method), density / density.max()
-        left.plot(r, relative, color=look["color"])
+    for position, (look, (r, density)) in enumerate(curves):
+        relative = density / density.max()
+        left.plot(r, relative, color=look["color"], lw=look.get("linewidth"))
         inside, best = r[relative > np.exp(-0.5)], r[np.argmax(relative)]
         right.errorbar(best, position, xerr=[[best - inside[0]], [inside[-1] - best]], **look)
         spans.append(r[relative > 0.02][[0, -1]])
     # One method with a very wide posterior must not squeeze the others into a line.
     widest = 4 * np.median(np.ptp(spans, axis=1))
     shown = [r_input, *(edge for span in spans if np.ptp(span) <= widest for edge in span)]
+    shown += list(spans[0]) if joint else []
     margin = 0.05 * np.ptp(shown)
     for panel in (left, right):
         panel.axvline(r_input, color="black", linestyle=":", label="Input")
@@ -109,7 +130,7 @@ def posteriors(curves: Mapping[str, Array], r_input: float) -> Figure:
         )
     left.set(ylabel="Posterior / peak", ylim=(0, 1.15))
     left.legend(loc="upper right")
-    right.set_yticks(range(len(curves)), [method_style(m)["label"] for m in curves])
+    right.set_yticks(range(len(curves)), [look["label"] for look, _ in curves])
     right.set_title("Peak and 68% interval")
     right.invert_yaxis()
     return figure
@@ -144,7 +165,7 @@ def noise_sweep(rows: Rows, labels: Mapping[str, str]) -> Figure:
         for panel, (key, title) in zip(column, titles.items(), strict=True):
             _against_the_best(panel, [row for row in rows if row["base_experiment"] == name], key)
             panel.set(
-                title=f"{as_text(label)}\n{title}", xlabel="Noise / nominal (least rms error)"
+                title=f"{wrapped(label, 36)}\n{title}", xlabel="Noise / nominal (least rms error)"
             )
     for panel in axes[:, 0]:
         panel.set_ylabel("rms error / least rms error")

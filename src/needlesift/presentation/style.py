@@ -11,10 +11,12 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .. import interrupts
 from ..arrays import Array, PathLike
 from ..config.figures import Figures
 from ..config.methods import METHODS
 from ..formats.files import atomic
+from ..sphere.projection import Patch
 
 # Okabe and Ito's colours, then some of Paul Tol's: both sets are safe for colour-blind readers.
 COLOURS = (
@@ -39,6 +41,11 @@ def as_text(label: str) -> str:
     return label.replace("$", r"\$")
 
 
+def wrapped(label: str, width: int = 24, lines: int | None = 2) -> str:
+    """A user's label on so many `lines` at most."""
+    return as_text(textwrap.fill(label, width, max_lines=lines, placeholder="…"))
+
+
 def panels(
     rows: int, columns: int, size: tuple[float, float], **options: Any
 ) -> tuple[Figure, Any]:
@@ -51,23 +58,41 @@ def legend_below(figure: Figure, axes: Axes, columns: int = 3) -> None:
 
 
 def log_points(axes: Axes, x: Array, y: Array, error: Array, floor: float, **look: Any) -> None:
-    """Error bars on a log axis. Values below `floor`, which may be negative, become triangles on it."""
+    """Error bars on a log axis. Values below `floor`, which may be negative, become arrows on it."""
     low = y < floor
     axes.errorbar(x, np.where(low, np.nan, y), error, **look)
     axes.vlines(x[low], floor, np.maximum(y + error, floor)[low], color=look["color"], lw=0.8)
-    axes.plot(x[low], np.full(low.sum(), floor), "v", color=look["color"], mfc="white", ms=4)
+    axes.plot(
+        x[low],
+        np.full(low.sum(), floor),
+        ls="none",
+        marker=r"$\downarrow$",
+        color=look["color"],
+        ms=8,
+    )
     axes.set_yscale("log")
 
 
-def sky_image(axes: Axes, image: Array, title: str, limit: float | None = None) -> Any:
-    """A map, in colours that saturate at ±`limit`, or else at its 99.5th percentile."""
-    limit = limit or float(np.nanpercentile(np.abs(image), 99.5)) or 1.0
+def sky_panel(axes: Axes, image: Array, title: str, patch: Patch | None, **colours: Any) -> Any:
+    """An image of the globe or of a `patch`, on grey where it is NaN."""
+    axes.set_title(title)
+    if patch:
+        axes.set_facecolor("0.8")
+        axes.set(xlabel="Degrees east of the centre", ylabel="Degrees north")
+        axes.label_outer()
+        return axes.imshow(image, origin="lower", extent=patch.extent_deg, **colours)
     x, y = np.meshgrid(*(np.linspace(-1, 1, n) for n in image.shape[::-1]))
     axes.imshow(np.where(x**2 + y**2 < 1, 0.8, np.nan), cmap="gray", vmin=0, vmax=1)
-    drawn = axes.imshow(image, origin="lower", cmap=colormaps["RdBu_r"], vmin=-limit, vmax=limit)
-    axes.set_title(title)
     axes.set_axis_off()
-    return drawn
+    return axes.imshow(image, origin="lower", **colours)
+
+
+def sky_image(
+    axes: Axes, image: Array, title: str, limit: float | None = None, patch: Patch | None = None
+) -> Any:
+    """A map, in colours that saturate at ±`limit`, or else at its 99.5th percentile."""
+    limit = limit or float(np.nanpercentile(np.abs(image), 99.5)) or 1.0
+    return sky_panel(axes, image, title, patch, cmap=colormaps["RdBu_r"], vmin=-limit, vmax=limit)
 
 
 def _add_warnings(figure: Figure, warnings: Sequence[str], points: float) -> None:
@@ -107,10 +132,12 @@ def render(
     with matplotlib.style.context(["default", defaults, *filter(None, [settings.style])]):
         figure = draw()
         if settings.heading:
-            figure.suptitle(as_text(heading), fontsize="medium", color="0.25")
+            width = int(72 * figure.get_figwidth() / (0.6 * settings.font_size))
+            figure.suptitle(wrapped(heading, width, None), fontsize="medium", color="0.25")
         if warnings:
             _add_warnings(figure, warnings, 0.9 * settings.font_size)
         for path in paths:
+            interrupts.raise_if_pressed()
             undated = {"CreationDate": None} if Path(path).suffix == ".pdf" else {}
             with atomic(path) as scratch:
                 figure.savefig(scratch, dpi=settings.dpi, metadata={"Title": heading, **undated})

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .numbers import with_error
-from .style import as_text, method_style, panels
+from .style import method_style, panels, wrapped
 
 Row = Mapping[str, str]
 
@@ -45,7 +45,7 @@ def tensor_ratio(joint: Sequence[Row], scores: Sequence[Row], labels: Mapping[st
         (row,) = (row for row in joint if row["experiment"] == name)
         _forest(panel, row, [row for row in scores if row["experiment"] == name], places)
         truth, mean, sigma = (float(row[key]) for key in ("r_input", "r_mean", "r_sigma"))
-        panel.set_title(f"{as_text(label)}, input {truth:g}\n$r = {with_error(mean, sigma)}$")
+        panel.set_title(f"{wrapped(label)}, input {truth:g}\n$r = {with_error(mean, sigma)}$")
         panel.axhline(0.3, color="0.6", lw=0.6)
     model = "as power laws" if joint[0].get("foregrounds") == "power_law" else "marginalised"
     names = [f"Joint fit, foregrounds {model}", *(method_style(m)["label"] for m in places)]

@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
+from .. import interrupts
+
 _LINES_IN_A_LOG = 10
 
 
@@ -33,6 +35,8 @@ class Digest(logging.Filter):
             self._console.out(f"{done} of {total} jobs done", highlight=False)
 
     def filter(self, record: logging.LogRecord) -> bool:
+        if interrupts.pressed():  # the jobs that it has stopped are no errors
+            return False
         if record.levelno >= logging.WARNING:
             return True
         event = getattr(record, "event", None)

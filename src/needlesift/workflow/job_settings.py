@@ -125,11 +125,6 @@ class JobSettings:
         dumped = observation.model_dump(exclude={"methods"}) | {"engine": engine}
         return self.presented(observation=dumped)
 
-    @property
-    def swipe_label(self) -> str | None:
-        swipe = self.config.experiments.get("swipe")
-        return (swipe.label or "swipe") if swipe else None
-
     def figure(self, stem: str) -> str:
         item = asdict(self._plan.figures[stem])
         return self.presented(item=item, figures=self.config.figures, sky=self.config.sky.label)

@@ -5,17 +5,21 @@ import hashlib
 import io
 import json
 import os
+import re
 import shutil
+import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
+from typing import Any
 
 import yaml
 
+from .. import interrupts
 from ..config.presets import bundled
 from ..config.reading import read_yaml
-from ..config.run import SOURCE_KEY, load_config
+from ..config.run import SOURCE_KEY, load_config, resolved_overrides
 from ..errors import InputError
 from ..formats.files import write_text
 from . import schedulers
@@ -23,6 +27,7 @@ from . import schedulers
 _STATE = Path(".snakemake/needlesift")
 _FULL_LOG = "--full-log"
 _CONFIG_FLAGS = ("--configfile", "--configfiles")
+_OVERRIDE_FLAGS = ("--config", "-C")
 
 
 def init(*, overwrite: bool) -> None:
@@ -39,9 +44,9 @@ def init(*, overwrite: bool) -> None:
     print("Wrote config/. Try: needlesift run --configfile config/quick.yaml")
 
 
-def _plain_copy(path: str) -> str:
-    """The config as JSON with absolute paths, since Snakemake itself reads only plain UTF-8."""
-    text = json.dumps(read_yaml(path) | {SOURCE_KEY: path}, ensure_ascii=False, default=str)
+def _plain_copy(settings: dict[str, Any], source: str) -> str:
+    """A config as JSON with absolute paths, since Snakemake itself reads only plain UTF-8."""
+    text = json.dumps(settings | {SOURCE_KEY: source}, ensure_ascii=False, default=str)
     copy = _STATE / f"{hashlib.sha256(text.encode()).hexdigest()[:16]}.json"
     write_text(copy, text)
     return str(copy.absolute())
@@ -75,8 +80,11 @@ def _nested(entry: str) -> str:
     return f"{key}={json.dumps(value, ensure_ascii=False)}"
 
 
-def snakemake_arguments(arguments: list[str]) -> list[str]:
-    """The user's arguments with the bundled Snakefile, a profile, and readable config files."""
+def snakemake_arguments(arguments: list[str], overrides_file: str | None = None) -> list[str]:
+    """The user's arguments with the bundled Snakefile, a profile, and readable config files.
+
+    An `overrides_file` takes the place of --config.
+    """
     words: list[str] = []
     for word in arguments:
         flag, _, value = word.partition("=")
@@ -89,23 +97,43 @@ def snakemake_arguments(arguments: list[str]) -> list[str]:
         taken += 1
         if word.startswith("-"):
             flag, taken = word, 0
-            rest += [] if flag in _CONFIG_FLAGS else [word]
+            rest += (
+                []
+                if flag in _CONFIG_FLAGS or (overrides_file and flag in _OVERRIDE_FLAGS)
+                else [word]
+            )
         elif flag in _CONFIG_FLAGS and (taken == 1 or word.endswith((".yaml", ".yml", ".json"))):
-            configs.append(_plain_copy(word))
-        elif flag in _CONFIG_FLAGS or (flag in ("--config", "-C") and "=" not in word):
+            configs.append(_plain_copy(read_yaml(word), word))
+        elif flag in _CONFIG_FLAGS or (flag in _OVERRIDE_FLAGS and "=" not in word):
             targets.append(word)  # Snakemake would take it for one more value of the flag
-        elif flag in ("--config", "-C"):
-            rest.append(_nested(word))
+        elif flag in _OVERRIDE_FLAGS:
+            rest += [] if overrides_file else [_nested(word)]
         elif flag == "--profile" and taken == 1 and not Path(word).exists():
             rest.append(str(profiles / word) if (profiles / word).is_dir() else word)
         else:
             rest.append(word)
+    configs += [overrides_file] if overrides_file else []
     own = ["--configfiles", *configs] if configs else []
     if "--profile" not in rest and "SNAKEMAKE_PROFILE" not in os.environ:
         own += ["--profile", str(profiles / "workstation")]
     if str(profiles / "generic") in rest:
         own += _scheduler_flags(rest)
     return [*targets, *own, "--snakefile", str(bundled() / "Snakefile"), *rest]
+
+
+def _for_a_cluster(arguments: list[str], options: Namespace) -> list[str]:
+    """Snakemake puts paths and --config between double quotes in a job's shell command."""
+    from snakemake.cli import parse_config
+
+    folder = Path(options.directory or ".").absolute()
+    for path in (Path.cwd(), folder, bundled(), Path(sys.executable)):
+        if special := re.search(r'[$`"\\\n]', str(path)):
+            raise InputError(
+                f"{path}: a cluster's shell would take the {special[0]!r} in this path for a command. "
+                "Rename the folder."
+            )
+    overrides = resolved_overrides(parse_config(options.config), folder)
+    return snakemake_arguments(arguments, _plain_copy(overrides, "--config") if overrides else None)
 
 
 @contextmanager
@@ -164,19 +192,23 @@ def run(arguments: list[str]) -> int:
 
     from .console import digested
 
-    words = snakemake_arguments([word for word in arguments if word != _FULL_LOG])
+    given = [word for word in arguments if word != _FULL_LOG]
+    words = snakemake_arguments(given)
     try:
         # Snakemake reads its arguments again, and says then what it has to say.
         with redirect_stderr(io.StringIO()), redirect_stdout(io.StringIO()):
             options = parse_args(words)[1]
     except (SystemExit, Exception):
         return _snakemake(words)
+    if options.executor not in (None, "local", "dryrun", "touch"):
+        words = _for_a_cluster(given, options)
     own_style = options.dryrun or options.verbose or options.printshellcmds or options.logger
     with _unlocked_after_a_kill():
         if own_style or options.quiet is not None or _FULL_LOG in arguments:
             return _snakemake(words)
         with digested() as digest:
             status = _snakemake(words)
+    interrupts.raise_if_pressed()
     if digest.is_run and status == 0:
         _print_results(options)
     return status

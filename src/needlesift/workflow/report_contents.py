@@ -16,12 +16,14 @@ def caption(plan: RunPlan, item: catalogue.Item) -> str:
 
 
 def _sections(plan: RunPlan) -> list[dict[str, Any]]:
-    items = {f"figures/{stem}.png": item for stem, item in plan.figures.items()}
-    items |= {f"tables/{stem}.csv": item for stem, item in plan.tables.items()}
+    figures = {f"figures/{stem}.png": item for stem, item in plan.figures.items()}
+    items = {path: item for path, item in figures.items() if item.target == "tensor_ratio"}
     if plan.fitted:
         items["tables/tensor_ratio.csv"] = catalogue.TENSOR_RATIO
+    items |= {path: item for path, item in figures.items() if item.target.startswith("posterior_")}
     if plan.checked:
         items["tables/findings.csv"] = catalogue.FINDINGS
+    items |= figures | {f"tables/{stem}.csv": item for stem, item in plan.tables.items()}
     if plan.scored:
         items["tables/scoreboard.csv"] = catalogue.SCOREBOARD
     sections = [
@@ -31,9 +33,15 @@ def _sections(plan: RunPlan) -> list[dict[str, Any]]:
     for folder in plan.observation_folders:
         name, method = folder.split("/")[-2:]
         title = f"{plan.config.observations[name].label or name}: {METHODS[method].title}"
-        shown = ("summary.txt", "maps.png", "weights.png", "masks.png", "spectra.png")
+        shown = ("summary.txt", "maps.png", "weights.png", "spectra.png")
         files = [f"observations/{name}/{method}/{file}" for file in shown]
-        sections.append({"title": title, "caption": "Observed maps.", "files": files})
+        sections.append(
+            {
+                "title": title,
+                "caption": f"Observed maps. {folder}/report.html has the rest.",
+                "files": files,
+            }
+        )
     return sections
 
 
@@ -50,6 +58,11 @@ def report_contents(plan: RunPlan) -> dict[str, Any]:
         f"Not run for {labels[name]}: {', '.join(refused)}. {next(iter(refused.values()))}"
         for name, experiment in config.experiments.items()
         if (refused := config.refusals(experiment))
+    ]
+    notes += [
+        f"WARNING: for {labels[name]}, {ignored}"
+        for name, experiment in config.experiments.items()
+        if (ignored := config.cleaning.ignored_by(config.methods_of(experiment)))
     ]
     notes += [f"Cleaned maps are in {folder}." for folder in plan.observation_folders]
     return {

@@ -19,7 +19,8 @@ SUBMIT = {
     "-l walltime={resources.runtime}:00",
     "sge": "qsub -terse -V -cwd -pe smp {threads} "
     "-l mem_free={resources.mem_mb}M,h_rt=0:{resources.runtime}:0",
-    "lsf": "bsub -n {threads} -R 'span[hosts=1]' -M {resources.mem_mb}MB -W {resources.runtime}",
+    "lsf": "bsub -n {threads} -R 'span[hosts=1] rusage[mem={resources.mem_mb}MB]' "
+    "-M {resources.mem_mb}MB -W {resources.runtime}",
 }
 _FORGOTTEN = re.compile(r"(?i)unknown job|not exist|not found|has finished")
 
@@ -40,8 +41,12 @@ def flags(scheduler: str, folder: Path) -> dict[str, str]:
     cancel = folder.absolute() / f"cancel-{scheduler}"
     write_text(cancel, f'#!/bin/sh\nexec {command} cancel "$@"\n')
     cancel.chmod(0o755)
+    submit = SUBMIT[scheduler]
+    if scheduler == "lsf":  # which mails the output of a job that has no file for it
+        log = shlex.quote(str(folder.absolute() / "lsf-%J.log"))
+        submit += " -o " + log.replace("{", "{{").replace("}", "}}")
     return {
-        "--cluster-generic-submit-cmd": SUBMIT[scheduler],
+        "--cluster-generic-submit-cmd": submit,
         "--cluster-generic-status-cmd": f"{command} status",
         "--cluster-generic-cancel-cmd": str(cancel),
     }
