@@ -34,7 +34,7 @@ def workflow(folder, *arguments, succeeds=True, **options):
 
 
 def follow_tutorial(page, folder, programs=Path(sys.executable).parent):
-    """Run a page's code blocks in a new folder, as its reader would."""
+    """Run a page's code blocks in a new folder, as its reader would. None may print a warning."""
     folder.mkdir(exist_ok=True)
     environment = os.environ | {"PATH": f"{programs}{os.pathsep}{os.defpath}"}
     text = (ROOT / f"docs/{page}.md").read_text()
@@ -43,7 +43,11 @@ def follow_tutorial(page, folder, programs=Path(sys.executable).parent):
             (folder / re.search(r"Save this as `(.+?)`", text)[1]).write_text(code)
         else:
             command = [programs / "python" if language == "python" else "bash", "-c", code]
-            subprocess.run(command, cwd=folder, check=True, env=environment)
+            done = subprocess.run(
+                command, cwd=folder, env=environment, capture_output=True, text=True
+            )
+            printed = done.stdout + done.stderr
+            assert done.returncode == 0 and not re.search("WARNING|Warning", printed), printed
     return folder / "cleaned"
 
 

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import warnings
 
 import healpy as hp
 import numpy as np
@@ -93,6 +94,47 @@ def test_maps_that_do_not_fit_the_solution_are_refused(parts, tmp_path):
     for name, message in (("later", "later release"), ("cut", "damaged"), ("none", "no such file")):
         with pytest.raises(InputError, match=message):
             needlesift.load_solution(tmp_path / f"{name}.npz")
+
+
+@pytest.mark.parametrize("component", ["cmb", "tsz"])
+def test_a_damaged_solution_is_refused(parts, tmp_path, component):
+    data = channels(parts.sum(axis=0), depth_t_uk_arcmin=5, depth_p_uk_arcmin=5)
+    needlesift.clean(data, method="ilc_local", component=component, **OPTIONS).save(
+        tmp_path / "s.npz"
+    )
+    good = dict(np.load(tmp_path / "s.npz"))
+    if component == "cmb":  # as in format 1
+        header = json.loads(str(good["header"]))
+        good["header"] = json.dumps({k: v for k, v in header.items() if k != "checksum"})
+    weights, varying = good["T/weights"], next(name for name in good if "directions" in name)
+    for name, values in (
+        ("T/weights", np.nan * weights),
+        ("T/weights", 2 * weights),
+        ("T/weights", weights[:-1]),
+        ("T/weights", weights.ravel()),
+        ("beams", np.inf * good["beams"]),
+        ("mask", good["mask"][:-1]),
+        (varying, good[varying][:, :-1]),
+    ):
+        np.savez(tmp_path / "s.npz", **good | {name: values})
+        with pytest.raises(InputError, match=r"s\.npz: it is damaged"):
+            needlesift.load_solution(tmp_path / "s.npz")
+
+
+def test_only_maps_that_hold_the_taper_are_divided_by_it(parts):
+    taper, cmb = np.clip(2 * pixels.vectors(32)[:, 2] + 1, 0, 1), parts[0, :, 0]
+    data = parts.sum(axis=0)[:, 0]
+    plain = needlesift.clean(channels(data), mask=taper)
+    expected = plain.apply(channels(cmb))
+    result = needlesift.clean(channels(data * taper), mask=taper, mask_premultiplied=True)
+    with warnings.catch_warnings(action="error"):
+        for maps, said in ((cmb, None), (cmb * (taper > 0), False), (cmb * taper, True)):
+            found = result.apply(channels(maps), mask_premultiplied=said)
+            np.testing.assert_allclose(found, expected, atol=1e-6)
+    with pytest.warns(UserWarning, match="divided by it too.*'mask_premultiplied'"):
+        np.testing.assert_allclose(result.apply(channels(cmb * taper)), expected, atol=1e-6)
+    with pytest.raises(InputError, match="holds no tapered mask"):
+        plain.apply(channels(cmb * taper), mask_premultiplied=True)
 
 
 def test_the_command_applies_what_clean_stored(parts, tmp_path):

@@ -78,9 +78,12 @@ def test_three_columns_that_are_not_iqu(data, capsys):
     np.testing.assert_array_equal(HealpixFile.open(path).read([1])[0], hp.read_map(path, field=1))
 
 
-def test_the_tutorial_goes_from_fits_files_to_a_spectrum(tmp_path):
+def test_the_tutorial_goes_from_fits_files_to_a_spectrum(tmp_path, theory):
     follow_tutorial("tutorial", tmp_path)
     rows = files.read_csv(tmp_path / "cleaned/spectra.csv")
-    pulls = [(float(row["recovered"]) - 1000) / float(row["error"]) for row in rows]
-    assert "WARNING" not in (tmp_path / "cleaned/summary.txt").read_text()
+    expected = np.load(tmp_path / "cleaned/windows.npz")["TT"] @ theory["TT"][:129]
+    pulls = [
+        (float(r["recovered"]) - e) / float(r["error"]) for r, e in zip(rows, expected, strict=True)
+    ]
+    assert "2 of 2 pass" in (tmp_path / "cleaned/summary.txt").read_text()
     assert len(pulls) > 8 and np.abs(pulls).max() < 3.5

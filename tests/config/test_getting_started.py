@@ -1,5 +1,8 @@
 """Presets, `only`, and drafted observation files."""
 
+import re
+from pathlib import Path
+
 import healpy as hp
 import numpy as np
 import pytest
@@ -80,3 +83,57 @@ def test_a_draft_marks_what_the_headers_leave_open(tmp_path, monkeypatch):
     (tmp_path / "sub/o.yaml").write_text(text)
     assert load_observation("sub/o.yaml").channels[0].fwhm_arcmin == 120
     assert main(["clean", "sub/o.yaml", "--out", "out", "--quiet"]) == 0
+
+
+def drafted(names, *flags):
+    """The draft for files of these names, with its gaps filled and its offer of r taken."""
+    rng = np.random.default_rng(1)
+    for name in names:
+        values, unit = rng.normal(size=(3, 768)), "uK"
+        if "sky" not in name:
+            values, unit = rng.integers(0, 2 if "cut" in name else 99, 768), None
+        hp.write_map(name, values, column_units=unit, dtype=float)
+    assert main(["draft", *names, *flags]) == 0
+    text, frequencies = Path("observation.yaml").read_text(), iter((23, 33, 41))
+    filled = re.sub("frequency_ghz: FILL_IN", lambda _: f"frequency_ghz: {next(frequencies)}", text)
+    filled = filled.replace("window: FILL_IN", "window: true").replace("FILL_IN", "0")
+    Path("observation.yaml").write_text(filled.replace("# fit_r", "fit_r"))
+    return text, load_observation("observation.yaml")
+
+
+@pytest.mark.parametrize(
+    ("form", "parts"),
+    [
+        ("sky_split{1}of2_nu{0}.fits", "12"),
+        ("sky_{0}_halfmission-{1}.fits", "12"),
+        ("sky_f{0}_4way_set{1}_map.fits", "0123"),
+        ("sky_{0}_{1}ring.fits", ("even", "odd")),
+    ],
+)
+def test_a_draft_groups_splits_and_knows_masks_and_hits(tmp_path, monkeypatch, form, parts):
+    monkeypatch.chdir(tmp_path)
+    skies = [[form.format(f, part) for part in parts] for f in (90, 150)]
+    _, found = drafted([*np.ravel(skies, "F"), "galactic_cut.fits", "counts.fits"])
+    assert [[Path(path).name for path in each.splits] for each in found.channels] == skies
+    assert (Path(found.mask.file).name, Path(found.hits.file).name) == (
+        "galactic_cut.fits",
+        "counts.fits",
+    )
+    assert found.fit_r
+
+
+def test_a_draft_gives_channels_their_own_hits_and_no_sum_of_splits(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    parts = ("set0", "set1", "coadd")
+    _, found = drafted(
+        [f"f{f}_{p}_{kind}.fits" for f in (90, 150) for p in parts for kind in ("sky", "ivar")]
+    )
+    names = [(len(each.splits), Path(each.hits.file).name) for each in found.channels]
+    assert names == [(2, "f90_coadd_ivar.fits"), (2, "f150_coadd_ivar.fits")]
+
+
+def test_a_draft_promises_only_the_depths_that_its_preset_gives(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text, found = drafted(["sky_K.fits", "sky_Ka.fits"], "--preset", "wmap")
+    assert "depths of Q and U, for" in text and "give each channel depth_t_uk_arcmin," in text
+    assert (found.channels[0].depth_t_uk_arcmin, found.channels[0].depth_p_uk_arcmin) == (None, 290)

@@ -112,6 +112,7 @@ def test_one_sky_gives_the_same_spectra_and_r(sky, tmp_path, geometry):
         )
     healpix = from_files(tmp_path, fit_r={})
     assert_same_spectra(car, healpix, 0.2)
+    assert not [note for note in car.notes if "WARNING" in note]
     assert abs(car.r.best - healpix.r.best) < 0.2 * healpix.r.sigma
 
 

@@ -9,7 +9,6 @@ import numpy as np
 import pysm3.units as u
 import pytest
 from astropy.io import fits
-from needlesift.presentation.tables import escape_latex
 
 from needlesift import InputError
 from needlesift.analysis.sequence import read_maps
@@ -19,6 +18,7 @@ from needlesift.emission.bandpass import Bandpass
 from needlesift.emission.units import to_uk_cmb
 from needlesift.formats import files
 from needlesift.observations.from_files import load_observation, plan_observation
+from needlesift.presentation.tables import escape_latex
 from needlesift.sphere import harmonics, pixels
 
 NSIDE, FWHM, FREQUENCIES = 32, 150, (70, 143, 217)

@@ -1,12 +1,15 @@
 """The workflow under a scheduler, and inside another workflow."""
 
 import os
+import shlex
 import subprocess
 import sys
+from argparse import Namespace
 
 import pytest
 from helpers import QUICK, ROOT, workflow
 
+from needlesift.cli import main
 from needlesift.formats import files
 from needlesift.workflow import schedulers
 
@@ -82,10 +85,13 @@ else (sh "$script"; echo $? >code$n) >/dev/null 2>&1 & fi; echo $n.server""",
 echo job_state = C; echo exit_status = $(cat code$n)""",
     )
     target = "results/quick/work/sky/galaxy.npz"
+    label, tmp_path = "it's $(touch x) `touch x`", tmp_path / "Ann's runs"
+    tmp_path.mkdir()
     workflow(
         tmp_path,
         *QUICK,
         target,
+        *("--config", f"experiments.swipe.label={label}", "sky.nside=32"),
         "--profile",
         "generic",
         "--seconds-between-status-checks",
@@ -96,7 +102,25 @@ echo job_state = C; echo exit_status = $(cat code$n)""",
         int(line.split("mem=")[1].split("mb")[0])
         for line in (tmp_path / "submitted").read_text().splitlines()
     )
-    assert second == 2 * first and (tmp_path / target).exists()
+    assert second == 2 * first and not list(tmp_path.rglob("x"))
+    assert {each.shape[-1] for each in files.read_arrays(tmp_path / target).values()} == {
+        12 * 32**2
+    }
+
+
+def test_a_folder_that_a_shell_would_run_is_refused(tmp_path, monkeypatch, capsys):
+    (folder := tmp_path / "$(touch x)").mkdir()
+    monkeypatch.chdir(folder)
+    for profile in ("generic", "slurm"):
+        assert main(["run", *QUICK, "--profile", profile]) == 2
+        assert "Rename the folder" in capsys.readouterr().err
+
+
+def test_lsf_reserves_memory_and_mails_nothing(tmp_path):
+    command = schedulers.flags("lsf", tmp_path / "a {b}")["--cluster-generic-submit-cmd"]
+    words = shlex.split(command.format(threads=2, resources=Namespace(mem_mb=900, runtime=5)))
+    assert "rusage[mem=900MB]" in words[words.index("-R") + 1]
+    assert words[words.index("-o") + 1] == str(tmp_path / "a {b}/lsf-%J.log")
 
 
 def test_another_workflow_imports_ours_as_a_module(tmp_path):

@@ -55,6 +55,7 @@ def test_quick_makes_every_figure_and_table(quick):
     report = (root / "report.html").read_text()
     assert report.count('src="data:image/png') == len(list(root.glob("figures/*.png")))
     assert report.count("<table>") == 5
+    assert re.findall(r'<img alt="(\w+)"', report)[:2] == ["tensor_ratio", "posterior_swipe"]
     record = files.read_json(root / "provenance.json")
     assert (record["format_version"], record["sky"]["source"]) == (1, "builtin")
     assert record["master_engine"] in ("namaster", "ducc0") and record["versions"]["ducc0"]

@@ -105,6 +105,9 @@ class _Loader(yaml.SafeLoader):
             raise _PastLimit(f"it is nested more than {MAX_DEPTH} levels deep", mark)
         node: Any = super().compose_node(parent, index)
         self._depth -= 1
+        # A bare "fit_r:" asks for the fit. Only a written null turns it off.
+        if getattr(index, "value", None) == "fit_r" and node.value == "" and not alias:
+            node = yaml.MappingNode("tag:yaml.org,2002:map", [])
         if alias and id(node) not in self._sizes:
             raise _PastLimit("an alias refers to an entry that holds it", mark)
         if not alias:
@@ -127,13 +130,6 @@ class _Loader(yaml.SafeLoader):
                 problem = f"the key '{key.value}' appears twice"
                 raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
             seen.add(str(key.value))
-        # A bare "fit_r:" asks for the fit. Only a written null turns it off.
-        node.value = [
-            (key, yaml.MappingNode("tag:yaml.org,2002:map", []))
-            if (key.value, value.value) == ("fit_r", "")
-            else (key, value)
-            for key, value in node.value
-        ]
         return node
 
 

@@ -81,7 +81,7 @@ def grouped(maps: Sequence[Found]) -> tuple[list[list[Found]], list[Found]]:
 
 
 def hits_of(channels: Sequence[Sequence[Found]], hits: Sequence[Found]) -> list[Found | None]:
-    """For each channel, the hit map that has what sets its name apart; that of its sum if there is one."""
+    """For each channel, a hit map with the words that set its name apart; best one of no split."""
     shared = set.intersection(*(channel[0].words for channel in channels))
     ranked = sorted(hits, key=lambda each: bool(_SPLIT.search(str(each.path))))
     own = [set.intersection(*(each.words for each in channel)) - shared for channel in channels]

@@ -39,7 +39,7 @@ def unit_of(parameter: str) -> str:
 def headline(fit: Posterior) -> str:
     return paragraph(
         f"The tensor-to-scalar ratio is r = {with_error(fit.best, fit.sigma)}, with "
-        f"{HOW[fit.foregrounds]}. If r cannot be negative, it is below {fit.upper95:.2g} at 95% confidence.",
+        f"{HOW[fit.foregrounds]}. If r cannot be negative, it is below {fit.upper95:.2g} (95%).",
         "result",
     )
 

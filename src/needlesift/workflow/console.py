@@ -1,8 +1,12 @@
 """A short account of a run in place of Snakemake's. Its warnings and errors pass whole."""
 
 import logging
+import os
+import sys
+import threading
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
@@ -58,6 +62,36 @@ class Digest(logging.Filter):
 
 
 @contextmanager
+def jobs_quiet_after_ctrl_c() -> Iterator[None]:
+    """Pass on what the jobs write to stderr, but not the tracebacks with which Ctrl-C ends them."""
+    console, (reader, writer) = os.dup(2), os.pipe()
+
+    def relay() -> None:
+        with (
+            os.fdopen(reader, "rb", buffering=0) as pipe,
+            os.fdopen(os.dup(console), "wb", buffering=0) as out,
+        ):
+            while text := pipe.read(1 << 16):
+                time.sleep(0.05)  # a job may get the signal before we do
+                if not interrupts.pressed():
+                    out.write(text)
+
+    thread = threading.Thread(target=relay, daemon=True)
+    thread.start()
+    os.dup2(writer, 2)
+    os.close(writer)
+    # Our own messages and the progress bar go straight to the terminal. Snakemake's handlers keep
+    # this stream, so it stays open.
+    direct = os.fdopen(console, "w", 1, sys.stderr.encoding, "backslashreplace", closefd=False)
+    try:
+        with redirect_stderr(direct):
+            yield
+    finally:
+        os.dup2(console, 2)
+        thread.join(timeout=1)
+
+
+@contextmanager
 def digested() -> Iterator[Digest]:
     """Snakemake's log file keeps everything."""
     from snakemake.logging import logger
@@ -81,5 +115,5 @@ def digested() -> Iterator[Digest]:
             digest.bar.stop()
         for handler in consoles:
             handler.removeFilter(digest)
-            for record in () if digest.is_run else digest.held:
+            for record in () if digest.is_run or interrupts.pressed() else digest.held:
                 handler.handle(record)

@@ -190,7 +190,7 @@ def _snakemake(arguments: list[str]) -> int:
 def run(arguments: list[str]) -> int:
     from snakemake.cli import parse_args
 
-    from .console import digested
+    from .console import digested, jobs_quiet_after_ctrl_c
 
     given = [word for word in arguments if word != _FULL_LOG]
     words = snakemake_arguments(given)
@@ -206,7 +206,7 @@ def run(arguments: list[str]) -> int:
     with _unlocked_after_a_kill():
         if own_style or options.quiet is not None or _FULL_LOG in arguments:
             return _snakemake(words)
-        with digested() as digest:
+        with jobs_quiet_after_ctrl_c(), digested() as digest:
             status = _snakemake(words)
     interrupts.raise_if_pressed()
     if digest.is_run and status == 0:
