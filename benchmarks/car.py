@@ -1,6 +1,7 @@
 """One sky as CAR by pixell and as HEALPix by healpy: how far the bandpowers and r differ, in σ.
 
-Usage: car.py [SEEDS]. The noise is drawn as a_ℓm, so that both hold the same.
+Usage: car.py [SEEDS]. The noise is drawn as a_ℓm, so that both hold the same. Each cell is the
+largest difference in any bin, over the seeds.
 """
 
 import sys
@@ -55,13 +56,10 @@ def cleaned(maps: dict[int, Array]) -> Any:
         )
         for f, d in DEPTHS.items()
     ]
-    edges = list(range(20, 241, 20))
-    return needlesift.clean(
-        channels, nside=NSIDE, bin_edges=edges, pixel_window=False, engine="ducc0", fit_r={}
-    )
+    return needlesift.clean(channels, nside=NSIDE, pixel_window=False, engine="ducc0", fit_r={})
 
 
-def main(seeds: int = 3) -> None:
+def main(seeds: int = 5) -> None:
     theory = theory_spectra(Cosmology(), LMAX)
     longitude, latitude = hp.pix2ang(NSIDE, np.arange(12 * NSIDE**2), lonlat=True)
     print("| grid | TT | EE | BB | r |\n| --- | --- | --- | --- | --- |")
@@ -72,7 +70,7 @@ def main(seeds: int = 3) -> None:
             y, x = np.rint(blank.sky2pix(np.radians([latitude, longitude])))
             inside = (y >= 0) & (y < shape[0]) & (x >= 0) & (x < shape[1])
         for seed in range(seeds):
-            alms = channel_alms(theory, 700 + seed)
+            alms = channel_alms(theory, 800 + seed)
             car = cleaned({f: curvedsky.alm2map(a, blank.copy()) for f, a in alms.items()})
             healpix = cleaned(
                 {f: np.where(inside, hp.alm2map(a, NSIDE), np.nan) for f, a in alms.items()}

@@ -147,7 +147,12 @@ def test_clean_takes_car_beside_galactic_healpix_and_writes_on_its_grid(sky, cmb
     np.testing.assert_allclose(found.posmap(), truth.posmap(), atol=1e-9)
     errors, truth = (found - truth)[:, 15:-15, 25:-25], truth[:, 15:-15, 25:-25]
     assert errors[1:].std() < 0.5 * truth[1:].std()
-    assert np.diff(errors[0]).std() < 0.1 * np.diff(truth[0]).std()  # I has lost its dipole
+    latitude, longitude = errors.posmap().reshape(2, -1)
+    dipoles = np.c_[
+        hp.ang2vec(np.pi / 2 - latitude, longitude), 1 + 0 * latitude
+    ]  # I has lost its own
+    left = np.linalg.lstsq(dipoles, np.ravel(errors[0]))[1][0] / len(dipoles)
+    assert left**0.5 < 0.05 * truth[0].std()
     assert "WARNING" not in (out / "summary.txt").read_text()
     assert main(["apply", str(out), path, "--out", str(tmp_path / "again.fits")]) == 0
     np.testing.assert_allclose(enmap.read_map(str(tmp_path / "again_car.fits")), found, atol=1e-4)

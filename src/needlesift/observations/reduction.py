@@ -67,22 +67,34 @@ class _CarPixels:
         self.kept, self._grid, self._averaged = grid.sampled(kept), grid, averaged
         self._guess = _HealpixPixels(grid.least(self.kept, pixels.nside_of(kept)))
 
-    def _binned(self, values: Array) -> Array:
-        return self._grid.binned(values, self._guess.nside)
+    def _binned(self, maps: Array) -> Array:
+        return np.array([self._grid.binned(row, self._guess.nside) for row in maps])
 
-    def alms(self, maps: Array, lmax: int) -> Array:
-        grid, averaged = self._grid, self._averaged
-        np.copyto(maps, 0, where=~self.kept)
-        if len(maps) != 2:
-            dipole = self._guess.dipole(self._binned(maps[0]))
-            maps[:1] -= car_harmonics.synthesis(dipole[None], grid)
-        guess = np.array([self._binned(row) for row in maps])
+    def _filled_alms(self, guess: Array, lmax: int) -> Array:
         self._guess.fill(guess)
-        alms = harmonics.stokes_alms(guess, lmax)
-        residual = car_harmonics.synthesis(alms, grid, averaged=averaged)
+        return harmonics.stokes_alms(guess, lmax)
+
+    def _residual(self, maps: Array, alms: Array) -> Array:
+        residual = car_harmonics.synthesis(alms, self._grid, averaged=self._averaged)
         np.subtract(maps, residual, out=residual)
         residual *= self.kept
-        return alms + car_harmonics.analysis(residual, grid, lmax, averaged=averaged)
+        return residual
+
+    def alms(self, maps: Array, lmax: int) -> Array:
+        np.copyto(maps, 0, where=~self.kept)
+        if len(maps) != 2:
+            dipole = self._guess.dipole(self._binned(maps[:1])[0])
+            maps[:1] -= car_harmonics.synthesis(dipole[None], self._grid)
+        alms = self._filled_alms(self._binned(maps), lmax)
+        if not self._guess.kept.all():
+            # Binning misplaces values by part of a pixel, and the filling spreads that error from the
+            # edge. Binning only what the first guess lacks halves its effect on the lowest bin of BB.
+            guess = harmonics.stokes_maps(
+                alms, ("T", "EB", "TEB")[len(maps) - 1], self._guess.nside
+            )
+            alms = self._filled_alms(guess + self._binned(self._residual(maps, alms)), lmax)
+        residual = self._residual(maps, alms)
+        return alms + car_harmonics.analysis(residual, self._grid, lmax, averaged=self._averaged)
 
 
 class Reduction:
