@@ -59,28 +59,30 @@ def cleaned(maps: dict[int, Array]) -> Any:
     return needlesift.clean(channels, nside=NSIDE, pixel_window=False, engine="ducc0", fit_r={})
 
 
+def shifts(found: Any, reference: Any) -> list[float]:
+    pairs = zip(found.spectra.values(), reference.spectra.values(), strict=True)
+    spectra = [np.max(np.abs(a.d_ell - b.d_ell) / b.error) for a, b in pairs]
+    return [*spectra, abs(found.r.best - reference.r.best) / reference.r.sigma]
+
+
 def main(seeds: int = 5) -> None:
     theory = theory_spectra(Cosmology(), LMAX)
     longitude, latitude = hp.pix2ang(NSIDE, np.arange(12 * NSIDE**2), lonlat=True)
-    print("| grid | TT | EE | BB | r |\n| --- | --- | --- | --- | --- |")
+    print("| grid | in CAR | TT | EE | BB | r |\n| --- | --- | --- | --- | --- | --- |")
     for name, (shape, wcs) in GEOMETRIES.items():
-        blank, largest = enmap.zeros((3, *shape), wcs), np.zeros(4)
-        inside = np.ones(len(latitude), bool)
-        if "patch" in name:
-            y, x = np.rint(blank.sky2pix(np.radians([latitude, longitude])))
-            inside = (y >= 0) & (y < shape[0]) & (x >= 0) & (x < shape[1])
+        blank, largest = enmap.zeros((3, *shape), wcs), np.zeros((2, 4))
+        y, x = np.rint(blank.sky2pix(np.radians([latitude, longitude])))
+        inside = ((y >= 0) & (y < shape[0]) & (x >= 0) & (x < shape[1])) | ("full" in name)
         for seed in range(seeds):
             alms = channel_alms(theory, 800 + seed)
-            car = cleaned({f: curvedsky.alm2map(a, blank.copy()) for f, a in alms.items()})
-            healpix = cleaned(
-                {f: np.where(inside, hp.alm2map(a, NSIDE), np.nan) for f, a in alms.items()}
+            car = {f: curvedsky.alm2map(a, blank.copy()) for f, a in alms.items()}
+            healpix = {f: np.where(inside, hp.alm2map(a, NSIDE), np.nan) for f, a in alms.items()}
+            mixed, reference = healpix | {f: car[f] for f in (93, 145)}, cleaned(healpix)
+            largest = np.maximum(largest, [shifts(cleaned(m), reference) for m in (car, mixed)])
+        for channels, row in zip(("all", "93 and 145 GHz"), largest, strict=True):
+            print(
+                f"| {name} | {channels} | " + " | ".join(f"{x:.3f}" for x in row) + " |", flush=True
             )
-            pairs = zip(car.spectra.values(), healpix.spectra.values(), strict=True)
-            shifts = [np.max(np.abs(a.d_ell - b.d_ell) / b.error) for a, b in pairs]
-            largest = np.maximum(
-                largest, [*shifts, abs(car.r.best - healpix.r.best) / healpix.r.sigma]
-            )
-        print(f"| {name} | " + " | ".join(f"{x:.3f}" for x in largest) + " |", flush=True)
 
 
 if __name__ == "__main__":

@@ -161,6 +161,10 @@ BEAMS = {
     "beside its square": text("{},{},{}", ELL, BEAM, BEAM**2, top="ell,B_ell,B_ell²\n"),
     "described": text("{} {}", BEAM, ELL, top="# Column 1 = beam\n# Column 2 = multipole l\n#\n"),
     "aligned by tabs": text("{}{}{}", ELL, ["\t" * (1 + (n < 100)) for n in ELL], BEAM),
+    "one column under a sentence": text("{}", BEAM, top="# theta = 2 deg, sigma squared\n"),
+    "errors of another name": text("{} {} {}", ELL, BEAM, ERRORS, top="ell B_ell dB_ell\n"),
+    "a comment that starts with l": text("{} {} {}", ELL, BEAM, ERRORS, top="# l below 121\n"),
+    "healpy's four columns": lambda p: hp.write_cl(p, [BEAM] * 4, dtype=float),
     "binned": text("{} {}", ELL[10::10], BEAM[10::10], top="ell_eff B\n"),
     "binned and no header": text("{} {}", ELL[10::10], BEAM[10::10]),
     "ends of bins": text(
@@ -193,6 +197,7 @@ REFUSED = {
     "the same in a band": (band, text("{} {}", GHZ, BAND, top="from 79 0.5\n"), "line 1"),
     "an unnamed square": (beam, text("{} {} {}", ELL, BEAM, BEAM**2), "no header.*columns"),
     "a window": (beam, text("{} {}", ELL, BEAM**2, top="ell W_ell\n"), "or its square"),
+    "two horns": (beam, text("{} {} {}", ELL, BEAM, POLARISED, top="l B1 B2\n"), "several"),
     "no T": (beam, text("{} {} {}", ELL, BEAM, BEAM, top="l E B\n"), "a field has no curve"),
     "unclear curves": (beam, text("{} {} {}", ELL, BEAM, POLARISED, top="l old new\n"), "several"),
     "an unclear band": (band, text("{} {}", GHZ, 4 + ERRORS, top="GHz load\n"), "no column is"),

@@ -22,9 +22,9 @@ _CURVE |= {
     "func",
     "normalised",
 }
-_CURVE |= {"l", "ell", "normalized", "sq", "square", "squared", "power", "sr"}
+_CURVE |= {"l", "ell", "normalized", "sq", "square", "squared", "sr"}
 # Some mean B_ℓ by these, and others its square.
-_WINDOW = {"w", "wl", "window"}
+_MAY_BE_SQUARE = re.compile(r"(?i)window|power|^w(_?(l|ell))?$|^b(_?(l|ell))?_?2(_?(l|ell))?$")
 _FIELDS = {
     **dict.fromkeys(("t", "tt", "i", "bt", "blt", "temp", "temperature", "intensity"), "T"),
     **dict.fromkeys(("e", "ee", "be", "ble", "grad", "gradient"), "E"),
@@ -53,9 +53,8 @@ def _unnamed_axis(table: Numbers) -> list[int]:
 
 def _refuse_angles(table: Numbers, axes: list[int]) -> None:
     first = table.values[table.filled[0]]
-    named = any(map(columns.is_angle, table.names)) or (
-        not table.names and re.search(r"(?i)theta|θ|angle|radius|radial", table.heading)
-    )
+    hinted = not table.names and re.search(r"(?i)theta|θ|angle|radius|radial", table.heading)
+    named = len(table.filled) > 1 and (hinted or any(map(columns.is_angle, table.names)))
     steps = np.diff(first)
     # Even steps that are not whole, beside another column, are small angles and their profile.
     rises = len(table.filled) > 1 and not table.names and np.all(steps > 0)
@@ -129,6 +128,8 @@ def _by_position(table: Numbers, candidates: list[int], key: str) -> list[int]:
 
 def _field(name: str, among_fields: bool) -> str | None:
     """T, E, B or P. A last letter B is the field only `among_fields`, and else the beam."""
+    if re.fullmatch(r"(?i)[gc]-[tg]", name.split()[0] if name else ""):  # as healpy names them
+        return "cross"
     found = [word for word in columns.words(name) if word not in ("l", "ell", "mode", "modes")]
     letters = {_FIELDS[word] for word in found if word in _FIELDS}
     if len(letters) == 1:
@@ -153,16 +154,17 @@ def _by_name(table: Numbers, candidates: list[int], key: str) -> list[int]:
             if set(letters) == set(wanted):
                 return [letters[field] for field in wanted]
         raise columns.ask(table, "a field has no curve; list those for T, E and B in turn", key)
+    # A column far below the others holds their errors, whatever it is called.
+    peaks = {i: np.nanmax(np.abs(table.values[i])) for i in candidates}
     known = [i for i in candidates if fields[i] or _CURVE & set(columns.words(names[i])[:2])]
-    # A column of unknown name is a rival only if it looks like the same curve.
-    unknown = [
-        i for i in candidates if i not in known and not _WINDOW & set(columns.words(names[i]))
-    ]
-    found = known + _alike(table, known[0], unknown) if known else candidates
+    highest = max((peaks[i] for i in known or candidates), default=0)
+    found = [i for i in known or candidates if peaks[i] > 0.2 * highest]
+    if known and found:  # one of unknown name is a rival only if it looks like the same curve
+        found += _alike(table, found[0], [i for i in candidates if i not in known])
     if len(found) != 1:
         raise columns.ask(table, "it holds several curves that are not T, E and B", key)
-    if key == "beam_file" and _WINDOW & set(columns.words(names[found[0]])):
-        raise columns.ask(table, "a 'window' may be B_ℓ or its square; choose it if it is B_ℓ", key)
+    if key == "beam_file" and _MAY_BE_SQUARE.search(name := names[found[0]]):
+        raise columns.ask(table, f"'{name}' may be B_ℓ or its square; choose it if it is B_ℓ", key)
     return found
 
 

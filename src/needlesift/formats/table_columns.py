@@ -35,7 +35,7 @@ _ERROR = re.compile(
 )
 _BOOKKEEPING = {"index", "idx", "row", "id", "unnamed", "n", "no", "bin", "flag", "flags", "mask"}
 _BOOKKEEPING |= {"phase", "time", "date", "count", "counts", "hits", "modes", "nmodes", "quality"}
-_SQUARE = re.compile(r"(\^|\*\*) *\{?2|sq(uared?)?\b|power|^[bf]_?(l|ell)?_?2$|^b2_?(l|ell)$|_2_")
+_SQUARE = re.compile(r"(\^|\*\*) *\{?2|sq(uared?)?\b")
 
 
 def _plain(name: str) -> str:

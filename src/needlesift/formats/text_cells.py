@@ -36,7 +36,7 @@ class Dialect:
     def number(self, cell: str) -> float:
         """NaN if the cell holds none."""
         scale = 0.01 if cell.endswith("%") else 1
-        cell = re.sub(r"(?<=\d)[ '](?=\d{3}(\D|$))", "", cell.rstrip("% "))
+        cell = re.sub(r"(?<=\d)[ '](?=\d{3}(\D|$))", "", cell.rstrip("%,; "))
         grouping = {".": ",", ",": "."}.get(self.decimal_mark)
         if both := _BOTH_MARKS.fullmatch(cell):
             cell = cell.replace(both[1], "")

@@ -54,10 +54,12 @@ def _name_cells(text: str, dialect: Dialect, count: int) -> list[str] | None:
 
 def _are_names(cells: Sequence[str]) -> bool:
     """Whether the words of a comment are those of a header, though none is a frequency or ℓ."""
+    if len(cells) == 1:
+        return len(cells[0].split("[")[0].split()) == 1
     telling = any(is_error(c) or is_bookkeeping(c) or is_square(c) or "_" in c for c in cells)
     channels = sum(bool(re.search(r"\d\d", cell)) for cell in cells)
     letters = sum(len(cell) == 1 for cell in cells)
-    return telling or channels > 1 or letters > 1 or len(cells) == 1
+    return telling or channels > 1 or letters > 1
 
 
 def _names(above: Sequence[tuple[str, bool]], dialect: Dialect, count: int) -> list[str]:
@@ -76,7 +78,7 @@ def _names(above: Sequence[tuple[str, bool]], dialect: Dialect, count: int) -> l
         if place == 0 and len(above) > 1 and all(map(is_unit, cells)):
             units = [cell.strip("[]()") for cell in cells]
         # A line may be a title with as many words as there are columns.
-        elif any(map(is_axis, cells)) or (
+        elif (count > 1 and any(map(is_axis, cells))) or (
             place == any(units) and (not is_comment or _are_names(cells))
         ):
             return [f"{n} [{u}]" if u else n for n, u in zip(cells, units, strict=True)]

@@ -7,12 +7,10 @@ from pathlib import Path
 
 from ..config.base import FILL_IN
 from ..config.presets import preset
-from ..emission.bandpass import Bandpass
-from ..emission.units import is_stated, to_uk_cmb
 from ..errors import InputError
 from ..formats.columns import find_stokes, single_column
 from ..formats.map_file import MapHeader
-from .file_roles import Found, grouped, hits_of
+from .file_roles import Found, grouped, hits_of, knows_unit
 
 _DEPTHS = {"depth_t_uk_arcmin": "I", "depth_p_uk_arcmin": "Q and U"}
 
@@ -27,14 +25,6 @@ def _indented(lines: Sequence[str], by: int = 2) -> list[str]:
 
 def _ordering(found: Found) -> list[str]:
     return [] if found.ordered else [f"ordering: {FILL_IN} # ring or nested"]
-
-
-def _knows_unit(file: MapHeader, columns: Sequence[int]) -> bool:
-    stated = [file.units[i] for i in columns if is_stated(file.units[i])]
-    try:
-        return bool([to_uk_cmb(unit, Bandpass.top_hat(100), file.path) for unit in stated])
-    except InputError:
-        return False
 
 
 def _stokes(file: MapHeader) -> dict[str, int]:
@@ -82,7 +72,7 @@ def _channel(
     if not (columns := _stokes(file)):
         listing = json.dumps(file.names)
         lines.append(f"columns: {FILL_IN} # such as {{I: 0}} or {{Q: 1, U: 2}}, from {listing}")
-    if not _knows_unit(file, list(columns.values()) or [0]):
+    if not knows_unit(file, list(columns.values()) or [0]):
         lines.append(f"unit: {FILL_IN} # such as uK_CMB, K_RJ or MJy/sr")
     if hits:
         lines += _layer("hits", [hits], folder)

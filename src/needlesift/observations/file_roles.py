@@ -8,7 +8,8 @@ from typing import Literal
 
 import numpy as np
 
-from ..emission.units import is_stated
+from ..emission.bandpass import Bandpass
+from ..emission.units import is_stated, to_uk_cmb
 from ..errors import InputError
 from ..formats.map_file import MapHeader
 from ..formats.maps import open_map
@@ -22,6 +23,15 @@ _SPLIT = re.compile(
     r"[_-]?(?:\d+(?:of\d+)?|[a-h](?![a-z]))|(?:odd|even)(?:ring)?(?![a-z]))"
 )
 _SUM = re.compile(r"(?i)(?<![a-z])(?:coadd(?:ed)?|full|total)(?![a-z])")
+
+
+def knows_unit(file: MapHeader, columns: Sequence[int]) -> bool:
+    """Whether these columns state a unit of the sky's brightness, and no other."""
+    stated = [file.units[i] for i in columns if is_stated(file.units[i])]
+    try:
+        return bool([to_uk_cmb(unit, Bandpass.top_hat(100), file.path) for unit in stated])
+    except InputError:
+        return False
 
 
 @dataclass(frozen=True)
@@ -45,7 +55,7 @@ class Found:
 
     def role(self) -> Literal["sky", "mask", "hits"]:
         header = self.header
-        if self.words & _HITS or all(map(is_hits, header.names)):
+        if (self.words & _HITS and not knows_unit(header, [0])) or all(map(is_hits, header.names)):
             return "hits"
         # A sky may be called "masked" or "no_mask", but no mask has a unit.
         if any(map(is_stated, header.units)):

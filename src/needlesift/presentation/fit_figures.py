@@ -128,8 +128,8 @@ def pair_residuals(spectra: FittedSpectra) -> Figure:
     count, labels = len(spectra.labels), list(map(wrapped, spectra.labels))
     squares = spectra.pulls**2
     rms = np.sqrt(np.nansum(squares, axis=0) / np.maximum(np.isfinite(squares).sum(axis=0), 1))
-    side = count * (0.6 if "\n" in "".join(labels) else 0.3)
-    figure, axes = panels(1, 1, (3.2 + side, 2 + side))
+    side, margin = (0.6 * count, 4.4) if "\n" in "".join(labels) else (0.3 * count, 3.2)
+    figure, axes = panels(1, 1, (margin + side, 2 + side))
     panel, shown = axes[0, 0], np.where(np.tri(count, dtype=bool), rms, np.nan)
     drawn = panel.imshow(shown, cmap="cividis", vmin=0, vmax=3)
     for a, b in np.argwhere(np.isfinite(shown)) if count <= 16 else ():

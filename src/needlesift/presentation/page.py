@@ -22,7 +22,7 @@ h1 {font-size: 1.5em} h2 {font-size: 1.15em; margin-top: 2em} h3 {font-size: 1em
 table {border-collapse: collapse; font-size: 14px; overflow-wrap: normal}
 td, th {padding: .15em .7em; text-align: right; vertical-align: top} td {white-space: nowrap}
 th {background: #eee} .words {text-align: left}
-td.words {white-space: normal; min-width: 5em; max-width: 24em; overflow-wrap: break-word}
+td.long {white-space: normal; min-width: 12em; max-width: 26em; overflow-wrap: anywhere}
 .paper {font-style: italic; color: #666}
 .first {border-top: 1px solid #bbb} .first td:first-child {font-weight: bold}
 pre {white-space: pre-wrap}

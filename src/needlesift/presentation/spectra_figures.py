@@ -128,6 +128,16 @@ def posteriors(
         panel.set(
             xlabel="Tensor-to-scalar ratio $r$", xlim=(min(shown) - margin, max(shown) + margin)
         )
+    for position, (look, (r, density)) in enumerate(curves):
+        if (best := r[np.argmax(density)]) > right.get_xlim()[1]:
+            right.text(
+                right.get_xlim()[1],
+                position,
+                f"{best:.2g} → ",
+                color=look["color"],
+                ha="right",
+                va="center",
+            )
     left.set(ylabel="Posterior / peak", ylim=(0, 1.15))
     left.legend(loc="upper right")
     right.set_yticks(range(len(curves)), [look["label"] for look, _ in curves])

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+_LONGEST_UNBROKEN = 24
 _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -53,11 +54,12 @@ class Table:
 
     def as_html(self) -> str:
         def line(row: Row, tag: str) -> str:
-            cells = "".join(
-                f"<{tag}{' class=words' * (i in self.worded)}>{html.escape(cell)}</{tag}>"
-                for i, cell in enumerate(row.cells)
-            )
-            return f'<tr class="{row.kind}">{cells}</tr>'
+            cells = []
+            for i, cell in enumerate(row.cells):
+                kind = "words" + " long" * (len(cell) > _LONGEST_UNBROKEN)
+                start = f'{tag} class="{kind}"' if i in self.worded else tag
+                cells.append(f"<{start}>{html.escape(cell)}</{tag}>")
+            return f'<tr class="{row.kind}">{"".join(cells)}</tr>'
 
         body = "".join(line(row, "td") for row in self.rows)
         return f'<div class="scroll"><table>{line(Row(self.head), "th")}{body}</table></div>'
