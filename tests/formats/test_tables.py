@@ -165,6 +165,9 @@ BEAMS = {
     "errors of another name": text("{} {} {}", ELL, BEAM, ERRORS, top="ell B_ell dB_ell\n"),
     "a comment that starts with l": text("{} {} {}", ELL, BEAM, ERRORS, top="# l below 121\n"),
     "healpy's four columns": lambda p: hp.write_cl(p, [BEAM] * 4, dtype=float),
+    "a count of modes": text("{} {} {}", ELL, BEAM, 2 * ELL + 1),
+    "row numbers before ℓ": text("{} {} {}", ELL + 1, ELL, BEAM),
+    "named F": text("{} {}", ELL, BEAM, top="ell F\n"),
     "binned": text("{} {}", ELL[10::10], BEAM[10::10], top="ell_eff B\n"),
     "binned and no header": text("{} {}", ELL[10::10], BEAM[10::10]),
     "ends of bins": text(
@@ -198,6 +201,8 @@ REFUSED = {
     "an unnamed square": (beam, text("{} {} {}", ELL, BEAM, BEAM**2), "no header.*columns"),
     "a window": (beam, text("{} {}", ELL, BEAM**2, top="ell W_ell\n"), "or its square"),
     "two horns": (beam, text("{} {} {}", ELL, BEAM, POLARISED, top="l B1 B2\n"), "several"),
+    "a word after it": (beam, text("{}", BEAM[1:], top="1.0 (assumed)\n"), "line 1"),
+    "numbered bins": (beam, text("{},{}", ELL, BEAM, top="bin,beam\n"), "gives no ℓ"),
     "no T": (beam, text("{} {} {}", ELL, BEAM, BEAM, top="l E B\n"), "a field has no curve"),
     "unclear curves": (beam, text("{} {} {}", ELL, BEAM, POLARISED, top="l old new\n"), "several"),
     "an unclear band": (band, text("{} {}", GHZ, 4 + ERRORS, top="GHz load\n"), "no column is"),

@@ -14,7 +14,7 @@ from . import table_columns as columns
 from .numbers import Numbers
 from .tables import read_table, table_file
 
-_FORMAT = "Give the frequency in GHz and the transmission, which is not in decibels."
+_FORMAT = "Give the frequency in GHz and the linear transmission, or name other units in a header."
 # The highest frequency at half power over the lowest. Broad bolometers have 2.
 _WIDEST = 20
 _KEY = "bandpass_file"
@@ -31,6 +31,7 @@ def _passes(frequencies: Array, transmission: Array, frequency_ghz: float) -> bo
 
 
 def _is_too_wide(frequencies: Array, transmission: Array) -> bool:
+    """As no band is, but a column of row numbers that is taken for the frequencies."""
     strong = frequencies[transmission > 0.5 * transmission.max()]
     return bool(strong[-1] > _WIDEST * strong[0])
 
@@ -44,10 +45,8 @@ def checked_bandpass(table: Array | list, frequency_ghz: float, source: str) -> 
     if not transmission.max() > 10 * max(0, -transmission.min()) or not np.ptp(frequencies):
         raise InputError(f"{source}: the transmission is negative or zero. {_FORMAT}")
     passed = frequencies[transmission > 0.01 * transmission.max()]
-    # No band is this wide, but a column of row numbers, taken for the frequencies, is.
-    if not _passes(frequencies, transmission, frequency_ghz) or _is_too_wide(
-        frequencies, transmission
-    ):
+    too_wide = _is_too_wide(frequencies, transmission)
+    if too_wide or not _passes(frequencies, transmission, frequency_ghz):
         raise InputError(
             f"{source}: the band passes {passed[0]:.4g} to {passed[-1]:.4g}, but 'frequency_ghz' "
             f"is {frequency_ghz:g}. Check that it is this channel's. {_FORMAT}"

@@ -9,20 +9,9 @@ from ..errors import InputError
 from . import table_columns as columns
 from .numbers import Numbers
 
-_CURVE = {"b", "bl", "bell", "beam", "beams", "nominal", "amplitude", "value", "mean", "total"}
-_CURVE |= {
-    "f",
-    "fl",
-    "tf",
-    "tl",
-    "transfer",
-    "filter",
-    "response",
-    "function",
-    "func",
-    "normalised",
-}
-_CURVE |= {"l", "ell", "normalized", "sq", "square", "squared", "sr"}
+_CURVE = {"b", "bl", "bell", "beam", "beams", "l", "ell", "sq", "square", "squared", "sr"}
+_CURVE |= {"f", "fl", "tf", "tl", "transfer", "filter", "response", "function", "func"}
+_CURVE |= {"nominal", "amplitude", "value", "mean", "total", "normalised", "normalized"}
 # Some mean B_ℓ by these, and others its square.
 _MAY_BE_SQUARE = re.compile(r"(?i)window|power|^w(_?(l|ell))?$|^b(_?(l|ell))?_?2(_?(l|ell))?$")
 _FIELDS = {
@@ -42,12 +31,16 @@ def _may_be_multipoles(values: Array) -> bool:
     return whole or (columns.is_monotonic(values) and values.min() >= 2 and steps.min() > 1)
 
 
-def _unnamed_axis(table: Numbers) -> list[int]:
-    """By what the columns hold. A count of the rows is ℓ only if it has no name, and is alone."""
+def _unnamed_axis(table: Numbers, key: str) -> list[int]:
+    """By what the columns hold. A count of the rows is ℓ if it has no name, and no ℓ follows it."""
     found = [i for i in table.filled if _may_be_multipoles(table.values[i])]
     plain = [i for i in found if not columns.is_bookkeeping(table.name(i))]
-    if len(plain) > 1 and columns.counts_rows(table.values[plain[0]]):
-        return plain[1:2] if columns.is_monotonic(table.values[plain[1]]) else plain[:1]
+    if len(plain) > 1 and plain[1] == plain[0] + 1 and columns.counts_rows(table.values[plain[0]]):
+        if np.any(np.diff(table.values[plain[1]]) != 1):
+            raise columns.ask(table, "several columns may be ℓ", key, "axis")
+        return plain[1:2]
+    if not plain and any("bin" in columns.words(name) for name in table.names):
+        raise columns.ask(table, "it numbers its bins, but gives no ℓ for them", key, "axis")
     return plain[:1] if len(table.filled) > 1 else []
 
 
@@ -79,7 +72,7 @@ def multipoles(
     elif len(named) > 1:
         raise columns.ask(table, "several columns may be ℓ", key, "axis")
     else:
-        axes = named or ([ends[0], ends[1]] if {0, 1} <= set(ends) else _unnamed_axis(table))
+        axes = named or ([ends[0], ends[1]] if {0, 1} <= set(ends) else _unnamed_axis(table, key))
         _refuse_angles(table, axes)
         if not named and len(axes) < 2 and set(ends) & {0, 1}:
             raise columns.ask(table, "it has only one end of each bin in ℓ", key, "axis")
@@ -127,8 +120,8 @@ def _by_position(table: Numbers, candidates: list[int], key: str) -> list[int]:
 
 
 def _field(name: str, among_fields: bool) -> str | None:
-    """T, E, B or P. A last letter B is the field only `among_fields`, and else the beam."""
-    if re.fullmatch(r"(?i)[gc]-[tg]", name.split()[0] if name else ""):  # as healpy names them
+    """T, E, B, P or "cross". The letter B is the field only `among_fields`, and else the beam."""
+    if re.match(r"(?i)[gc]-[tg]\b", name):  # as healpy names them
         return "cross"
     found = [word for word in columns.words(name) if word not in ("l", "ell", "mode", "modes")]
     letters = {_FIELDS[word] for word in found if word in _FIELDS}
@@ -171,8 +164,7 @@ def _by_name(table: Numbers, candidates: list[int], key: str) -> list[int]:
 def curves(table: Numbers, axes: list[int], key: str) -> list[int]:
     """The column for all fields, those for T and polarisation, or those for T, E and B."""
     candidates = columns.value_columns(table, axes) if len(table.filled) > 1 else table.filled
-    if table.names:
-        candidates = [i for i in candidates if not columns.is_error(table.names[i])]
+    candidates = [i for i in candidates if not columns.is_error(table.name(i))]
     if not candidates:
         raise columns.ask(table, "no column holds the curve", key)
     unnamed = re.compile(r"(?i)(col(umn)?|v|x|field|unknown)?[\W_]*\d?")

@@ -16,19 +16,8 @@ _INVERSE_CM = re.compile(r"1 */ *cm|cm *(\^|\*\*)? *[{(]?-1|inv(erse)?[ _]?cm")
 _FREQUENCY = {"f", "nu", "ν", "freq", "freqs", "frequency", "frequencies", "wavenumber"}
 _WAVELENGTH = {"wavelength", "lambda", "λ"}
 _MULTIPOLE = {"l", "ls", "el", "ell", "ells", "lb", "leff", "elleff", "multipole", "multipoles"}
-_ANGLE = {
-    "theta",
-    "θ",
-    "angle",
-    "radius",
-    "radial",
-    "offset",
-    "r",
-    "deg",
-    "arcmin",
-    "arcsec",
-    "rad",
-}
+_ANGLE = {"theta", "θ", "angle", "radius", "radial", "offset", "r"}
+_ANGLE |= {"deg", "arcmin", "arcsec", "rad"}
 _BIN_ENDS = {"min": 0, "lo": 0, "low": 0, "lower": 0, "max": 1, "hi": 1, "high": 1, "upper": 1}
 _ERROR = re.compile(
     r"err\w*|\w+err|unc\w*|sig|sigmas?|σ|std\w*|sd|rms|var|variance|delta|δ\w*|dbl|dl?b|noise"
@@ -50,19 +39,8 @@ def words(name: str) -> list[str]:
 
 def is_unit(cell: str) -> bool:
     """Whether a cell of a header is a unit and no name, or is blank."""
-    units = {
-        *_GHZ_PER,
-        *_CM_PER,
-        "db",
-        "uk",
-        "sr",
-        "none",
-        "arb",
-        "a",
-        "u",
-        "unitless",
-        "dimensionless",
-    }
+    units = {*_GHZ_PER, *_CM_PER, "db", "uk", "sr"}
+    units |= {"none", "arb", "a", "u", "unitless", "dimensionless"}
     return set(words(cell)) <= units and not re.search(r"\d\d", cell)
 
 
@@ -168,7 +146,9 @@ def value_columns(table: Numbers, axes: list[int]) -> list[int]:
     found = []
     for i in range(len(table.values)):
         name = table.name(i)
-        other = is_axis(name) or is_error(name) or is_bookkeeping(name)
+        # Beside an axis, F is a filter and R a response.
+        second_axis = is_axis(name) and words(name) not in (["f"], ["r"])
+        other = second_axis or is_error(name) or is_bookkeeping(name)
         if i in table.filled and not (i in axes or other or counts_rows(table.values[i])):
             found.append(i)
     return found

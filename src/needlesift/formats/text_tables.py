@@ -110,6 +110,13 @@ def _starts_the_rows(line: _Line, typical: _Line, dialect: Dialect) -> bool:
     )
 
 
+def _may_be_a_row(title: _Line, dialect: Dialect) -> bool:
+    """Whether it ends with a number, or starts with one that is no channel's frequency."""
+    tokens = re.split(r"[\s;=:~≈<>]+|,(?!\d)|(?<!\d),", title.text.strip(' \t,;"'))
+    first, last = dialect.number(tokens[0]), dialect.number(tokens[-1].split(",")[-1])
+    return bool(np.isfinite(last) or first <= 1)
+
+
 def _no_row(path: str, line: _Line, advice: str) -> InputError:
     return InputError(
         f"{path}, line {line.number}: '{line.text.strip()[:80]}' is no row of numbers like the "
@@ -156,10 +163,8 @@ def parse_table(text: str, path: str, advice: str) -> Numbers:
     above = [(t.number, t.text, False) for t in titles] + [(n, c, True) for n, c in comments]
     heading = [(text, comment) for n, text, comment in sorted(above) if n < rows[0].number]
     names = _names(heading, dialect, count)
-    if titles and not any(map(is_axis, names)):
-        last = re.split(r"[\s,;=:~≈<>]+", titles[-1].text.strip(' \t,;"'))[-1]
-        if np.isfinite(dialect.number(last)):  # a word before a number: a title, or a first row?
-            raise _no_row(path, titles[-1], advice)
+    if titles and not any(map(is_axis, names)) and _may_be_a_row(titles[-1], dialect):
+        raise _no_row(path, titles[-1], advice)
 
     values = np.full((len(rows), count), np.nan)
     for target, row in zip(values, rows, strict=True):
