@@ -90,6 +90,17 @@ def fitted(once):
     return once("fitted", lambda folder: follow_tutorial("tutorial-r", folder)) / "cleaned"
 
 
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """Empty files for the figures of `clean`, which take most of its time on small maps."""
+
+    def render(draw, heading, paths, *_):
+        for path in paths:
+            Path(path).touch()
+
+    monkeypatch.setattr("needlesift.presentation.style.render", render)
+
+
 @pytest.fixture(scope="session")
 def chromium():
     return shutil.which("chromium") or unavailable("Chromium is not installed")

@@ -48,6 +48,7 @@ def follow_tutorial(page, folder, programs=Path(sys.executable).parent):
             )
             printed = done.stdout + done.stderr
             assert done.returncode == 0 and not re.search("WARNING|Warning", printed), printed
+            print(printed)
     return folder / "cleaned"
 
 

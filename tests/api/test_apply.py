@@ -137,6 +137,7 @@ def test_only_maps_that_hold_the_taper_are_divided_by_it(parts):
         plain.apply(channels(cmb * taper), mask_premultiplied=True)
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_the_command_applies_what_clean_stored(parts, tmp_path):
     entries = []
     for maps, frequency, fwhm in zip(parts.sum(axis=0), DUST, BEAMS, strict=True):

@@ -32,6 +32,7 @@ def wmap(data):
 
 
 @pytest.mark.parametrize(("method", "limit"), [("ilc_masked", 9), ("ilc_local", 6.5)])
+@pytest.mark.usefixtures("no_pictures")
 def test_the_command_comes_close_to_smica(data, tmp_path, method, limit):
     observation = str(data / "wmap/observation.yaml")
     assert main(["clean", observation, "--method", method, "--out", str(tmp_path)]) == 0

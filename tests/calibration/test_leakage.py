@@ -56,6 +56,7 @@ def test_the_dusts_own_correlation_of_i_and_q_is_no_leakage(data, theory, mask):
     assert not clean(stated, **mask).leakage.removed
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_the_command_fits_each_channel_in_its_own_frame(theory, tmp_path):
     entries = []
     for channel in telescope(theory, 3, nside=32, stokes="IQU"):

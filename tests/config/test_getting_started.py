@@ -56,6 +56,7 @@ def test_an_observation_takes_a_presets_noise_only_with_its_beam():
     assert (smoothed.fwhm_arcmin, smoothed.depth_t_uk_arcmin) == (60, None)
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_a_draft_marks_what_the_headers_leave_open(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     maps = np.random.default_rng(1).normal(size=(2, 3072))

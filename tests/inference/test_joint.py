@@ -244,6 +244,7 @@ def test_a_users_r_is_marginalised_unless_they_say_none(theory):
         {"lensing_amplitude": "fit", "foregrounds": "none", "simulations": 40, "ell": [20, 100]},
     ],
 )
+@pytest.mark.usefixtures("no_pictures")
 def test_the_observatorys_mock_has_no_tensors(data, tmp_path, fit_r):
     mock = data / "simons/mock"
     channels = [

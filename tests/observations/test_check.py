@@ -108,7 +108,7 @@ def test_a_y_map_needs_bands(check):
     ],
 )
 def test_a_spectrum_that_the_method_does_not_cancel(check, method, deproject, warns):
-    options = {"cleaning": {"deproject": deproject}, "methods": [method]}
+    options = {"cleaning": {"deproject": deproject} if deproject else {}, "methods": [method]}
     _, text = check(**options, stokes="I", target_ghz=143, templates=[[353, 217]])
     assert (
         bool(re.search(f"WARNING: .*lists {(deproject or '-')[0]}.*ilc_constrained", text)) == warns

@@ -133,6 +133,7 @@ def stored_maps(tmp_path_factory):
     return folder
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_a_stored_observation_gives_its_stored_result(release, released, stored_maps):
     """Exactly so without the calibration of polarisation, and well within its errors with it."""
     out, stored = stored_maps / release.name, release / "results"

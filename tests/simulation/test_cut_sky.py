@@ -47,6 +47,7 @@ def test_the_synthetic_patch_and_the_shortcut_have_the_observatorys_time():
     assert experiment_masks(shortcut, empty, "ducc0")["mask"].mean() == pytest.approx(0.1, abs=0.01)
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_a_realisation_as_fits_gives_the_workflows_bandpowers(tmp_path):
     """With all that a channel can have, on foregrounds from files."""
     ell, channels, foregrounds = np.arange(65), [], []

@@ -155,6 +155,7 @@ def test_a_realisation_as_fits_cleans_as_an_observation(copy):
         through_workflow / "spectra.csv"
     ).read_text()
     report = (copy / "results/quick/report.html").read_text()
+    assert "deproject" not in (through_workflow / "summary.txt").read_text()
     assert "&lt;b&gt;$(touch x) &amp; 50%" in report and "<b>" not in report
     assert not list(copy.rglob("x"))
 

@@ -44,7 +44,7 @@ class Cleaning(Settings):
     local_kernel_modes: float = Field(default=300, ge=20)
     gnilc_kernel_modes: float = Field(default=1000, ge=20)
     local_protected_ell: int = Field(default=10, ge=0)
-    deproject: Annotated[list[Cancelled], AfterValidator(_distinct)] | None = None
+    deproject: Annotated[list[Cancelled], AfterValidator(_distinct)] = ["dust", "synchrotron"]
     dust_beta: float = 1.54
     dust_temperature_k: float = Field(default=19.6, ge=3)
     synchrotron_beta: float = -3.0
@@ -72,14 +72,13 @@ class Cleaning(Settings):
         """ilc_constrained cancels all of `deproject`; the other ILCs all but the Galaxy's spectra."""
         if METHODS[method].needs_templates:
             return []
-        wanted = ["dust", "synchrotron"] if self.deproject is None else self.deproject
-        return [s for s in wanted if method == "ilc_constrained" or s not in GALACTIC]
+        return [s for s in self.deproject if method == "ilc_constrained" or s not in GALACTIC]
 
     def ignored_by(self, methods: Sequence[str]) -> str | None:
-        """A sentence on what `deproject` asks for and none of these methods cancels; else None."""
+        """A sentence on what a stated `deproject` asks for and none of these methods cancels; else None."""
         cancelled = [spectrum for method in methods for spectrum in self.cancelled_by(method)]
-        left = [name_of(s) for s in self.deproject or () if s not in cancelled]
-        if not left:
+        left = [name_of(s) for s in self.deproject if s not in cancelled]
+        if not left or "deproject" not in self.model_fields_set:
             return None
         return (
             f"'cleaning.deproject' lists {' and '.join(left)}, which {' or '.join(methods)} does not "

@@ -178,7 +178,7 @@ def make_plan(
     sources = [source.at_most(nside) for source in sources]
     stokes = _stokes(sources, settings.stokes or ("I" if settings.component == "tsz" else None))
     bands = [source.response.bandpass for source in sources]
-    for spectrum in (settings.component, *(settings.cleaning.deproject or ())) if methods else ():
+    for spectrum in (settings.component, *settings.cleaning.deproject) if methods else ():
         responses_to(spectrum, bands, settings.cleaning)
     if settings.cross_spectra and stokes == "I":
         raise InputError("cross_spectra: these need Q and U. Give those maps, or set it to false.")

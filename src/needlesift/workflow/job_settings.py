@@ -123,6 +123,8 @@ class JobSettings:
         # An observation's own engine comes first. Its other methods do not matter to this one.
         engine = self.config.engine if observation.engine == "auto" else observation.engine
         dumped = observation.model_dump(exclude={"methods"}) | {"engine": engine}
+        # A default that was written out would count as stated, and `deproject` would then warn.
+        dumped["cleaning"] = observation.cleaning.model_dump(exclude_unset=True)
         return self.presented(observation=dumped)
 
     def figure(self, stem: str) -> str:
