@@ -148,7 +148,9 @@ def test_the_command_applies_what_clean_stored(parts, tmp_path):
             {"file": f"{frequency}.fits", "frequency_ghz": frequency, "fwhm_arcmin": fwhm}
         )
     observation, out = tmp_path / "observation.yaml", tmp_path / "out"
-    observation.write_text(json.dumps({"channels": entries, "engine": "ducc0"}))
+    hp.write_map(tmp_path / "mask.fits", cap(32, 0.9), coord="G", dtype=np.uint8)
+    mask = {"file": "mask.fits", "premultiplied": True}  # which zeros and ones make harmless
+    observation.write_text(json.dumps({"channels": entries, "engine": "ducc0", "mask": mask}))
     assert main(["clean", str(observation), "--method", "ilc_local", "--out", str(out)]) == 0
     command = ["apply", str(out), str(observation), "--out", str(tmp_path / "again.fits")]
     assert (main(command), main(command)) == (0, 2)

@@ -56,8 +56,7 @@ CAPTIONS = {
 def _models(result: Cleaned, pipeline: Pipeline, fit_r: TensorFit | None) -> dict[str, Model]:
     if result.component != "cmb":
         return {}
-    label = rf"$\Lambda$CDM with $r = {(fit_r or TensorFit()).cosmology.r:g}$"
-    label = r"$\Lambda$CDM" if fit_r else label
+    label = r"$\Lambda$CDM" + ("" if fit_r else " with $r = 0$")
     models = {name: Model(c_ell, label) for name, c_ell in pipeline.theory.items()}
     if fit_r:
         fit, curves = result.r, np.array([pipeline.theory["lensing"], pipeline.theory["tensor"]])

@@ -29,7 +29,7 @@ from ..formats.healpix_file import HealpixFile
 from ..formats.healpix_output import stokes_columns, write_maps
 from ..observations.draft import draft_observation
 from ..observations.from_files import load_observation, open_sources, plan_observation
-from ..observations.layers import open_layer
+from ..observations.layers import is_tapered, open_layer
 from ..presentation.progress import progress_printer
 from ..sphere import frames
 
@@ -145,6 +145,8 @@ def apply(arguments: Namespace) -> None:
     outputs = [arguments.out, *([arguments.out.with_name(name)] if like else [])]
     _check_outputs(outputs, inputs, arguments.overwrite)
     premultiplied = observation.mask.premultiplied if observation.mask else None
+    if premultiplied and observation.mask and not is_tapered(open_layer(observation.mask).read()):
+        premultiplied = False  # a mask of zeros and ones changes no kept pixel
     with warnings.catch_warnings(record=True) as caught:
         alms = solution.cleaned_alms(sources, premultiplied)
     for text in dict.fromkeys(str(each.message) for each in caught):

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..sphere import frames, pixels
 from ..sphere.car import CarGrid
 from ..sphere.masks import zeros_are_a_mask
-from .layers import Layer, checked_mask
+from .layers import Layer, checked_mask, is_tapered
 from .plan import Plan
 from .sources import Source
 
@@ -131,7 +131,7 @@ def stated_coverage(
         mask = frames.rotate_pixels(mask, plan.mask.frame, plan.frame)
         coverage.restrict(mask >= 0.5, f"{Path(plan.mask.name).name} is below 0.5")
         coverage.faint_share = float(np.mean((mask > 0) & (mask < 0.5)))
-        if np.any((mask >= 0.5) & (mask < 0.999)):
+        if is_tapered(mask):
             tapered = Taper(stored if grid else mask, grid)
     _read_hits(plan, coverage, inspector)
     return coverage, tapered

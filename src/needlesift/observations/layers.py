@@ -48,6 +48,11 @@ def checked_mask(values: Array, name: str) -> Array:
     return np.clip(values, 0, 1)
 
 
+def is_tapered(mask: Array) -> bool:
+    """Whether it is below 1 anywhere in the sky that it keeps."""
+    return bool(np.any((mask >= 0.5) & (mask < 0.999)))
+
+
 def checked_hits(values: Array, name: str) -> Array:
     if values.min() < 0 or not values.any():
         raise InputError(f"{name}: hit counts are negative or all zero. Check 'hits'.")
