@@ -136,7 +136,7 @@ def posteriors(
                 f"{best:.2g} → ",
                 color=look["color"],
                 ha="right",
-                va="center",
+                va="bottom",
             )
     left.set(ylabel="Posterior / peak", ylim=(0, 1.15))
     left.legend(loc="upper right")
