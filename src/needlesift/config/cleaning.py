@@ -75,7 +75,7 @@ class Cleaning(Settings):
         return [s for s in self.deproject if method == "ilc_constrained" or s not in GALACTIC]
 
     def ignored_by(self, methods: Sequence[str]) -> str | None:
-        """A sentence on what a stated `deproject` asks for and none of these methods cancels; else None."""
+        """A sentence on what a stated `deproject` lists and none of these methods cancels, if any."""
         cancelled = [spectrum for method in methods for spectrum in self.cancelled_by(method)]
         left = [name_of(s) for s in self.deproject if s not in cancelled]
         if not left or "deproject" not in self.model_fields_set:
