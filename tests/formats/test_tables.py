@@ -203,6 +203,7 @@ REFUSED = {
     "two horns": (beam, text("{} {} {}", ELL, BEAM, POLARISED, top="l B1 B2\n"), "several"),
     "a word after it": (beam, text("{}", BEAM[1:], top="1.0 (assumed)\n"), "line 1"),
     "numbered bins": (beam, text("{},{}", ELL, BEAM, top="bin,beam\n"), "gives no ℓ"),
+    "infinity": (beam, text("{} {}", ELL[1:], BEAM[1:], top="l B\n0 inf\n"), "line 2: B has no"),
     "no T": (beam, text("{} {} {}", ELL, BEAM, BEAM, top="l E B\n"), "a field has no curve"),
     "unclear curves": (beam, text("{} {} {}", ELL, BEAM, POLARISED, top="l old new\n"), "several"),
     "an unclear band": (band, text("{} {}", GHZ, 4 + ERRORS, top="GHz load\n"), "no column is"),

@@ -151,7 +151,7 @@ def _by_name(table: Numbers, candidates: list[int], key: str) -> list[int]:
     peaks = {i: np.nanmax(np.abs(table.values[i])) for i in candidates}
     known = [i for i in candidates if fields[i] or _CURVE & set(columns.words(names[i])[:2])]
     highest = max((peaks[i] for i in known or candidates), default=0)
-    found = [i for i in known or candidates if peaks[i] > 0.2 * highest]
+    found = [i for i in known or candidates if peaks[i] >= 0.2 * highest]
     if known and found:  # one of unknown name is a rival only if it looks like the same curve
         found += _alike(table, found[0], [i for i in candidates if i not in known])
     if len(found) != 1:
