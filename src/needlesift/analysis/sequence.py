@@ -33,7 +33,7 @@ from ..checks.description import (
     check_setup,
 )
 from ..checks.maps import MapInspector
-from ..checks.null_test import NullTest, least_pte
+from ..checks.null_test import NullTest, failures, least_pte
 from ..checks.parity import parity_findings, parity_tests
 from ..checks.split_noise import split_findings
 from ..errors import InputError
@@ -253,7 +253,7 @@ class SkyAnalysis:
             return found
         plan, least = self.pipeline.setup.plan, least_pte(tests)
         found += check_cleaning(cleaned.method, cleaned.solutions.values(), cleaned.spectra)
-        failed = [test for test in tests if test.pte < least]
+        failed = failures(tests)
         of_tests = [*parity_findings(failed), *split_findings(failed)]
         unremoved = plan.nside if plan.settings.pixel_window is None else None
         of_tests += [x for each in cleaned.beside_lcdm for x in each.findings(least, unremoved)]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..checks.null_test import least_pte
+from ..checks.null_test import failures
 from ..config.methods import METHODS
 from ..formats.files import read_json
 from ..observations.prepare import Setup
@@ -33,15 +33,14 @@ def _found(result: Cleaned, setup: Setup) -> str:
         angle = result.rotation_deg
         more.append(f"EB implies a rotation of {with_error(angle.value, angle.error)} degrees.")
     if tests := result.null_tests:
-        passed = sum(test.pte >= least_pte(tests) for test in tests)
+        passed = len(tests) - len(failures(tests))
         more.append(
             f"{'All' if passed == len(tests) else f'{passed} of the'} {len(tests)} null tests pass."
         )
-    findings = fit_report.findings_html(result.findings)
     if not plan.settings.fit_r:
+        findings = fit_report.findings_html(result.findings)
         return paragraph(what, "result") + findings + paragraph(" ".join(more))
-    about_r = fit_report.headline(result.r) + findings + fit_report.judgement(result.r)
-    return about_r + paragraph(" ".join([what, *more]))
+    return fit_report.in_words(result.r, result.findings) + paragraph(" ".join([what, *more]))
 
 
 def _bandpowers(result: Cleaned) -> Table:
@@ -124,10 +123,9 @@ def clean_report(
     folder: Path,
 ) -> str:
     """`of_fit` and `of_maps` give the titles and captions of the figures in `folder`, by name."""
-    sections = []
-    if setup.plan.settings.fit_r:
-        figures = fit_report.figure_sections(of_fit, folder)
-        sections = fit_report.fit_sections(result.r, list(figures.values()))
+    sections = (
+        fit_report.fit_sections(result.r, of_fit, folder) if setup.plan.settings.fit_r else []
+    )
     drawn = fit_report.figure_sections(of_maps, folder)
     drawn["spectra"] = _with_table(drawn["spectra"], _bandpowers(result))
     if "null_tests" in drawn:

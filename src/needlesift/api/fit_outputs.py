@@ -140,9 +140,8 @@ def write_bandpower_fit(
     files.write_json(folder / "provenance.json", record)
     label = settings.label or Path(settings.file).name
     drawn = write_fit(result, analysis.joint_fit, folder, label, settings.figures, warnings)
-    found = fit_report.headline(result) + fit_report.findings_html(result.findings)
-    found += fit_report.judgement(result) + paragraph(" ".join(data_lines(analysis)))
-    figures = list(fit_report.figure_sections(drawn, folder).values())
-    html = page(f"{label}: the fit of r", found, fit_report.fit_sections(result, figures), record)
+    found = fit_report.in_words(result, result.findings) + paragraph(" ".join(data_lines(analysis)))
+    sections = fit_report.fit_sections(result, drawn, folder)
+    html = page(f"{label}: the fit of r", found, sections, record)
     files.write_text(folder / "report.html", html)
     return summary

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..checks.null_test import least_pte
+from ..checks.null_test import failures
 from ..observations.plan import Plan
 from .cleaned import Cleaned
 from .fit_summary import fit_lines
@@ -32,7 +32,7 @@ def summary_of(result: Cleaned, plan: Plan) -> str:
         found = zip(plan.labels, angles.values, angles.errors, strict=True)
         lines.append("Angles: " + ", ".join(f"{n} {a:.2f}° ± {e:.2f}°" for n, a, e in found) + ".")
     if tests := result.null_tests:
-        failed = sum(test.pte < least_pte(tests) for test in tests)
+        failed = len(failures(tests))
         lines.append(f"Null tests: {len(tests) - failed} of {len(tests)} pass.")
     if plan.settings.fit_r:
         lines += fit_lines(result.r)

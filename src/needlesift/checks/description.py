@@ -8,6 +8,7 @@ from ..observations.filters import passed
 from ..observations.observation import Survey
 from ..observations.plan import Plan
 from ..observations.prepare import Setup
+from ..observations.sources import Source
 from ..spectra.channel_spectra import ChannelSpectra
 from ..sphere.car_harmonics import mean_window
 from ..sphere.pixel_window import pixel_window
@@ -35,20 +36,25 @@ def _resolution(plan: Plan) -> Iterator[Finding]:
             )
 
 
+def channels_that_end(setup: Setup) -> Iterator[tuple[Source, int]]:
+    """Each channel whose beam or pixels erase some scales, and the lowest ℓ of the first of those."""
+    for source, usable in zip(setup.plan.sources, setup.survey.usable.T, strict=True):
+        if not usable.all():
+            yield source, setup.survey.needlets.bands[int(usable.sum())].lmin
+
+
 def check_setup(setup: Setup) -> Iterator[Finding]:
     """The findings that bear on maps."""
-    plan, survey = setup.plan, setup.survey
+    plan = setup.plan
     yield from _resolution(plan)
     if (share := setup.coverage.blank_share) > 0:
         yield note(
             "blank_pixels",
             f"{100 * share:.3g}% of the sky is left out only because a channel has no data there.",
         )
-    for source, usable in zip(plan.sources, survey.usable.T, strict=True):
-        if not usable.all():
-            first = survey.needlets.bands[int(usable.sum())].lmin
-            text = f"{source.name} is left out of the scales from ℓ = {first} up."
-            yield note("beam_ends", text, source.label)
+    for source, first in channels_that_end(setup):
+        text = f"{source.name} is left out of the scales from ℓ = {first} up."
+        yield note("beam_ends", text, source.label)
     if plan.stokes == "QU" and plan.settings.fit_r and all("I" in s.stokes for s in plan.sources):
         yield note(
             "leakage_unfitted",

@@ -36,6 +36,11 @@ def least_pte(tests: Sequence[NullTest]) -> float:
     return FALSE_ALARMS / max(len(tests), 1)
 
 
+def failures(tests: Sequence[NullTest]) -> list[NullTest]:
+    least = least_pte(tests)
+    return [test for test in tests if test.pte < least]
+
+
 def least_squares(data: Array, covariance: Array, templates: Array) -> tuple[float, Array, Array]:
     """χ² after fitting the `templates`, (k, n), which may be none; their amplitudes, and errors."""
     scale = np.sqrt(np.diag(covariance))

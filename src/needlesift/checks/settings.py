@@ -9,6 +9,7 @@ from ..findings import Finding, note, warning
 from ..observations.plan import Plan
 from ..observations.prepare import Setup
 from ..observations.response import PLANCK_BAND
+from .description import channels_that_end
 
 # A mask that loses this share of what it keeps to values below ½ is more likely a weight.
 _MUCH_LOST = 0.1
@@ -65,14 +66,11 @@ def check_settings(setup: Setup, method: str | None) -> Iterator[Finding]:
 
 def check_foreground_maps(setup: Setup) -> Iterator[Finding]:
     """The channels whose foreground maps end below the output's lmax."""
-    bands = setup.survey.needlets.bands
-    for source, usable in zip(setup.plan.sources, setup.survey.usable.T, strict=True):
-        if not usable.all():
-            first = bands[int(usable.sum())]
-            yield warning(
-                "foreground_map_ends",
-                f"the foreground map of {source.title} fades from ℓ = {first.lmin} and holds no finer "
-                "scales, which its beam or pixels have erased. For a map that is whole at the common "
-                "beam, raise 'fwhm_arcmin' or lower 'lmax'.",
-                source.label,
-            )
+    for source, first in channels_that_end(setup):
+        yield warning(
+            "foreground_map_ends",
+            f"the foreground map of {source.title} fades from ℓ = {first} and holds no finer "
+            "scales, which its beam or pixels have erased. For a map that is whole at the common "
+            "beam, raise 'fwhm_arcmin' or lower 'lmax'.",
+            source.label,
+        )

@@ -26,13 +26,17 @@ def _plain(unit: str) -> str:
     return re.sub(r"\\(mathrm|rm|text)|[\s_,(){}\[\]$\\^*.]", "", text)
 
 
+def _kelvin(unit: str) -> re.Match[str] | None:
+    return _KELVIN.fullmatch(_plain(unit).lower().replace("-", ""))
+
+
 def is_intensity(unit: str | None) -> bool:
     return bool(_JANSKY.fullmatch(_plain(unit or "")))
 
 
 def depends_on_band(unit: str) -> bool:
     """Whether it is an intensity or a Rayleigh-Jeans temperature."""
-    kelvin = _KELVIN.fullmatch(_plain(unit).lower().replace("-", ""))
+    kelvin = _kelvin(unit)
     return is_intensity(unit) or bool(kelvin and kelvin[3])
 
 
@@ -41,10 +45,18 @@ def to_uk_cmb(unit: str | None, band: Bandpass, source: str, *, antenna: bool = 
     if unit is None or not is_stated(unit):
         raise InputError(f"{source}: no unit is stated. Set 'unit', such as {_EXAMPLES}.")
     text = _plain(unit)
-    if match := _KELVIN.fullmatch(text.lower().replace("-", "")):
+    if match := _kelvin(unit):
         factor = _PREFIXES[match[1]]
         return factor * band.rj_to_cmb if match[3] or (antenna and not match[2]) else factor
     # All in one case, "MJY" and "mjy" could be mega or milli.
     if (match := _JANSKY.fullmatch(text)) and (match[1] != "m" or text.startswith("mJy")):
         return _JANSKY_PREFIXES[match[1]] * 1e6 * band.mjysr_to_cmb
     raise InputError(f"{source}: the unit '{unit}' is not known. Set 'unit', such as {_EXAMPLES}.")
+
+
+def nominal_factor(unit: str) -> float | None:
+    """The factor at 100 GHz, which tells units apart; None for text that is no known unit."""
+    try:
+        return to_uk_cmb(unit, Bandpass.top_hat(100), "")
+    except InputError:
+        return None

@@ -1,27 +1,18 @@
 """A component's brightness against frequency, from a table."""
 
 import re
-from contextlib import suppress
 
 import numpy as np
 
 from ..arrays import Array
 from ..config.channel import TableFile
-from ..emission.bandpass import Bandpass
-from ..emission.units import to_uk_cmb
+from ..emission.units import nominal_factor
 from ..errors import InputError
 from . import table_columns as columns
 from .tables import read_table
 
 _FORMAT = "Give two columns: the frequency in GHz and the brightness."
 _NAMES = {"brightness", "intensity", "sed", "spectrum", "value", "values", "flux", "amplitude"}
-
-
-def _factor(unit: str) -> float | None:
-    """What tells units apart; None for text that is no unit."""
-    with suppress(InputError):
-        return to_uk_cmb(unit, Bandpass.top_hat(100), "")
-    return None
 
 
 def read_spectrum(path: str, unit: str) -> Array:
@@ -36,8 +27,8 @@ def read_spectrum(path: str, unit: str) -> Array:
         raise InputError(f"{path}: its columns are unclear ({table.listing}). {_FORMAT}")
     stored, values = table.complete([candidates[0], *rest], _FORMAT)
     own = re.search(r"[\[(](.*)[\])]", table.name(rest[0]))
-    factors = [_factor(own[1]) if own else None, _factor(unit)]
-    if own and factors[0] and factors[1] and not np.isclose(factors[0], factors[1], atol=0):
+    in_header, stated = nominal_factor(own[1]) if own else None, nominal_factor(unit)
+    if own and in_header and stated and not np.isclose(in_header, stated, atol=0):
         raise InputError(f"{path}: its values are in {own[1]}, but 'unit' is {unit}. Mend one.")
     readings = columns.in_ghz(stored, table.name(candidates[0]), table.heading)
     if not readings:

@@ -8,8 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..emission.bandpass import Bandpass
-from ..emission.units import is_stated, to_uk_cmb
+from ..emission.units import is_stated, nominal_factor
 from ..errors import InputError
 from ..formats.map_file import MapHeader
 from ..formats.maps import open_map
@@ -28,10 +27,7 @@ _SUM = re.compile(r"(?i)(?<![a-z])(?:coadd(?:ed)?|full|total)(?![a-z])")
 def knows_unit(file: MapHeader, columns: Sequence[int]) -> bool:
     """Whether these columns state a unit of the sky's brightness, and no other."""
     stated = [file.units[i] for i in columns if is_stated(file.units[i])]
-    try:
-        return bool([to_uk_cmb(unit, Bandpass.top_hat(100), file.path) for unit in stated])
-    except InputError:
-        return False
+    return bool(stated) and all(map(nominal_factor, stated))
 
 
 @dataclass(frozen=True)

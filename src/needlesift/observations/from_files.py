@@ -74,13 +74,14 @@ class StokesReader:
 
 
 def _source(channel: ChannelFile, unit: str | None, hits: Layer | None) -> Source:
-    response = Response.of(channel)
-    first = StokesReader(channel.files[0], channel, response.bandpass, unit)
-    response = response.for_unit(first.reading.units[first.stokes[0]])
-    parts, simulations = (
-        [StokesReader(path, channel, response.bandpass, unit) for path in paths]
-        for paths in (channel.files, channel.noise_simulations or ())
-    )
+    stated = Response.of(channel)
+    first = StokesReader(channel.files[0], channel, stated.bandpass, unit)
+    response = stated.for_unit(first.reading.units[first.stokes[0]])
+    reader_of = partial(StokesReader, channel=channel, band=response.bandpass, default_unit=unit)
+    if response is not stated:  # its factors go with the band
+        first = reader_of(channel.files[0])
+    parts = [first, *map(reader_of, channel.files[1:])]
+    simulations = list(map(reader_of, channel.noise_simulations or ()))
     for reader in (*parts, *simulations):
         if reader.layout != first.layout:
             raise InputError(

@@ -111,10 +111,11 @@ class Reduction:
         self.free()
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_last": {}}
+        return self.__dict__ | {"_last": {}, "_last_divisor": None}
 
     def free(self) -> None:
         self._last: dict[tuple, _HealpixPixels | _CarPixels] = {}
+        self._last_divisor: Array | None = None
 
     def _pixels(self, source: Source) -> _HealpixPixels | _CarPixels:
         """Channels with the same pixels follow each other, so the last one's are remembered."""
@@ -163,7 +164,9 @@ class Reduction:
                 "simulations, and maps that a solution is applied to, must cover the same sky."
             )
         if premultiplied and self.coverage.divisor:
-            maps /= self._divisor(source, self.coverage.divisor)
+            if self._last_divisor is None:
+                self._last_divisor = self._divisor(source, self.coverage.divisor)
+            maps /= self._last_divisor
         if "QU" in self.stokes and (angle := source.response.detector.angle_deg):
             frames.turn_polarisation(maps[-2], maps[-1], -angle)
         if leakage is not None:

@@ -36,7 +36,7 @@ def unit_of(parameter: str) -> str:
     return _PARAMETERS.get(parameter, ("", ""))[1]
 
 
-def headline(fit: Posterior) -> str:
+def _headline(fit: Posterior) -> str:
     return paragraph(
         f"The tensor-to-scalar ratio is r = {with_error(fit.best, fit.sigma)}, with "
         f"{HOW[fit.foregrounds]}. If r cannot be negative, it is below {fit.upper95:.2g} (95%).",
@@ -44,7 +44,7 @@ def headline(fit: Posterior) -> str:
     )
 
 
-def judgement(fit: Posterior) -> str:
+def _judgement(fit: Posterior) -> str:
     """How well the model fits, and how far other assumptions move r."""
     sentences = []
     if fit.pte is not None:
@@ -75,6 +75,11 @@ def findings_html(findings: Sequence[Finding]) -> str:
         first += " before you use any number."
     ordered = (each for severity in kinds for each in findings if each.severity == severity)
     return paragraph(first) + "".join(paragraph(str(x), kinds[x.severity]) for x in ordered)
+
+
+def in_words(fit: Posterior, findings: Sequence[Finding]) -> str:
+    """r, then the `findings`, then how far the fit can be trusted."""
+    return _headline(fit) + findings_html(findings) + _judgement(fit)
 
 
 def _r_table(fit: Posterior) -> Table:
@@ -120,10 +125,13 @@ def figure_sections(figures: Mapping[str, tuple[str, str]], folder: Path) -> dic
     }
 
 
-def fit_sections(fit: Posterior, figures: Sequence[Section]) -> list[Section]:
+def fit_sections(
+    fit: Posterior, figures: Mapping[str, tuple[str, str]], folder: Path
+) -> list[Section]:
     """The tables of a fit, around its `figures`."""
     caption = "Errors are 1σ. The limit is for r ≥ 0. All of it is in r_fit.csv."
-    sections = [Section("The fit of r", caption, _r_table(fit).as_html()), *figures]
+    sections = [Section("The fit of r", caption, _r_table(fit).as_html())]
+    sections += figure_sections(figures, folder).values()
     priors = [Row([name, str(prior), prior.origin]) for name, prior in fit.priors.items()]
     html = _parameter_table(fit).as_html() * any(each.error for each in fit.parameters.values())
     html += folded(Table(["Parameter", "Prior", "Origin"], priors, range(3)).as_html(), "Priors")
