@@ -8,12 +8,15 @@ from needlesift.config.experiment import GalacticMask, SimulatedChannel
 from needlesift.config.run import CmbRecovery, Denoising
 from needlesift.config.sky import Sky
 from needlesift.emission import planck_law
+from needlesift.emission.bandpass import Bandpass
 from needlesift.emission.cmb import cmb_alm
 from needlesift.formats.bandpasses import read_bandpass
 from needlesift.observations.response import Response
 from needlesift.simulation.channel_skies import alms_from_files, foreground_alms
 from needlesift.simulation.complexity import with_complexity
 from needlesift.simulation.cuts import experiment_masks, galactic_mask
+from needlesift.simulation.galaxy import galaxy_templates
+from needlesift.simulation.plain_galaxy import PlainGalaxy
 from needlesift.sphere import harmonics, masks, pixels
 from needlesift.sphere.needlets import Needlets
 from needlesift.studies.cmb_recovery import recover_cmb
@@ -217,3 +220,16 @@ def test_swipe_keeps_a_fifth_of_the_sky(data, theory):
     simulation = simulator(experiment("swipe", nside=32, lmax=64), theory, pysm_sky(data, 32))
     assert simulation.masks["mask"].mean() == pytest.approx(0.19, abs=0.01)
     assert pixels.nside_of(simulation.masks["mask"]) == 32
+
+
+@pytest.mark.parametrize(
+    "band", [Bandpass.top_hat(f, w) for f, w in [(10, 0), (23, 0), (150, 40), (353, 0)]]
+)
+def test_the_galaxy_in_numpy_is_that_of_pysms_models(band):
+    ours, theirs = PlainGalaxy(8, galaxy_templates(8, 1)), galaxy(8)
+    for component in (None, *theirs.models):
+        np.testing.assert_allclose(
+            ours.through(band, component, shift=0.01),
+            theirs.through(band, component, shift=0.01),
+            rtol=1e-9,
+        )

@@ -2,6 +2,7 @@ import healpy as hp
 import numpy as np
 import pytest
 
+from needlesift.spectra import coupling
 from needlesift.spectra.coupling import scalar_coupling
 from needlesift.spectra.estimators import FixedWindow, ScaleWindows, total_bandpowers
 from needlesift.spectra.fixed_sky import FixedSky
@@ -49,15 +50,41 @@ def test_both_engines_purify_alike(nmt):
     np.testing.assert_allclose(ours, theirs, rtol=1e-6)
 
 
-@pytest.mark.parametrize("kind", ["fixed", "per scale", "pure", "pure per scale"])
-def test_estimators_are_unbiased(kind):
+@pytest.mark.parametrize("spin", [0, 2])
+def test_the_coupling_by_quadrature_is_that_of_3j_symbols(spin, monkeypatch):
+    spectrum = coupling.window_spectrum(WINDOW * HOLES[0], LMAX)
+    expected = coupling.kernels(spectrum, LMAX, spin=spin)
+    monkeypatch.setattr(coupling, "_QUADRATURE_LMAX", 0)
+    monkeypatch.setattr(coupling, "_NODES_AT_ONCE", 50)
+    np.testing.assert_allclose(coupling.kernels(spectrum, LMAX, spin=spin), expected, atol=1e-13)
+    coupling._wigner_d.cache_clear()
+
+
+KINDS = ["fixed", "per scale", "pure", "pure per scale"]
+
+
+def estimator_of(kind):
     pure = PurifiedWindow(WINDOW, BEAM, EDGES, "ducc0")
-    estimator = {
+    return {
         "fixed": fixed("ducc0"),
         "per scale": ScaleWindows(WINDOW, NEEDLETS).masked(HOLES, BEAM, EDGES),
         "pure": pure,
         "pure per scale": PurifiedPerScale(pure, NEEDLETS, [HOLES, HOLES], BEAM, EDGES),
     }[kind]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_short_way_for_large_scales_gives_the_same_bandpowers(kind):
+    estimator, fade = estimator_of(kind), np.cos(np.linspace(0, np.pi / 2, 33)) ** 2
+    low, alms = harmonics.filtered(draw(0)[0], fade), 0 * draw(0, estimator.master.fields)
+    alms[-1] = harmonics.resize(low, LMAX)
+    found = estimator.master.decouple(estimator.pseudo_of_large_scales(low))
+    np.testing.assert_allclose(found[-1, :2], total_bandpowers(estimator, alms)[-1, :2], rtol=3e-3)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_estimators_are_unbiased(kind):
+    estimator = estimator_of(kind)
     fields = estimator.master.fields
     results = np.array([total_bandpowers(estimator, draw(s, fields)) for s in range(200)])
     error = results.std(axis=0) / np.sqrt(200)

@@ -82,7 +82,14 @@ def test_a_bad_config_stops_before_any_job(tmp_path):
 
 def test_a_change_reruns_just_what_it_touches(copy):
     style = planned(copy, "figures: {font_size: 12}")
-    assert set(style) == {"draw_figure", "provenance", "html_report", "all", "total"}
+    assert set(style) == {
+        "draw_figures",
+        "draw_figure",
+        "provenance",
+        "html_report",
+        "all",
+        "total",
+    }
     more = planned(copy, "experiments: {swipe: {realisations: 16}}")
     assert more["clean_batch"] == more["measure_batch"] == 2
     seed = planned(copy, "seed: 7")

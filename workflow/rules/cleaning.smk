@@ -2,12 +2,13 @@
 
 
 rule clean_batch:
-    """Every method's weights and masks."""
+    """Every method's weights and masks, and for `measure_batch` the channels of simulated maps."""
     input:
         simulation=f"{WORK}/{{experiment}}/simulation.npz",
         masks=of_base("masks.npz"),
     output:
-        f"{WORK}/{{experiment}}/solutions/{{batch}}.npz",
+        solutions=f"{WORK}/{{experiment}}/solutions/{{batch}}.npz",
+        observed=temp(f"{WORK}/{{experiment}}/observed/{{batch}}.npz"),
     log:
         f"{ROOT}/logs/clean_batch/{{experiment}}/{{batch}}.log",
     benchmark:

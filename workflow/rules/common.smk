@@ -5,7 +5,7 @@ import sys
 
 from snakemake.utils import min_version
 
-from needlesift import InputError
+from needlesift import InputError, process
 from needlesift.config.run import load_config, module_config
 from needlesift.workflow.input_checks import check_inputs
 from needlesift.workflow.job_settings import JobSettings
@@ -15,6 +15,7 @@ from needlesift.workflow.run_plan import RunPlan
 from needlesift.workflow.targets import targets
 
 min_version("9.27")
+process.avoid_slow_sorting()
 
 try:
     if workflow.modifier.is_main_snakefile():
@@ -53,10 +54,22 @@ def of_base(file):
     return lambda wildcards: f"{WORK}/{plan.variants[wildcards.experiment].base}/{file}"
 
 
+def cleaned_batch(wildcards):
+    of_maps = plan.variants[wildcards.experiment].experiment.observing == "maps"
+    kinds = ["solutions", "observed"] if of_maps else ["solutions"]
+    return [f"{WORK}/{wildcards.experiment}/{kind}/{wildcards.batch}.npz" for kind in kinds]
+
+
+def sources_of_figures(wildcards):
+    items = plan.figure_groups[wildcards.group]
+    return {stem: [f"{ROOT}/{path}" for path in item.sources] for stem, item in items.items()}
+
+
 wildcard_constraints:
     experiment=one_of(plan.variants),
     observation=one_of(plan.config.observations),
     figure=one_of(plan.figures),
+    group=one_of(plan.figure_groups),
     table=one_of(plan.tables),
     method=r"[a-z_]+",
     batch=r"\d+-\d+",

@@ -8,15 +8,35 @@ rule stamp:
     localrule: True
 
 
-rule draw_figure:
-    """One figure, as PNG and PDF."""
+rule draw_figures:
+    """All figures that show the same data, as PNG and PDF."""
     input:
-        lambda wildcards: [f"{ROOT}/{path}" for path in plan.figures[wildcards.figure].sources],
+        unpack(sources_of_figures),
     output:
-        report(
+        directory(f"{WORK}/figures/{{group}}"),
+    log:
+        f"{ROOT}/logs/draw_figures/{{group}}.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        **declare(Need()),
+    params:
+        settings=lambda wildcards: share.figures(wildcards.group),
+    script:
+        "../../scripts/draw_figures.py"
+
+
+rule draw_figure:
+    """One of those figures, in its place among the results."""
+    input:
+        lambda wildcards: f"{WORK}/figures/{plan.figures[wildcards.figure].group}",
+    output:
+        png=report(
             f"{ROOT}/figures/{{figure}}.png", caption="../report/caption.rst", category="Figures"
         ),
-        f"{ROOT}/figures/{{figure}}.pdf",
+        pdf=f"{ROOT}/figures/{{figure}}.pdf",
     log:
         f"{ROOT}/logs/draw_figure/{{figure}}.log",
     localrule: True
@@ -26,10 +46,10 @@ rule draw_figure:
     resources:
         **declare(Need()),
     params:
-        settings=lambda wildcards: share.figure(wildcards.figure),
         caption=lambda wildcards: caption(plan, plan.figures[wildcards.figure]),
-    script:
-        "../../scripts/draw_figure.py"
+    shell:
+        "(cp {input:q}/{wildcards.figure:q}.png {output.png:q} && "
+        "cp {input:q}/{wildcards.figure:q}.pdf {output.pdf:q}) 2> {log:q}"
 
 
 if "swipe" in plan.variants:

@@ -6,7 +6,7 @@ rule measure_batch:
     input:
         simulation=f"{WORK}/{{experiment}}/simulation.npz",
         masks=of_base("masks.npz"),
-        solutions=f"{WORK}/{{experiment}}/solutions/{{batch}}.npz",
+        cleaned=cleaned_batch,
     output:
         f"{WORK}/{{experiment}}/bandpowers/{{batch}}.npz",
     log:

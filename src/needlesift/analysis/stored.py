@@ -15,11 +15,16 @@ from ..checks.null_test import NullTest
 from ..findings import Finding
 from ..methods.solution import Solution
 from ..observations.observation import Observation
+from ..observations.prepare import Setup
 from .pipeline import Pipeline
 from .sequence import SkyAnalysis
 
 Record = TypeVar("Record", Finding, NullTest)
 Fitted = TypeVar("Fitted", Angles, Gains, Leakage)
+# The last part of the names of a sky's channels.
+OBSERVED = "observed"
+# For one sky. A batch of 25 then takes up to 1.6 GB of disk until it is measured.
+_MOST_OBSERVED_BYTES = 64e6
 
 
 def records_to_array(records: Iterable[Record]) -> Array:
@@ -51,6 +56,27 @@ def fit_to_arrays(sky: SkyAnalysis, prefix: str) -> Iterator[tuple[str, Array]]:
             yield from solution.to_arrays(f"{prefix}/{field}/{name}").items()
 
 
+def observed_to_arrays(sky: SkyAnalysis, prefix: str) -> Iterator[tuple[str, Array]]:
+    """The calibrated channels, if they came from maps and are small enough to be worth storing."""
+    arrays = {}
+    for field, each in sky.observations.items():
+        arrays[f"{prefix}/{field}/{OBSERVED}"] = np.array(
+            [each.alms, *(() if each.differences is None else each.differences)]
+        )
+    if sky.pipeline.setup and sum(each.nbytes for each in arrays.values()) <= _MOST_OBSERVED_BYTES:
+        yield from arrays.items()
+
+
+def _observed_from_arrays(
+    setup: Setup, arrays: Mapping[str, Array], prefix: str
+) -> dict[str, Observation]:
+    stored = {field: arrays[f"{prefix}/{field}/{OBSERVED}"] for field in setup.plan.fields}
+    return {
+        field: setup.observation(field, each[0], each[1:] if len(each) > 1 else None)
+        for field, each in stored.items()
+    }
+
+
 def fit_from_arrays(
     pipeline: Pipeline,
     observe: Callable[[Array | None], Mapping[str, Observation]],
@@ -58,13 +84,21 @@ def fit_from_arrays(
     arrays: Mapping[str, Array],
     prefix: str,
 ) -> SkyAnalysis:
-    """The analysis as `fit` left it. `observe` gives its channels again, less a leakage."""
+    """The analysis as `fit` left it. `observe` gives channels that are not stored, less a leakage."""
     leakage = None
     if f"{prefix}/leakage/values" in arrays:
         leakage = _from_arrays(Leakage, arrays, f"{prefix}/leakage")
     findings = records_from_array(Finding, arrays[f"{prefix}/findings"])
-    sky = SkyAnalysis(pipeline, observe(leakage.taken_out if leakage else None), findings, leakage)
-    sky.remove_angles(_from_arrays(Angles, arrays, f"{prefix}/angles"))
+    angles = _from_arrays(Angles, arrays, f"{prefix}/angles")
+    if pipeline.setup and f"{prefix}/{pipeline.fields[0]}/{OBSERVED}" in arrays:
+        seen = _observed_from_arrays(pipeline.setup, arrays, prefix)
+        sky = SkyAnalysis(pipeline, seen, findings, leakage)
+        sky.angles = angles
+    else:
+        sky = SkyAnalysis(
+            pipeline, observe(leakage.taken_out if leakage else None), findings, leakage
+        )
+        sky.remove_angles(angles)
     sky.gains = {f: _from_arrays(Gains, arrays, f"{prefix}/{f}/gains") for f in sky.observations}
     for name in names:
         sky.solutions[name] = {

@@ -12,6 +12,7 @@ from ..methods.ilc import damped_weights
 from ..observations.filters import passed_range
 from ..observations.observation import Observation, Survey
 from ..sphere import harmonics, masks, pixels
+from ..sphere.windowing import Window
 from .gains import stated_gains
 
 # Below the first the CMB's E is faint beside the Galaxy's; the second holds its first two peaks.
@@ -60,6 +61,7 @@ class CoarseWindow:
         soft, depth = harmonics.smooth(np.array([mask, weight]), _TAPER_ARCMIN, rough=True)
         window = mask * soft**2 * np.maximum(depth, 0)
         self.window = window / np.sqrt(np.mean(window**2))
+        self._product = Window(self.window)
 
         first, last = passed_range(survey.common_filter)
         last = min(last, lmax)
@@ -85,8 +87,7 @@ class CoarseWindow:
         result = np.empty((len(fields), len(fields[0]), harmonics.alm_size(self.lmax)), complex)
         for channel, alms in enumerate(zip(*fields, strict=True)):
             low = np.array([harmonics.resize(alm, self.lmax) for alm in alms])
-            maps = harmonics.synthesis(low, self.nside, spin=spin) * self.window
-            result[:, channel] = harmonics.analysis(maps, self.lmax, spin=spin)
+            result[:, channel] = self._product.times(low, spin=spin)
         return result
 
     def of_fields(self, observations: Mapping[str, Observation], fields: str) -> Array:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from .. import __version__, interrupts
+from .. import __version__, interrupts, process
 from ..config.methods import METHODS
 from ..errors import InputError
 from .help_texts import CLEAN_EXAMPLE, FIT_EXAMPLE, RUN_HELP
@@ -171,6 +171,8 @@ def _dispatch(argv: list[str]) -> int:
 
         init(overwrite=arguments.overwrite)
         return 0
+    process.avoid_slow_sorting()
+    process.keep_freed()
     if arguments.threads is not None:
         from .. import threads
 

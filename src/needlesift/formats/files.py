@@ -9,7 +9,7 @@ import re
 import shutil
 import uuid
 import zipfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -67,18 +67,23 @@ def read_json(path: PathLike) -> Any:
     return json.loads(Path(path).read_text(encoding="utf-8"))
 
 
-def stream_arrays(path: PathLike, arrays: Iterable[tuple[str, Any]]) -> None:
-    """Write an .npz file one array at a time, so that they need never all be in memory."""
+@contextmanager
+def array_writer(path: PathLike) -> Iterator[Callable[[str, Any], None]]:
+    """What adds a named array to an .npz file, so that they need never all be in memory."""
     import numpy as np
 
+    def write(name: str, array: Any) -> None:
+        with archive.open(f"{name}.npy", "w", force_zip64=True) as stream:
+            np.lib.format.write_array(stream, np.asarray(array), allow_pickle=False)
+
     with atomic(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
-        for name, array in arrays:
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as stream:
-                np.lib.format.write_array(stream, np.asarray(array), allow_pickle=False)
+        yield write
 
 
 def write_arrays(path: PathLike, arrays: Mapping[str, Any]) -> None:
-    stream_arrays(path, arrays.items())
+    with array_writer(path) as write:
+        for name, array in arrays.items():
+            write(name, array)
 
 
 def open_arrays(path: PathLike) -> Any:

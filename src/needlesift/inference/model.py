@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from ..arrays import Array
 from ..calibration.gains import Gains
@@ -53,6 +52,8 @@ class SkyModel:
         *,
         gain_block: type[ChannelGains] = ChannelGains,
     ) -> None:
+        from scipy.linalg import block_diag
+
         self.data, self.theory, stated = data, theory, settings.priors
         self.foregrounds: Foregrounds = _FOREGROUNDS[settings.foregrounds](data, stated)
         self._spectra = FrequencySpectra(

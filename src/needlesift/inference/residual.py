@@ -8,7 +8,6 @@ from ..arrays import Array
 from ..methods.solution import Solution
 from ..observations.observation import Observation
 from ..spectra.channel_spectra import ChannelSpectra
-from ..spectra.estimators import total_bandpowers
 from ..spectra.measure import Measurement
 from ..sphere import harmonics
 from .fisher_scoring import Fit
@@ -62,7 +61,7 @@ class ResidualEstimator:
         revealed = [
             harmonics.filtered(low, rows.T).sum(axis=0) for rows in self._wiener.swapaxes(0, 1)
         ]
-        self._revealed = harmonics.resize(np.array(revealed), harmonics.lmax_of(observation.alms))
+        self._revealed = np.array(revealed)
         # The outer bins also stand for the multipoles beyond them.
         member = np.maximum(np.searchsorted(self._starts, ell, "right") - 1, 0)
         shapes = (member == np.arange(len(self._starts))[:, None]) * (ell >= 2)
@@ -88,9 +87,8 @@ class ResidualEstimator:
 
         taken = np.einsum("cl,lcd->dl", filters, self._wiener)
         expected = np.tensordot(through, np.sum(self._total @ taken * taken, axis=1), 2)
-        alms = np.zeros((measured.estimator.master.fields, self._revealed.shape[1]), complex)
-        alms[-1] = solution.apply(self._revealed)
-        found = total_bandpowers(measured.estimator, alms)[-1]
+        pseudo = measured.estimator.pseudo_of_large_scales(solution.apply(self._revealed))
+        found = measured.estimator.master.decouple(pseudo)[-1]
 
         inside = np.where(np.isin(spectrum.ell_min, self._starts), 1, np.nan)
         estimate = modelled - expected + found

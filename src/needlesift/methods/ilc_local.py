@@ -15,9 +15,10 @@ import numpy as np
 from ..arrays import Array
 from ..config.cleaning import Cleaning
 from ..linear import RIDGE
-from ..observations.observation import Observation, masked_covariance
+from ..observations.observation import Observation
 from ..sphere import harmonics, pixels
 from ..sphere.needlets import Band, low_pass
+from ..sphere.products import masked_covariance
 from .cells import Cells
 from .ilc import constraints, damped_weights, ridge
 from .ilc_thresholded import outlier_masks
@@ -126,8 +127,5 @@ def local(observation: Observation, settings: Cleaning) -> Solution:
 def thresholded(observation: Observation, settings: Cleaning) -> Solution:
     """Local weights on the coefficients that `ilc_thresholded` keeps."""
     masks, regions = outlier_masks(observation, settings)
-    covariances = [
-        masked_covariance(observation.coefficients(index), region)
-        for index, region in enumerate(regions)
-    ]
+    covariances = [observation.covariance_in(*each) for each in enumerate(regions)]
     return _solution(observation, settings, regions, covariances, masks)

@@ -6,12 +6,19 @@ import numpy as np
 
 from ..arrays import Array
 from ..config.cleaning import Cleaning
-from ..observations.observation import Observation, masked_covariance
+from ..observations.observation import Observation
 from ..sphere import harmonics, pixels
 from ..sphere.needlets import Band
 from ..thresholding.thresholds import is_isotropic, isotropy_threshold, least_anisotropy_threshold
 from .ilc import constraints, from_covariances, minimum_variance
 from .solution import Solution
+
+
+def _order(values: Array) -> Array:
+    """Their ranking, to eight digits. Sorting is ten times as fast with the index in the last bits."""
+    bits = np.int64(2 ** (len(values) - 1).bit_length() - 1)
+    keys = (values.view(np.int64) & ~bits) | np.arange(len(values))
+    return np.sort(keys.view(float)).view(np.int64) & bits
 
 
 def _quiet_regions(tracer: Array, footprint: Array, band: Band, settings: Cleaning) -> Array:
@@ -21,18 +28,28 @@ def _quiet_regions(tracer: Array, footprint: Array, band: Band, settings: Cleani
     rings of the source unmasked. Local power is averaged over a few wavelengths instead.
     """
     nside = band.nside // 2 if band.nside > 32 else band.nside
-    squares = tracer**2 * footprint
-    modes = band.modes * footprint.mean()
-    if is_isotropic(footprint.sum(), squares.sum(), squares @ squares, modes):
+    squares, inside = np.square(tracer, dtype=float), np.count_nonzero(footprint)
+    if inside < len(footprint):
+        squares *= footprint
+    modes = band.modes * inside / len(footprint)
+    if is_isotropic(np.array(inside), squares.sum(), squares @ squares, modes):
         return np.ones_like(footprint)
-    count, second, fourth = (pixels.regrade(x, nside) for x in (footprint, squares, squares**2))
+    children = pixels.children(squares, nside)
+    second, fourth = (
+        children.mean(axis=0),
+        np.einsum("cp,cp->p", children, children) / len(children),
+    )
     fwhm_arcmin = settings.ilc_hole_wavelengths * 21600 / math.sqrt(max(band.lmin, 8) * band.lmax)
-    cells = np.flatnonzero(count)
-    power = harmonics.smooth(second, fwhm_arcmin, rough=True)[cells]
-    if not footprint.all():
-        power /= harmonics.smooth(count, fwhm_arcmin, rough=True)[cells]
-    order = cells[np.argsort(power)]
-    count, second, fourth = (np.cumsum(sums[order]) for sums in (count, second, fourth))
+    power = harmonics.smooth(second, fwhm_arcmin, rough=True)
+    if inside == len(footprint):
+        count, order = np.ones(len(power)), _order(power)
+    else:
+        count = pixels.children(footprint, nside).mean(axis=0)
+        cells = np.flatnonzero(count)
+        order = cells[
+            _order(power[cells] / harmonics.smooth(count, fwhm_arcmin, rough=True)[cells])
+        ]
+    count, second, fourth = (np.cumsum(sums.take(order)) for sums in (count, second, fourth))
     acceptable = is_isotropic(count, second, fourth, modes)
     # Where the foreground outshines the noise everywhere, no cut makes it Gaussian.
     acceptable |= count <= settings.ilc_min_kept * count[-1]
@@ -46,7 +63,8 @@ def _band_mask(observation: Observation, index: int, settings: Cleaning) -> Arra
     band, footprint = survey.needlets.bands[index], survey.band_footprints[index]
     beta = observation.coefficients(index)
     kept = constraints(survey, settings, "ilc_thresholded")[:1]
-    weights, free = minimum_variance(masked_covariance(beta, footprint), survey.usable[index], kept)
+    covariance = observation.covariance_in(index, footprint)
+    weights, free = minimum_variance(covariance, survey.usable[index], kept)
     if settings.ilc_outliers == "difference":
         if not len(free):
             return np.ones_like(footprint)
@@ -76,10 +94,7 @@ def outlier_masks(observation: Observation, settings: Cleaning) -> tuple[list[Ar
 def thresholded(observation: Observation, settings: Cleaning) -> Solution:
     """Drop the same coefficients from every channel, and fit the weights on the rest."""
     masks, regions = outlier_masks(observation, settings)
-    covariances = [
-        masked_covariance(observation.coefficients(index), region)
-        for index, region in enumerate(regions)
-    ]
+    covariances = [observation.covariance_in(*each) for each in enumerate(regions)]
     return from_covariances(
         observation, covariances, settings, method="ilc_thresholded", regions=regions, masks=masks
     )

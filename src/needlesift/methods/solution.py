@@ -1,7 +1,8 @@
 """What a method returns: a linear map from the channels to the CMB."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,9 @@ import numpy as np
 from ..arrays import Array
 from ..sphere import harmonics, pixels
 from ..sphere.needlets import Needlets
+
+# Up to this grid, the maps of local weights are small enough to keep for the next use.
+_KEPT_NSIDE = 128
 
 
 class Variation(NamedTuple):
@@ -38,7 +42,7 @@ class Solution:
     variations: Mapping[int, Variation] = field(default_factory=dict)
     gains: Array | None = None
 
-    @property
+    @cached_property
     def filters(self) -> Array:
         """The constant weights as functions of ℓ, (channels, lmax + 1)."""
         return self.raw_weights.T @ self.needlets.squared_windows
@@ -53,24 +57,40 @@ class Solution:
         return self.weights * self._inverse_gains
 
     def apply(self, alms: Array) -> Array:
-        """Combine the channels' alms, (channels, coefficients).
+        """Combine the channels' alms, (channels, coefficients), as far in ℓ as they go.
 
         The masks are left to the spectrum estimator: a map with the coefficients dropped would
         lack CMB in places that no pixel mask can mark.
         """
-        combined = np.zeros(alms.shape[-1], complex)
-        for alm, window in zip(alms, self.filters, strict=True):
+        lmax, combined = harmonics.lmax_of(alms), np.zeros(alms.shape[-1], complex)
+        for alm, window in zip(alms, self.filters[:, : lmax + 1], strict=True):
             if window.any():
                 combined += harmonics.filtered(alm, window)
-        for index, (directions, amplitudes) in self.variations.items():
+        for index, (directions, _) in self.variations.items():
             band, change = self.needlets.bands[index], 0.0
+            if band.lmin > lmax:
+                continue
+            band = replace(band, window=band.window[: lmax + 1])
             free = harmonics.mixed(
                 directions * self._inverse_gains, harmonics.resize(alms, band.lmax)
             )
-            for alm, amplitude in zip(free, amplitudes, strict=True):
-                change += harmonics.synthesis(amplitude, band.nside) * band.analyse(alm)
-            combined += band.synthesise(np.asarray(change), self.needlets.lmax)
+            for alm, amplitude in zip(free, self._amplitudes(index), strict=True):
+                change += amplitude * band.analyse(alm)
+            combined += band.synthesise(np.asarray(change), lmax)
         return combined
+
+    def _amplitudes(self, index: int) -> Iterable[Array]:
+        """The maps of a band's variation."""
+        alms, nside = self.variations[index].alms, self.needlets.bands[index].nside
+        if nside > _KEPT_NSIDE:
+            return (harmonics.synthesis(alm, nside) for alm in alms)
+        if index not in self._kept_amplitudes:
+            self._kept_amplitudes[index] = harmonics.synthesis(alms, nside)
+        return self._kept_amplitudes[index]
+
+    @cached_property
+    def _kept_amplitudes(self) -> dict[int, Array]:
+        return {}
 
     def squared_filters(self, window: Array) -> Array:
         """What multiplies each channel's noise spectrum, averaged over a window's square."""

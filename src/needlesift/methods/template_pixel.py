@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Array
 from ..config.cleaning import Cleaning
 from ..linear import solve
-from ..observations.observation import Observation, masked_covariance
+from ..observations.observation import Observation
 from ..sphere import harmonics
 from ..thresholding.thresholds import RULES
 from . import templates
@@ -21,16 +21,19 @@ def _original_alms(observation: Observation) -> Array:
     """The templates, each without the scales that it cannot use."""
     survey = observation.survey
     windows = _active(observation).T @ survey.needlets.squared_windows
-    return harmonics.filtered(templates.differences(survey) @ observation.alms, windows)
+    return harmonics.filtered(
+        harmonics.mixed(templates.differences(survey), observation.alms), windows
+    )
 
 
 def _fit(observation: Observation, template_alms: Array) -> Solution:
     survey = observation.survey
+    window, lmax, target = survey.mask_window, survey.needlets.lmax, observation.alms[survey.target]
     key = ("target_map",)
     if key not in observation.shared:
-        observation.shared[key] = harmonics.synthesis(observation.alms[survey.target], survey.nside)
-    maps = np.vstack([observation.shared[key], harmonics.synthesis(template_alms, survey.nside)])
-    covariance = masked_covariance(maps, survey.mask)
+        observation.shared[key] = window.rings.synthesis(target, lmax)
+    maps = np.vstack([observation.shared[key], window.rings.synthesis(template_alms, lmax)])
+    covariance = window.covariance(np.vstack([target, template_alms]), maps)
     amplitudes = solve(covariance[1:, 1:], covariance[0, 1:])
     # One parameter per template, shared among the multipoles by the template's power.
     power = harmonics.power(template_alms)

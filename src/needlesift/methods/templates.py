@@ -40,13 +40,15 @@ def band_data(observation: Observation, index: int, used: Array) -> tuple[Array,
     """
     survey = observation.survey
     beta, mask = observation.coefficients(index), survey.band_masks[index]
-    templates = np.empty((used.sum(), np.count_nonzero(mask)))
-    for row, (a, b) in zip(templates, np.array(survey.templates)[used], strict=True):
-        np.compress(mask, beta[a] - beta[b], out=row)
-    rms = survey.band_noise_rms[index]
+    kept, rms = np.flatnonzero(mask), survey.band_noise_rms[index]
+    pairs = np.array(survey.templates)[used]
+    inside = {c: beta[c].take(kept, mode="clip") for c in {survey.target, *pairs.ravel()}}
+    templates = np.empty((len(pairs), len(kept)), beta.dtype)
+    for row, (a, b) in zip(templates, pairs, strict=True):
+        np.subtract(inside[a], inside[b], out=row)
     if rms is None:
-        return beta[survey.target][mask], templates
-    return beta[survey.target][mask] / rms[mask], templates / rms[mask]
+        return inside[survey.target], templates
+    return inside[survey.target] / rms[kept], templates / rms[kept]
 
 
 def noise_modes(observation: Observation, index: int, used: Array) -> float:

@@ -4,7 +4,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..linear import RIDGE
-from .observation import Observation, masked_covariance
+from ..sphere.products import masked_covariance
+from .observation import Observation
 
 # Below this share of the quietest channel the CMB is too faint beside foregrounds to calibrate on.
 CMB_RULES = 0.8

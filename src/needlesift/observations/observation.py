@@ -14,6 +14,8 @@ from ..emission.bandpass import Bandpass
 from ..errors import InputError
 from ..sphere import harmonics, pixels
 from ..sphere.needlets import Needlets
+from ..sphere.products import masked_covariance, products
+from ..sphere.windowing import Window
 from .filters import passed, passed_range
 from .response import Response
 
@@ -122,6 +124,10 @@ class Survey:
         return [pixels.regrade_mask(self.mask, band.nside) for band in self.needlets.bands]
 
     @cached_property
+    def mask_window(self) -> Window:
+        return Window(self.mask)
+
+    @cached_property
     def band_footprints(self) -> list[Array]:
         return [pixels.regrade_mask(self.footprint, band.nside) for band in self.needlets.bands]
 
@@ -173,19 +179,6 @@ def described(responses: Sequence[Response], fields: str, lmax: int) -> dict[str
         "angle_uncertainties_deg": [detector.angle_uncertainty_deg for detector in detectors],
         "filters": dict(zip(fields, filters.swapaxes(0, 1), strict=True)) if filtered else {},
     }
-
-
-def masked_covariance(maps: Array, mask: Array) -> Array:
-    """The (n, n) mean products of n maps over the kept pixels."""
-    if mask.all():
-        return maps @ maps.T / len(mask)
-    total = np.zeros((len(maps), len(maps)))
-    # Chunks stay in the cache, and spare a copy of the maps.
-    for start in range(0, len(mask), 2**15):
-        part = slice(start, start + 2**15)
-        kept = np.compress(mask[part], maps[:, part], axis=1)
-        total += kept @ kept.T
-    return total / np.count_nonzero(mask)
 
 
 @dataclass(frozen=True, eq=False)
@@ -245,6 +238,16 @@ class Observation:
             else:
                 self.shared[key] = masked_covariance(*self.sample(index))
         return self.shared[key]
+
+    def covariance_in(self, index: int, region: Array) -> Array:
+        """The same over any `region`. If that is much like the mask, only the rest is summed."""
+        beta, mask = self.coefficients(index), self.survey.band_masks[index]
+        count = np.count_nonzero(region)
+        on_all_pixels = self.survey.band_samples[index][0] == 1 and not mask.all()
+        if not on_all_pixels or np.count_nonzero(region != mask) >= count:
+            return masked_covariance(beta, region)
+        change = products(beta, region & ~mask) - products(beta, mask & ~region)
+        return (self.covariance(index) * np.count_nonzero(mask) + change) / count
 
     def sample(self, index: int) -> tuple[Array, Array]:
         """The coefficients that a band's covariance is taken from, and the mask on them."""

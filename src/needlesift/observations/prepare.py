@@ -139,17 +139,20 @@ class Setup:
             if simulated is not None:
                 for draw, read in enumerate(source.noise_simulations):
                     simulated[:, draw, channel] = self.reduction(source, read, ratios, own)
-        noise = differences if simulated is None else simulated
         if plan.nside > _KEPT_GRID_NSIDE:
             self.reduction.free()
         return {
-            field: Observation(
-                self.survey,
-                alms[index],
-                self.noise_spectra(field),
-                None if noise is None else noise[index],
-                plan.noise_of(field) == "simulations",
-                None if differences is None else differences[index],
+            field: self.observation(
+                field, alms[i], *(None if x is None else x[i] for x in (differences, simulated))
             )
-            for index, field in enumerate(plan.fields)
+            for i, field in enumerate(plan.fields)
         }
+
+    def observation(
+        self, field: str, alms: Array, differences: Array | None, simulated: Array | None = None
+    ) -> Observation:
+        """Of the channels' `alms`, with their splits' `differences` and any `simulated` noise."""
+        noise = differences if simulated is None else simulated
+        by_simulations = self.plan.noise_of(field) == "simulations"
+        spectra = self.noise_spectra(field)
+        return Observation(self.survey, alms, spectra, noise, by_simulations, differences)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import PurePosixPath
 from typing import Any
 
 from ..config.run import Config
@@ -59,6 +60,16 @@ class Item:
     draw: str = ""
     options: dict[str, Any] = field(default_factory=dict)
     subject: str = ""
+
+    @property
+    def group(self) -> str:
+        """Figures that wait for the same job are drawn together, which loads Matplotlib once."""
+        source = PurePosixPath(self.sources[-1])
+        if source.parent.name == "tables":
+            return "r"
+        return (
+            "scales" if source.stem.startswith("scales_") else f"{source.parent.name}-{source.stem}"
+        )
 
     @property
     def topic(self) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from importlib import import_module
 from typing import Any
 
+from ..arrays import PathLike
 from ..config.figures import Figures
 from ..formats import files
 from .style import render
@@ -13,7 +14,7 @@ def draw_figure(
     item: Mapping[str, Any],
     sources: Iterable[str],
     sky: str,
-    paths: Iterable[str],
+    paths: Iterable[PathLike],
     settings: Figures,
 ) -> None:
     module, name = item["draw"].split(":")

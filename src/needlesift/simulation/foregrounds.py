@@ -5,6 +5,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,17 @@ from ..emission.bandpass import Bandpass
 from ..errors import InputError
 from ..seeds import generator
 from ..sphere import pixels
+
+# Of the built-in Galaxy: where its templates hold, and its spectra that no template gives.
+REFERENCE_GHZ = {"dust": 353, "synchrotron": 23, "ame": 23, "free_free": 30}
+FREE_FREE_BETA, AME_PEAK_GHZ = -2.14, 30
+
+
+@cache
+def ame_emissivity() -> Array:
+    """Frequencies in GHz, and the built-in spinning dust there: a log-normal bump."""
+    frequencies = np.geomspace(0.05, 5000, 1000)
+    return np.array([frequencies, np.exp(-0.5 * (np.log(frequencies / AME_PEAK_GHZ) / 0.45) ** 2)])
 
 
 def skip_compilation(presets: Sequence[str]) -> None:
@@ -147,24 +159,22 @@ class Foregrounds:
         def stokes(name: str) -> dict[str, Any]:
             return {f"map_{s}": template(f"{name}_{s.lower()}") * u.uK_RJ for s in "IQU"}
 
+        at = {name: ghz * u.GHz for name, ghz in REFERENCE_GHZ.items()}
         with tempfile.NamedTemporaryFile(suffix=".txt") as emissivity:
-            # Spinning dust as a log-normal bump that peaks at 30 GHz.
-            frequencies = np.geomspace(0.05, 5000, 1000)
-            bump = np.exp(-0.5 * (np.log(frequencies / 30) / 0.45) ** 2)
-            np.savetxt(emissivity.name, np.column_stack([frequencies, bump]))
+            np.savetxt(emissivity.name, ame_emissivity().T)
             ame = pysm3.SpDust(
                 map_I=template("ame_i") * u.uK_RJ,
-                freq_ref_I="23 GHz",
+                freq_ref_I=at["ame"],
                 emissivity=emissivity.name,
                 freq_peak=template("ame_peak") * u.GHz,
-                freq_ref_peak="30 GHz",
+                freq_ref_peak=AME_PEAK_GHZ * u.GHz,
                 nside=nside,
             )
         models = {
             "dust": pysm3.ModifiedBlackBody(
                 **stokes("dust"),
-                freq_ref_I="353 GHz",
-                freq_ref_P="353 GHz",
+                freq_ref_I=at["dust"],
+                freq_ref_P=at["dust"],
                 map_mbb_index=template("dust_beta"),
                 map_mbb_temperature=template("dust_temperature"),
                 unit_mbb_temperature="K",
@@ -172,16 +182,16 @@ class Foregrounds:
             ),
             "synchrotron": pysm3.PowerLaw(
                 **stokes("synchrotron"),
-                freq_ref_I="23 GHz",
-                freq_ref_P="23 GHz",
+                freq_ref_I=at["synchrotron"],
+                freq_ref_P=at["synchrotron"],
                 map_pl_index=template("synchrotron_beta"),
                 nside=nside,
             ),
             "ame": ame,
             "free_free": pysm3.PowerLaw(
                 map_I=template("free_free_i") * u.uK_RJ,
-                freq_ref_I="30 GHz",
-                map_pl_index=-2.14,
+                freq_ref_I=at["free_free"],
+                map_pl_index=FREE_FREE_BETA,
                 has_polarization=False,
                 nside=nside,
             ),

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..analysis.sequence import SkyAnalysis
-from ..analysis.stored import fit_from_arrays, fit_to_arrays, records_to_array
+from ..analysis.stored import fit_from_arrays, fit_to_arrays, observed_to_arrays, records_to_array
 from ..arrays import Array
 from ..calibration.angles import Angles
 from ..calibration.gains import Gains
@@ -24,9 +24,14 @@ SIMULATORS: dict[str, type[Simulator]] = {"harmonic": HarmonicSimulator, "maps":
 def clean_batch(
     simulator: Simulator, names: Sequence[str], indices: range
 ) -> Iterator[tuple[str, Array]]:
-    """Every realisation's calibration and solutions, as named arrays to store."""
+    """Every realisation's calibration and solutions, as named arrays to store.
+
+    Channels that were reduced from maps come too, since they take far longer to draw than to read.
+    """
     for index in indices:
-        yield from fit_to_arrays(simulator.analysis(index).fit(names), str(index))
+        sky = simulator.analysis(index).fit(names)
+        yield from fit_to_arrays(sky, str(index))
+        yield from observed_to_arrays(sky, str(index))
 
 
 def _calibration(simulator: Simulator, index: int, sky: SkyAnalysis) -> Iterator[tuple[str, Array]]:

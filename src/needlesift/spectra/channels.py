@@ -11,7 +11,7 @@ from ..sphere import harmonics, pixels
 from .channel_spectra import ChannelSpectra
 from .coupling import scalar_coupling
 from .covariance import LocalPower, contraction
-from .estimators import FixedWindow
+from .estimators import MARGIN_ELL, FixedWindow
 from .noise import noise_draws, stated_noise
 from .own_filters import OwnFilters
 from .polarisation import PurifiedWindow
@@ -19,8 +19,6 @@ from .scatter import foreground_term, kind_variances, leaky_rows
 from .uneven import Unevenness
 from .zones import zone_windows
 
-# A window carries power this far in ℓ, so the maps are kept so far beyond the last bin.
-_MARGIN_ELL = 50
 # Cleaning raises the noise above the channels' plain weighted mean by about this, in power.
 _CLEANING_COST = 2.0
 # Foregrounds are uneven, so their decorrelation between filters is known to about this share alone.
@@ -62,7 +60,7 @@ class ChannelSpectrometer:
     ) -> None:
         self._survey, self._spin, self._edges = survey, 2 * (group == "EB"), np.array(edges)
         self._group = group
-        self.lmax = lmax = min(survey.needlets.lmax, edges[-1] + _MARGIN_ELL)
+        self.lmax = lmax = min(survey.needlets.lmax, edges[-1] + MARGIN_ELL)
         self._nside = nside = min(survey.nside, max(128, pixels.nside_for(lmax)))
         self._window = window_at(nside)
         coarse = {id(v): None if v is None else pixels.regrade(v, nside) for v in survey.variances}
@@ -74,8 +72,10 @@ class ChannelSpectrometer:
     def _estimator(self, window: Array) -> _Estimator:
         edges = self._edges.tolist()
         if self._spin:
-            return PurifiedWindow(window, self._beams, edges, "ducc0")
-        return FixedWindow(window, scalar_coupling(window, self.lmax, "ducc0"), self._beams, edges)
+            return PurifiedWindow(window, self._beams, edges, "ducc0", self._window)
+        return FixedWindow(
+            window, scalar_coupling(window, self.lmax, "ducc0"), self._beams, edges, self._window
+        )
 
     def _windowed(self, estimators: Sequence[_Estimator], alms: Sequence[Array]) -> Array:
         """From each field's (channels, coefficients) to pseudo-alms, (fields, zones, channels, ...)."""
@@ -84,7 +84,7 @@ class ChannelSpectrometer:
             low = np.array(
                 [harmonics.filtered(a[channel], u) for a, u in zip(alms, undo, strict=True)]
             )
-            maps = harmonics.synthesis(low, self._nside, spin=self._spin)
+            maps = estimators[0].maps(low)
             windowed.append([estimator.from_maps(maps) for estimator in estimators])
         return np.swapaxes(windowed, 0, 2)
 

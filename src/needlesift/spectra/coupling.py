@@ -6,6 +6,7 @@ The matrix is then the exact expectation for a band-limited map, whatever the ma
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import ducc0
@@ -13,32 +14,89 @@ import numpy as np
 
 from .. import threads
 from ..arrays import Array
-from ..sphere import harmonics, pixels
+from ..sphere import harmonics, pixels, rings
 from ..sphere.needlets import Needlets
+from ..sphere.windowing import Window
+
+# From here on, matrix products are over three times as fast as sums of 3j symbols.
+_QUADRATURE_LMAX = 400
+_NODES_AT_ONCE = 1024
 
 
 def window_spectrum(window: Array, lmax: int) -> Array:
     """The spectrum of a window, as far as it couples multipoles up to `lmax`."""
-    return harmonics.power(harmonics.analysis(window, 2 * lmax))
+    return harmonics.power(Window(window).alm(2 * lmax))
 
 
-def kernels(spectrum: Array, lmax: int, *, spin: int = 0) -> Array:
-    """M[ℓ, ℓ'] from ducc0: one matrix for spin 0; for spin 2, EE from EE and EE from BB."""
-    result = np.empty((2 if spin else 1, lmax + 1, lmax + 1))
+def _from_3j(spectrum: Array, lmax: int, kind: int) -> Array:
+    """`kind` is ducc0's `optype`."""
+    result = np.empty((2 if kind == 4 else 1, lmax + 1, lmax + 1))
     ducc0.misc.experimental.coupling_matrix_rect(
-        spectrum[None], [4 if spin else 0], result, nthreads=threads.count()
+        spectrum[None], [kind], result, nthreads=threads.count()
     )
     result *= harmonics.mode_counts(lmax)
     return result
 
 
+@lru_cache(maxsize=1)
+def _wigner_d(lmax: int, spin: int, count: int, first: int) -> Array:
+    """d^ℓ_ss at some of `count` Gauss-Legendre nodes, (nodes, lmax + 1)."""
+    x = np.cos(ducc0.misc.GL_thetas(count))[first : first + _NODES_AT_ONCE]
+    if spin == 0:
+        return np.ascontiguousarray(np.polynomial.legendre.legvander(x, lmax))
+    d, square = np.zeros((lmax + 1, len(x))), spin**2
+    d[spin] = ((1 + x) / 2) ** spin
+    for ell in range(spin, lmax):
+        rising = (2 * ell + 1) * (ell * (ell + 1) * x - square) * d[ell]
+        falling = (ell + 1) * (ell**2 - square) * d[ell - 1]
+        d[ell + 1] = (rising - falling) / (ell * ((ell + 1) ** 2 - square))
+    return np.ascontiguousarray(d.T)
+
+
+def _from_quadrature(spectrum: Array, lmax: int, spin: int) -> Array:
+    """(ℓ' + ½)·∫ ξ·d^ℓ·d^ℓ' dcos θ, for the window's correlation function ξ (Chon et al. 2004)."""
+    top = len(spectrum) - 1
+    nodes = rings.gauss_legendre(2 * lmax + top).thinned(1)
+    zonal = spectrum * np.sqrt(harmonics.mode_counts(top) / (4 * math.pi))
+    weights = nodes.synthesis(zonal, top, mmax=0) * nodes.areas / (4 * math.pi)
+    # d^ℓ_2−2 is (−1)^ℓ times d^ℓ_22 at the mirrored node.
+    sides = [weights, weights[::-1]] if spin else [weights]
+    result = np.zeros((len(sides), lmax + 1, lmax + 1))
+    for first in range(0, len(weights), _NODES_AT_ONCE):
+        d = _wigner_d(lmax, spin, len(weights), first)
+        for total, side in zip(result, sides, strict=True):
+            own = side[first : first + len(d)]
+            # A matrix times its own transpose takes half the time of another product.
+            for chosen, add in ((own > 0, np.add), (own < 0, np.subtract)):
+                if chosen.any():
+                    root = d[chosen] * np.sqrt(np.abs(own[chosen, None]))
+                    add(total, root.T @ root, out=total)
+    if spin:
+        plus, minus = result
+        minus[::2] *= -1
+        minus[:, ::2] *= -1
+        plus += minus
+        plus /= 2
+        np.subtract(plus, minus, out=minus)
+    result *= harmonics.mode_counts(lmax)
+    return result
+
+
+def kernels(spectrum: Array, lmax: int, *, spin: int = 0) -> Array:
+    """M[ℓ, ℓ']: one matrix for spin 0; for spin 2, EE from EE and EE from BB."""
+    if lmax >= _QUADRATURE_LMAX:
+        return _from_quadrature(spectrum, lmax, spin)
+    return _from_3j(spectrum, lmax, 4 if spin else 0)
+
+
+def exact_kernel(spectrum: Array, lmax: int) -> Array:
+    """That for spin 0, with even its smallest elements right. Pure B multiplies them by (ℓ'/ℓ)⁴."""
+    return _from_3j(spectrum, lmax, 0)[0]
+
+
 def mixed_kernel(spectrum: Array, lmax: int) -> Array:
     """M[ℓ, ℓ'] between a scalar field and E."""
-    result = np.empty((1, lmax + 1, lmax + 1))
-    ducc0.misc.experimental.coupling_matrix_rect(
-        spectrum[None], [1], result, nthreads=threads.count()
-    )
-    return result[0] * harmonics.mode_counts(lmax)
+    return _from_3j(spectrum, lmax, 1)[0]
 
 
 def hole_coupling(needlets: Needlets, masks: Sequence[Array], weight: Array) -> Array:
@@ -49,7 +107,7 @@ def hole_coupling(needlets: Needlets, masks: Sequence[Array], weight: Array) -> 
         if mask.all():
             matrix[range(size), range(size)] += band.window**2
             continue
-        spectrum = window_spectrum(mask - mask.mean(), band.lmax)
+        spectrum = window_spectrum(~mask, band.lmax)  # the holes' differs only at ℓ = 0
         kept = np.average(mask, weights=pixels.regrade(weight, band.nside))
         spectrum *= kept * (1 - kept) / (mask.var() or 1)
         spectrum[0] = 4 * math.pi * kept**2

@@ -9,7 +9,8 @@ from ..arrays import Array
 from ..methods.solution import Solution
 from ..observations.observation import Observation
 from ..sphere import harmonics
-from .coupling import hole_coupling, kernels, mixed_kernel
+from ..sphere.windowing import Window
+from .coupling import exact_kernel, hole_coupling, mixed_kernel
 from .covariance import LocalPower, Pattern, contraction
 from .master import Master
 from .measure import Measurement, Spectrometer
@@ -36,9 +37,7 @@ class CrossSpectrometer:
         )
         spin2 = isinstance(second, PurifiedWindow)
         # Pure B couples as a scalar field does.
-        matrix = (
-            mixed_kernel(spectrum, lmax) if spin2 and "E" in (a, b) else kernels(spectrum, lmax)[0]
-        )
+        matrix = (mixed_kernel if spin2 and "E" in (a, b) else exact_kernel)(spectrum, lmax)
         if spin2 and b == "B":
             matrix *= pure_factors(lmax)
         weight = first.window * second.window
@@ -56,7 +55,7 @@ class CrossSpectrometer:
             return harmonics.cross_power(first, second)
         total = np.zeros(self._survey.needlets.lmax + 1)
         for band, mask in zip(self._survey.needlets.bands, masks, strict=True):
-            kept = harmonics.analysis(band.analyse(np.array([first, second])) * mask, band.lmax)
+            kept = Window(mask).times(harmonics.filtered(np.array([first, second]), band.window))
             total[: band.lmax + 1] += harmonics.cross_power(*kept)
         return total
 

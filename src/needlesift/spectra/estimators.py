@@ -10,11 +10,12 @@ import numpy as np
 from ..arrays import Array
 from ..sphere import harmonics, pixels
 from ..sphere.needlets import Needlets
-from .coupling import kernels, window_spectrum
+from ..sphere.windowing import LowPassWindow, Window
+from .coupling import kernels
 from .master import Master
 
-# From this grid on, a map's way there and back changes its spectrum by about 1e-4.
-_FINE_NSIDE = 256
+# A window carries power this far in ℓ.
+MARGIN_ELL = 50
 
 
 class Estimator(Protocol):
@@ -25,28 +26,63 @@ class Estimator(Protocol):
 
     def pseudo(self, alms: Array) -> Array: ...
 
+    def pseudo_of_large_scales(self, alm: Array) -> Array:
+        """The same if all is zero but the last field, whose `alm` end early. It costs far less."""
+
+
+def beyond(alm: Array, lmax: int) -> int:
+    """How far a window carries the power of `alm` that fade toward their end."""
+    return min(harmonics.lmax_of(alm) + MARGIN_ELL // 2, lmax)
+
+
+def last_row(pseudo: Array, fields: int, lmax: int) -> Array:
+    """One field's pseudo-spectrum, after zeros for the other `fields`, and with zeros up to `lmax`."""
+    return np.pad(pseudo[None], ((fields - 1, 0), (0, lmax + 1 - len(pseudo))))
+
 
 class FixedWindow:
-    """MASTER on one window, whose `coupling` matrix comes from either engine."""
+    """MASTER on one window, whose `coupling` matrix comes from either engine.
 
-    def __init__(self, window: Array, coupling: Array, beam: Array, edges: Sequence[int]) -> None:
+    Windows that lie `within` the same wider one can share the result of `maps`.
+    """
+
+    def __init__(
+        self,
+        window: Array,
+        coupling: Array,
+        beam: Array,
+        edges: Sequence[int],
+        within: Array | None = None,
+    ) -> None:
         self.window = window
         self.master = Master(coupling, beam, edges)
-        self._lmax = beam.shape[-1] - 1
+        self._lmax, self._product = beam.shape[-1] - 1, Window(window, within)
+        self._low_pass: dict[int, LowPassWindow] = {}
 
     @cached_property
     def window_alm(self) -> Array:
-        return harmonics.analysis(self.window, 2 * self._lmax)
+        return self._product.alm(2 * self._lmax)
 
     def windowed(self, alms: Array) -> Array:
         """The pseudo-alms."""
-        return self.from_maps(harmonics.synthesis(alms, pixels.nside_of(self.window)))
+        return self._product.times(alms, self._lmax)
+
+    def maps(self, alms: Array) -> Array:
+        return self._product.rings.synthesis(alms, self._lmax)
 
     def from_maps(self, maps: Array) -> Array:
-        return harmonics.analysis(maps * self.window, self._lmax)
+        """The pseudo-alms, for a window that lies `within` another."""
+        return self._product.rings.analysis(maps * self._product.values, self._lmax)
 
     def pseudo(self, alms: Array) -> Array:
         return harmonics.power(self.windowed(alms))
+
+    def pseudo_of_large_scales(self, alm: Array) -> Array:
+        lmax, top = harmonics.lmax_of(alm), beyond(alm, self._lmax)
+        if lmax not in self._low_pass:
+            # The window's finer scales hold under 1e-4 of its power.
+            self._low_pass[lmax] = LowPassWindow(self._product.alm(max(lmax, 200)), lmax, top)
+        return last_row(harmonics.power(self._low_pass[lmax].times(alm)), 1, self._lmax)
 
     def local_weights(self) -> tuple[list[Array], Array]:
         """Maps m_t and factors f_t(ℓ), (fields, t, lmax + 1).
@@ -63,38 +99,41 @@ class ScaleWindows:
         self.window = window
         self.needlets = needlets
         self._windows = [pixels.regrade(window, band.nside) for band in needlets.bands]
-        self._whole: dict[int, Array] = {}
+        self._whole: dict[int, tuple[Window, Array]] = {}
 
-    def _coupling(self, index: int, mask: Array) -> Array:
+    def _scale(self, index: int, mask: Array) -> tuple[Window, Array]:
+        """A scale's window with its holes, and its part of the coupling."""
         whole = bool(mask.all())
         if whole and index in self._whole:
             return self._whole[index]
-        band = self.needlets.bands[index]
-        spectrum = window_spectrum(self._windows[index] * mask, band.lmax)
-        matrix = kernels(spectrum, band.lmax)[0] * band.window**2
+        band, window = self.needlets.bands[index], Window(self._windows[index] * mask)
+        spectrum = harmonics.power(window.alm(2 * band.lmax))
+        found = window, kernels(spectrum, band.lmax)[0] * band.window**2
         if whole:
-            self._whole[index] = matrix
-        return matrix
+            self._whole[index] = found
+        return found
 
     def masked(self, masks: Sequence[Array], beam: Array, edges: Sequence[int]) -> "MaskPerScale":
         """The estimator whose coupling is Σ_j M_j·diag(b_j²), binned and inverted once."""
-        coupling = np.zeros((self.needlets.lmax + 1,) * 2)
+        coupling, windows = np.zeros((self.needlets.lmax + 1,) * 2), []
         for index, mask in enumerate(masks):
-            matrix = self._coupling(index, mask)
+            window, matrix = self._scale(index, mask)
             coupling[: len(matrix), : len(matrix)] += matrix
-        windows = [window * mask for window, mask in zip(self._windows, masks, strict=True)]
+            windows.append(window)
         return MaskPerScale(self.window, Master(coupling, beam, edges), self.needlets, windows)
 
 
-def pseudo_by_scale(alms: Array, needlets: Needlets, windows: Sequence[Array]) -> Array:
-    """The sum over scales of the pseudo-spectra of windowed needlet coefficients."""
-    total = np.zeros((*alms.shape[:-1], needlets.lmax + 1))
+def pseudo_by_scale(alms: Array, needlets: Needlets, windows: Sequence[Window]) -> Array:
+    """The sum over scales of the pseudo-spectra of windowed needlet coefficients.
+
+    The sum ends where the `alms` do.
+    """
+    lmax = harmonics.lmax_of(alms)
+    total = np.zeros((*alms.shape[:-1], lmax + 1))
     for band, window in zip(needlets.bands, windows, strict=True):
-        if band.nside >= _FINE_NSIDE and (window == 1).all():
-            masked = harmonics.filtered(alms, band.window)
-        else:
-            masked = harmonics.analysis(band.analyse(alms) * window, band.lmax)
-        total[..., : band.lmax + 1] += harmonics.power(masked)
+        if (passed := band.window[: lmax + 1]).any():
+            masked = window.times(harmonics.filtered(alms, passed))
+            total[..., : len(passed)] += harmonics.power(masked)
     return total
 
 
@@ -103,10 +142,14 @@ class MaskPerScale:
     window: Array
     master: Master
     needlets: Needlets
-    band_windows: Sequence[Array]
+    band_windows: Sequence[Window]
 
     def pseudo(self, alms: Array) -> Array:
         return pseudo_by_scale(alms, self.needlets, self.band_windows)
+
+    def pseudo_of_large_scales(self, alm: Array) -> Array:
+        lmax = self.needlets.lmax
+        return last_row(self.pseudo(harmonics.resize(alm, beyond(alm, lmax))), 1, lmax)
 
 
 def total_bandpowers(estimator: Estimator, alms: Array) -> Array:

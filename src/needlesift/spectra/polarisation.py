@@ -9,8 +9,9 @@ import numpy as np
 from ..arrays import Array
 from ..sphere import harmonics, pixels
 from ..sphere.needlets import Needlets
-from .coupling import hole_coupling, kernels, namaster_coupling
-from .estimators import pseudo_by_scale
+from ..sphere.windowing import LowPassWindow, Window
+from .coupling import exact_kernel, hole_coupling, kernels, namaster_coupling
+from .estimators import beyond, last_row, pseudo_by_scale
 from .master import Master
 
 _MASK_ITERATIONS = 3
@@ -36,14 +37,27 @@ def pure_factors(lmax: int) -> Array:
 
 
 class PurifiedWindow:
-    """MASTER for (E, B) on a smooth window. E is the ordinary estimate and B the pure one."""
+    """MASTER for (E, B) on a smooth window. E is the ordinary estimate and B the pure one.
 
-    def __init__(self, window: Array, beam: Array, edges: Sequence[int], engine: str) -> None:
+    Windows that lie `within` the same wider one can share the result of `maps`.
+    """
+
+    def __init__(
+        self,
+        window: Array,
+        beam: Array,
+        edges: Sequence[int],
+        engine: str,
+        within: Array | None = None,
+    ) -> None:
         self.window, self.engine = window, engine
         self.lmax, self.nside = beam.shape[-1] - 1, pixels.nside_of(window)
         # Derivatives amplify the aliases that a transform beyond 2·nside would have.
         self._mask_lmax = max(2 * self.nside, self.lmax)
         self.master = Master(self._coupling(), beam, edges)
+        self._low_pass: dict[int, LowPassWindow] = {}
+        self._product = Window(window, window if within is None else within)
+        self._rings = self._product.rings
 
     @cached_property
     def window_alm(self) -> Array:
@@ -51,11 +65,11 @@ class PurifiedWindow:
 
     @cached_property
     def _derivatives(self) -> list[Array]:
-        """The spin-1 and spin-2 derivatives of the window, each (2, npix)."""
+        """The spin-1 and spin-2 derivatives of the window, each (2, pixels of its rings)."""
         result = []
         for spin, factor in enumerate(_raising(self._mask_lmax), start=1):
-            alm = harmonics.filtered(self.window_alm, -factor)
-            result.append(harmonics.synthesis(np.array([alm, 0 * alm]), self.nside, spin=spin))
+            alm = harmonics.filtered(self.window_alm[None], -factor)
+            result.append(self._rings.synthesis(alm, self._mask_lmax, spin, mode="GRAD_ONLY"))
         return result
 
     def _namaster_field(self, maps: Array | None, lmax: int) -> Any:
@@ -79,36 +93,56 @@ class PurifiedWindow:
             # NaMaster interleaves EE, EB, BE and BB at each ℓ.
             blocks = matrix.reshape(size, 4, size, 4)[:, ::3, :, ::3]
             return blocks.transpose(1, 0, 3, 2).reshape(2 * size, 2 * size)
-        same, mixed = kernels(harmonics.power(self.window_alm), self.lmax, spin=2)
+        spectrum, matrix = harmonics.power(self.window_alm), np.zeros((2 * size, 2 * size))
+        matrix[:size, :size], matrix[:size, size:] = kernels(spectrum, self.lmax, spin=2)
         # Pure B is the scalar field of its second derivatives, windowed and divided again.
-        pure = kernels(harmonics.power(self.window_alm), self.lmax)[0]
-        pure *= pure_factors(self.lmax) ** 2
-        return np.block([[same, mixed], [np.zeros((size, size)), pure]])
+        matrix[size:, size:] = exact_kernel(spectrum, self.lmax)
+        matrix[size:, size:] *= pure_factors(self.lmax) ** 2
+        return matrix
 
     def windowed(self, alms: Array) -> Array:
         """The pseudo-alms of E and of pure B."""
-        return self.from_maps(harmonics.synthesis(alms, self.nside, spin=2))
+        return self.from_maps(self.maps(alms))
+
+    def maps(self, alms: Array) -> Array:
+        """Q and U, on the rings that the window reaches."""
+        return self._rings.synthesis(alms, self.lmax, 2)
 
     def from_maps(self, maps: Array) -> Array:
         if self.engine == "namaster":
             # NaMaster purifies only where the field's lmax is the mask's.
-            alms = np.array(self._namaster_field(maps, self._mask_lmax).get_alms())
-            return harmonics.resize(alms, self.lmax)
+            field = self._namaster_field(self._product.on_the_sphere(maps), self._mask_lmax)
+            return harmonics.resize(np.array(field.get_alms()), self.lmax)
         (q, u), (first, second) = maps, self._derivatives
-        result = harmonics.analysis(maps * self.window, self.lmax, spin=2)
-        lowered = np.array([first[0] * q + first[1] * u, first[0] * u - first[1] * q])
         once, twice = _pure_weights(self.lmax)
-        result[1] += harmonics.filtered(harmonics.analysis(lowered, self.lmax, spin=1)[1], once)
-        scalar = harmonics.analysis(second[0] * u - second[1] * q, self.lmax)
+        work = maps * self._product.values
+        result = self._rings.analysis(work, self.lmax, 2)
+        # The curl of a vector is the gradient of its quarter turn, which ducc0 can take alone.
+        work[0], work[1] = first[0] * u - first[1] * q, -first[0] * q - first[1] * u
+        (curl,) = self._rings.analysis(work, self.lmax, 1, mode="GRAD_ONLY")
+        result[1] += harmonics.filtered(curl, once)
+        scalar = self._rings.analysis(second[0] * u - second[1] * q, self.lmax)
         result[1] -= harmonics.filtered(scalar, twice)
         return result
 
     def pseudo(self, alms: Array) -> Array:
         return harmonics.power(self.windowed(alms))
 
+    def pure_b(self, b: Array) -> Array:
+        """The pseudo-alms of a `b` with no E beside it, as far as the window carries them."""
+        lmax, top = harmonics.lmax_of(b), beyond(b, self.lmax)
+        if lmax not in self._low_pass:
+            self._low_pass[lmax] = LowPassWindow(self.window_alm, lmax, top)
+        windowed = self._low_pass[lmax].times(harmonics.filtered(b, _raising(lmax)[1]))
+        return harmonics.filtered(windowed, _pure_weights(top)[1])
+
+    def pseudo_of_large_scales(self, alm: Array) -> Array:
+        return last_row(harmonics.power(self.pure_b(alm)), 2, self.lmax)
+
     def local_weights(self) -> tuple[list[Array], Array]:
         """As for a `FixedWindow`. Pure B also takes noise where the window slopes and bends."""
-        maps = [self.window**2, *(np.sum(d**2, axis=0) for d in self._derivatives)]
+        squares = (np.einsum("sp,sp->p", d, d) for d in self._derivatives)
+        maps = [self.window**2, *map(self._product.on_the_sphere, squares)]
         factors = np.zeros((2, 3, self.lmax + 1))
         factors[:, 0] = 1
         factors[1, 1:] = np.square(_pure_weights(self.lmax))
@@ -130,7 +164,8 @@ class PurifiedPerScale:
         beam: Array,
         edges: Sequence[int],
     ) -> None:
-        self.window, self._inner, self._needlets, self._masks = inner.window, inner, needlets, masks
+        self.window, self._inner, self._needlets = inner.window, inner, needlets
+        self._masks = [list(map(Window, own)) for own in masks]
         halves = np.split(inner.master.coupling, 2)
         coupling = [
             hole_coupling(needlets, own, self.window**2) @ half
@@ -141,3 +176,7 @@ class PurifiedPerScale:
     def pseudo(self, alms: Array) -> Array:
         pairs = zip(self._inner.windowed(alms), self._masks, strict=True)
         return np.array([pseudo_by_scale(alm, self._needlets, masks) for alm, masks in pairs])
+
+    def pseudo_of_large_scales(self, alm: Array) -> Array:
+        pseudo = pseudo_by_scale(self._inner.pure_b(alm), self._needlets, self._masks[-1])
+        return last_row(pseudo, 2, self._needlets.lmax)

@@ -10,6 +10,40 @@ _SWEEPS = 6
 _FINE_NSIDE = 128
 
 
+class _Level:
+    """The `empty` pixels of one NESTED grid, and the sweeps of diffusion over them.
+
+    `places` is where a map holds each pixel, if that is not in NESTED order.
+    """
+
+    def __init__(self, empty: Array, places: Array | None = None) -> None:
+        nside = pixels.nside_of(empty)
+        unknown = swept = np.flatnonzero(empty)
+        if nside >= _FINE_NSIDE:
+            swept = np.flatnonzero(empty & pixels.near(~empty))
+        # The four neighbours that share a side always exist.
+        sides = pixels.grid(nside, "NEST").neighbors(swept)[:, ::2].T
+        # The sweeps work on a copy of the pixels that they touch, with those that they change first.
+        beside = np.zeros(len(empty), bool)
+        beside[sides], beside[swept] = True, False
+        touched, position = np.append(swept, np.flatnonzero(beside)), np.empty(len(empty), np.int32)
+        position[touched] = np.arange(len(touched))
+        self._sides = position[sides].astype(np.intp, order="C")
+        self._parents = (unknown >> 2).astype(np.int32)
+        self.unknown, self._touched = (
+            x if places is None else places[x] for x in (unknown, touched)
+        )
+
+    def fill(self, values: Array, coarse: Array) -> None:
+        values[self.unknown] = coarse[self._parents]
+        touched = values[self._touched]
+        changed = touched[: self._sides.shape[1]]
+        for _ in range(_SWEEPS):
+            changed += touched.take(self._sides, mode="clip").sum(axis=0)
+            changed /= 5
+        values[self._touched[: len(changed)]] = changed
+
+
 class Filler:
     """Fills the pixels outside a mask by diffusion, from coarse grids to fine.
 
@@ -19,38 +53,27 @@ class Filler:
 
     def __init__(self, mask: Array) -> None:
         self.mask = mask
-        self._levels = []
-        counts = pixels.to_nested(mask).astype(np.float32)
-        while True:
-            nside, empty = pixels.nside_of(counts), counts == 0
-            unknown = swept = np.flatnonzero(empty).astype(np.int32)
-            if nside >= _FINE_NSIDE:
-                swept = np.flatnonzero(empty & pixels.near(~empty)).astype(np.int32)
-            # The four neighbours that share a side always exist.
-            sides = (
-                pixels.grid(nside, "NEST").neighbors(swept)[:, ::2].T.astype(np.int32, order="C")
-            )
-            self._levels.append((np.maximum(counts, 1), unknown, swept, sides))
-            if nside == 1 or not len(unknown):
+        self._finest = _Level(~pixels.to_nested(mask), pixels.ring_index(pixels.nside_of(mask)))
+        self._coarser: list[tuple[Array, _Level]] = []
+        counts = pixels.nested_sums(mask).astype(np.float32)
+        while len(counts) >= 12:
+            self._coarser.append((np.maximum(counts, 1), _Level(counts == 0)))
+            if counts.all():
                 break
             counts = counts.reshape(-1, 4).sum(axis=1)
-        self._masked = pixels.ring_index(pixels.nside_of(mask))[self._levels[0][1]]
 
     def fill(self, values: Array) -> None:
         """Replace the masked pixels of a RING map."""
-        values[self._masked] = 0
-        sums = [pixels.to_nested(values)]
-        for _ in self._levels[1:]:
+        values[self._finest.unknown] = 0
+        sums = [pixels.nested_sums(values)]
+        for _ in self._coarser[1:]:
             sums.append(sums[-1].reshape(-1, 4) @ np.ones(4))
-        filled = np.full(len(sums[-1]) // 4, sums[-1].sum() / np.count_nonzero(self.mask))
-        for (counts, unknown, swept, sides), total in zip(
-            self._levels[::-1], sums[::-1], strict=True
-        ):
-            coarse, filled = filled, total if total is sums[0] else total / counts
-            filled[unknown] = coarse[unknown >> 2]
-            for _ in range(_SWEEPS):
-                filled[swept] = sum(map(filled.take, sides), filled.take(swept)) / 5
-        values[self._masked] = filled[unknown]
+        filled = np.full(len(sums[-1]), sums[-1].sum() / np.count_nonzero(self.mask))
+        for (counts, level), total in zip(self._coarser[::-1], sums[::-1], strict=True):
+            total /= counts
+            level.fill(total, filled)
+            filled = total
+        self._finest.fill(values, filled)
 
     def __call__(self, values: Array) -> Array:
         """The same on a copy."""

@@ -1,4 +1,4 @@
-"""Spherical harmonic transforms on RING-ordered HEALPix maps: the one wrapper of ducc0's.
+"""Spherical harmonic transforms on RING-ordered HEALPix maps, and what is done with their alms.
 
 Coefficients `alm` are in healpy's order with mmax = lmax, so their length gives lmax.
 Leading axes are kept. With spin > 0 the last but one axis is (Q, U) or (E, B).
@@ -7,23 +7,17 @@ Leading axes are kept. With spin > 0 the last but one axis is (Q, U) or (E, B).
 import math
 from functools import lru_cache
 from itertools import pairwise
-from typing import Any
 
-import ducc0
 import numpy as np
 
-from .. import threads
 from ..arrays import Array
+from . import rings
 from .pixels import nside_of
+from .products import products
 
 ARCMIN = math.pi / 10800
 # On fine grids the error of a sum over pixels comes from the poles, and so lies at m up to this.
 _POLAR_MMAX = 32
-
-
-@lru_cache(maxsize=32)
-def _rings(nside: int) -> dict[str, Any]:
-    return dict(ducc0.healpix.Healpix_Base(nside, "RING").sht_info())
 
 
 def alm_size(lmax: int) -> int:
@@ -58,7 +52,9 @@ def resize(alm: Array, lmax: int) -> Array:
 def filtered(alm: Array, window: Array) -> Array:
     """a_ℓm·w_ℓ. The result ends at the window's last ℓ."""
     lmax = window.shape[-1] - 1
-    return resize(alm, lmax) * np.take(window, multipoles(lmax), axis=-1)
+    # NumPy is fastest on arrays of one type, and in the mode that checks no index.
+    factors = np.take(window.astype(complex), multipoles(lmax), axis=-1, mode="clip")
+    return resize(alm, lmax) * factors
 
 
 def mixed(weights: Array, alms: Array) -> Array:
@@ -66,66 +62,30 @@ def mixed(weights: Array, alms: Array) -> Array:
     return (weights @ np.ascontiguousarray(alms).view(np.float64)).view(np.complex128)
 
 
-def _stacked(array: Array, spin: int, dtype: type) -> Array:
-    return np.asarray(array, dtype).reshape(-1, 2 if spin else 1, array.shape[-1])
-
-
-def _packed(nside: int, chosen: Array | slice, most: int) -> dict[str, Any]:
-    """The geometry of some rings, with at `most` so many pixels each and no gaps between them."""
-    rings = {key: values[chosen].copy() for key, values in _rings(nside).items()}
-    counts = np.minimum(rings["nphi"], np.uint64(most))
-    return rings | {"nphi": counts, "ringstart": np.cumsum(counts) - counts}
-
-
-@lru_cache(maxsize=8)
-def _every(nside: int, stride: int) -> Array:
-    """Every so many rings, in mirrored pairs, which share their Legendre functions."""
-    north = np.arange(stride // 2, 2 * nside - 1, stride)
-    return np.concatenate([north, 4 * nside - 2 - north[::-1]])
-
-
 def on_rings(values: Array, stride: int) -> Array:
     """The pixels of a map that `synthesis` gives with this `stride`."""
-    if stride == 1:
-        return values
     nside = nside_of(values)
-    return values[
-        np.repeat(
-            np.isin(range(4 * nside - 1), _every(nside, stride)), _rings(nside)["nphi"].astype(int)
-        )
-    ]
+    return rings.healpix(nside).pick(values, rings.every(nside, stride))
 
 
 def synthesis(alm: Array, nside: int, *, spin: int = 0, stride: int = 1) -> Array:
     """Maps from coefficients; with a `stride`, on every so many rings alone."""
-    maps = ducc0.sht.synthesis(
-        alm=_stacked(alm, spin, np.complex128),
-        lmax=lmax_of(alm),
-        spin=spin,
-        nthreads=threads.count(),
-        **(_rings(nside) if stride == 1 else _packed(nside, _every(nside, stride), 4 * nside)),
-    )
-    return maps.reshape(*alm.shape[:-1], -1)
+    grid = rings.healpix(nside)
+    if stride > 1:
+        grid = grid[rings.every(nside, stride)]
+    return grid.synthesis(alm, lmax_of(alm), spin)
 
 
-def _iterate_near_poles(alm: Array, nside: int, spin: int, iterations: int) -> None:
-    """Jacobi's iterations on the lowest m, which few pixels a ring resolve."""
+def polar_error(alm: Array, nside: int, spin: int = 0) -> Array:
+    """What a way to the pixels and back adds to `alm`, at the lowest m, with which they start."""
     lmax, mmax = lmax_of(alm), min(_POLAR_MMAX, nside // 8)
-    rings = _packed(nside, slice(None), 4 * mmax)
+    grid = rings.healpix(nside).thinned(4 * mmax)  # few pixels a ring resolve those m
     low = alm[..., : alm_size(lmax) - alm_size(lmax - mmax - 1)]
-    areas = math.pi / (3 * nside**2) * _rings(nside)["nphi"] / rings["nphi"]
-    weights = np.repeat(areas, rings["nphi"].astype(int))
-    options = {
-        "lmax": lmax,
-        "mmax": mmax,
-        "spin": spin,
-        "nthreads": threads.count(),
-        **rings,
-    }
-    plain = low.copy()
-    for _ in range(iterations):
-        maps = ducc0.sht.synthesis(alm=_stacked(low, spin, np.complex128), **options) * weights
-        low += plain - ducc0.sht.adjoint_synthesis(map=maps, **options).reshape(low.shape)
+    return grid.analysis(grid.synthesis(low, lmax, spin, mmax=mmax), lmax, spin, mmax=mmax) - low
+
+
+def errs_near_poles_alone(nside: int, lmax: int) -> bool:
+    return nside >= 128 and _POLAR_MMAX < lmax <= 2 * nside
 
 
 def analysis(maps: Array, lmax: int, *, spin: int = 0, iterations: int = 0) -> Array:
@@ -134,16 +94,13 @@ def analysis(maps: Array, lmax: int, *, spin: int = 0, iterations: int = 0) -> A
     For lmax ≤ 2·nside the plain sum is good to about 1e-3, and each iteration gains a factor 8.
     """
     nside = nside_of(maps)
-    alm = ducc0.sht.adjoint_synthesis(
-        map=_stacked(maps, spin, np.float64),
-        lmax=lmax,
-        spin=spin,
-        nthreads=threads.count(),
-        **_rings(nside),
-    ).reshape(*maps.shape[:-1], -1)
-    alm *= 4 * math.pi / maps.shape[-1]
-    if 0 < iterations <= 3 and nside >= 128 and _POLAR_MMAX < lmax <= 2 * nside:
-        _iterate_near_poles(alm, nside, spin, iterations)
+    alm = rings.healpix(nside).analysis(maps, lmax, spin)
+    if iterations <= 3 and errs_near_poles_alone(nside, lmax):
+        before: Array | float = 0
+        for _ in range(iterations):
+            error = polar_error(alm, nside, spin)
+            alm[..., : error.shape[-1]] += before - error
+            before = error
         return alm
     for _ in range(iterations):
         residual = synthesis(alm, nside, spin=spin)
@@ -160,8 +117,8 @@ def power(alm: Array) -> Array:
 def cross_power(first: Array, second: Array) -> Array:
     """Σ_m Re(a_ℓm·b*_ℓm) / (2ℓ+1), of one pair of fields."""
     lmax = lmax_of(first)
-    products = first.real * second.real + first.imag * second.imag
-    total = 2 * np.bincount(multipoles(lmax), products) - products[: lmax + 1]
+    terms = first.real * second.real + first.imag * second.imag
+    total = 2 * np.bincount(multipoles(lmax), terms) - terms[: lmax + 1]
     return total / mode_counts(lmax)
 
 
@@ -182,9 +139,9 @@ def cross_powers(alms: Array) -> Array:
 
 def sky_covariance(alms: Array) -> Array:
     """The (n, n) mean products over the full sky of n maps, by Parseval's theorem."""
-    flat = np.ascontiguousarray(alms).view(np.float64)
-    zonal = alms[:, : lmax_of(alms) + 1].real
-    return (2 * flat @ flat.T - zonal @ zonal.T) / (4 * math.pi)
+    flat = np.ascontiguousarray(alms).view(alms.real.dtype)
+    zonal = alms[:, : lmax_of(alms) + 1].real.astype(float)
+    return (2 * products(flat, np.ones(flat.shape[1], bool)) - zonal @ zonal.T) / (4 * math.pi)
 
 
 def mode_counts(lmax: int) -> Array:

@@ -9,6 +9,9 @@ import numpy as np
 
 from ..arrays import Array
 
+# So many pixels stay in the cache while they are gathered.
+_CHUNK = 2**16
+
 
 def nside_of(maps: Array) -> int:
     return math.isqrt(maps.shape[-1] // 12)
@@ -31,11 +34,16 @@ def vectors(nside: int) -> Array:
 @lru_cache(maxsize=16)
 def ring_index(nside: int) -> Array:
     """The RING index of each NESTED pixel."""
-    return grid(nside).nest2ring(np.arange(12 * nside**2)).astype(np.int32)
+    base, index = grid(nside), np.empty(12 * nside**2, np.int32)
+    for start in range(0, len(index), _CHUNK):
+        index[start : start + _CHUNK] = base.nest2ring(
+            np.arange(start, min(start + _CHUNK, len(index)))
+        )
+    return index
 
 
 def to_nested(maps: Array) -> Array:
-    return np.take(maps, ring_index(nside_of(maps)), axis=-1)
+    return np.take(maps, ring_index(nside_of(maps)), axis=-1, mode="clip")
 
 
 def to_ring(maps: Array) -> Array:
@@ -45,18 +53,38 @@ def to_ring(maps: Array) -> Array:
     return ring
 
 
+def nested_sums(values: Array, parts: int = 4) -> Array:
+    """From one RING map to the sums of so many `parts`, as a coarser NESTED map."""
+    index, ones = ring_index(nside_of(values)), np.ones(parts)
+    sums, step = np.empty(len(index) // parts), max(_CHUNK, parts)
+    for start in range(0, len(index), step):
+        cells = values.take(index[start : start + step], mode="clip").reshape(-1, parts)
+        sums[start // parts :][: len(cells)] = cells @ ones
+    return sums
+
+
+@lru_cache(maxsize=8)
+def _children_index(nside: int) -> Array:
+    """The RING indices of the four pixels at 2·nside within each RING pixel, (4, npix)."""
+    return to_ring(ring_index(2 * nside).reshape(-1, 4).T)
+
+
+def children(values: Array, nside: int) -> Array:
+    """Each pixel's parts in a map of the same or twice the `nside`, (1 or 4, npix)."""
+    same = nside_of(values) == nside
+    return values[None] if same else values.take(_children_index(nside), mode="clip")
+
+
 def regrade(maps: Array, nside: int) -> Array:
     """Change resolution by averaging or repeating pixels."""
     old = nside_of(maps)
     if nside == old:
         return maps
-    nested = to_nested(maps)
     if nside > old:
-        return to_ring(np.repeat(nested, (nside // old) ** 2, axis=-1))
-    cells = nested.reshape(*maps.shape[:-1], 12 * nside**2, -1)
-    if old == 2 * nside:  # NumPy is slow to sum along a short axis
-        return to_ring(sum((cells[..., i] for i in range(1, 4)), cells[..., 0].astype(float)) / 4)
-    return to_ring(cells.mean(-1, dtype=np.float64))
+        return to_ring(np.repeat(to_nested(maps), (nside // old) ** 2, axis=-1))
+    parts = (old // nside) ** 2
+    means = [nested_sums(row, parts) / parts for row in maps.reshape(-1, maps.shape[-1])]
+    return to_ring(np.reshape(means, (*maps.shape[:-1], -1)))
 
 
 def regrade_mask(mask: Array, nside: int, *, share: float = 0.5) -> Array:

@@ -93,10 +93,15 @@ class NoisyMap:
         return self._shrink(shrink, self.blind_sigma if sigma is None else sigma)
 
     def james_stein_needlet(self) -> Denoised:
-        def shrink(layer: Array, noise: float, modes: float) -> Array:
-            return layer * james_stein_factor(float(np.mean(layer**2)), noise**2, modes)
-
-        return self._shrink(shrink, self.blind_sigma)
+        """One factor a layer, which is a filter and needs no way back from the needlets."""
+        noise, pairs = (
+            self.blind_sigma**2 / self.values.size,
+            zip(self.layers, self.modes, strict=True),
+        )
+        factors = np.array([james_stein_factor(x @ x / len(x), noise * n, n) for x, n in pairs])
+        filtered = self._filter(factors[:-1] @ self.needlets.squared_windows, self.blind_sigma)
+        kept = float(np.average(factors > 0, weights=self.modes))
+        return Denoised(filtered.map + factors[-1] * self.layers[-1], self.blind_sigma, kept)
 
     def james_stein_harmonic(self, sigma: float) -> Denoised:
         noise = 4 * math.pi * sigma**2 / self.values.size

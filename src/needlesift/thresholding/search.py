@@ -19,6 +19,8 @@ _LEVELS = 31
 # An amplitude that rests on fewer independent modes, or on a weaker detection, is wild.
 _MIN_MODES = 10
 _MIN_SIGMAS = 5.0
+# So many coefficients of each template stay in the cache while they are binned.
+_CHUNK = 2**14
 
 
 @dataclass(frozen=True)
@@ -35,41 +37,66 @@ class ThresholdedFit:
     freedom: float
 
 
-def _above(index: Array, weights: Array | None, axes: int = 1) -> Array:
-    """Sums of `weights` over the bins at or above each level, along one or two axes."""
-    sums = np.bincount(index, weights, _LEVELS**axes).reshape((_LEVELS,) * axes)
-    for axis in range(axes):
-        sums = np.flip(np.cumsum(np.flip(sums, axis), axis), axis)
-    return sums
+def _binned_sums(target: Array, templates: Array, steps: Array) -> tuple[Array, dict]:
+    """Sums over the coefficients in bins of sign and size, whose axes are (2, levels).
+
+    For each template t they are those of 1, t, t², y and t·y, where y is the target. For each
+    pair of templates they are those of 1, t_a, t_b and t_a·t_b.
+    """
+    size, pairs = 2 * _LEVELS, list(combinations(range(len(templates)), 2))
+    single, joint = np.zeros((len(templates), 5, size)), np.zeros((len(pairs), 4, size**2))
+    for start in range(0, len(target), _CHUNK):
+        y, t = (np.asarray(x[..., start : start + _CHUNK], float) for x in (target, templates))
+        bins = np.minimum(np.abs(t) / steps[:, None], _LEVELS - 1).astype(np.int8)
+        bins = (bins + np.int8(_LEVELS) * (t < 0)).astype(np.intp)
+        for sums, index, own in zip(single, bins, t, strict=True):
+            # With pairs, the first two follow from their sums.
+            wanted = enumerate([None, own, own * own, y, own * y])
+            for row, weights in list(wanted)[2 if pairs else 0 :]:
+                sums[row] += np.bincount(index, weights, size)
+        for sums, (a, b) in zip(joint, pairs, strict=True):
+            index = bins[a] * size + bins[b]
+            for row, weights in zip(sums, (None, t[a], t[b], t[a] * t[b]), strict=True):
+                row += np.bincount(index, weights, size**2)
+    for sums, (a, b) in zip(joint.reshape(-1, 4, size, size), pairs, strict=True):
+        single[a, :2], single[b, :2] = sums[[0, 1]].sum(axis=2), sums[[0, 2]].sum(axis=1)
+    by_pair = joint.reshape(-1, 4, 2, _LEVELS, 2, _LEVELS)
+    return single.reshape(-1, 5, 2, _LEVELS), dict(zip(pairs, by_pair, strict=True))
+
+
+def _above(sums: Array, axis: int) -> Array:
+    """Over the bins at or above each level."""
+    return np.flip(np.cumsum(np.flip(sums, axis), axis), axis)
 
 
 class _NormalEquations:
-    """Σ u_a·u_b and Σ u_a·y at every level, where u is a thresholded template."""
+    """Σ u_a·u_b and Σ u_a·y at every level, where u is a thresholded template.
+
+    Above its threshold, u is the template less a shift that has the template's sign.
+    """
 
     def __init__(self, target: Array, templates: Array, soft: bool) -> None:
         n = len(templates)
         stride = 1 + templates.shape[1] // 50_000  # the grid needs only a rough σ
         steps = _STEP * np.array([mad_sigma(row[::stride]) or 1.0 for row in templates])
         self.levels = steps[:, None] * np.arange(_LEVELS)
-        shift = self.levels if soft else np.zeros_like(self.levels)
-        sizes, signs = np.abs(templates), np.sign(templates)
-        bins = np.minimum(sizes / steps[:, None], _LEVELS - 1).astype(np.intp)
+        shift = soft * self.levels[:, None] * [[1], [-1]]
+        single, by_pair = _binned_sums(target, templates, steps)
 
-        self.survivors = np.array([_above(row, None) for row in bins])
-        self.cross = np.empty((n, _LEVELS))
+        count, t, squares, y, ty = _above(single, -1).swapaxes(0, 1)
+        self.survivors = count.sum(axis=1)
+        self.cross = np.sum(ty - shift * y, axis=1)
+        # Σ u_a·t_a, which the tables of `gram` lack since their diagonals hold equal levels alone.
+        self.with_itself = np.sum(squares - shift * t, axis=1)
+        own = self.with_itself - np.sum(shift * (t - shift * count), axis=1)
         self.gram = np.zeros((n, n, _LEVELS, _LEVELS))
-        for a, (index, t, s) in enumerate(zip(bins, templates, signs, strict=True)):
-            self.cross[a] = _above(index, t * target) - shift[a] * _above(index, s * target)
-            own = _above(index, t * t) - 2 * shift[a] * _above(index, sizes[a])
-            self.gram[a, a] = np.diag(own + shift[a] ** 2 * self.survivors[a])
-        for a, b in combinations(range(n), 2):
-            index = bins[a] * _LEVELS + bins[b]
-            self.gram[a, b] = (
-                _above(index, templates[a] * templates[b], 2)
-                - shift[a][:, None] * _above(index, signs[a] * templates[b], 2)
-                - shift[b] * _above(index, templates[a] * signs[b], 2)
-                + np.outer(shift[a], shift[b]) * _above(index, signs[a] * signs[b], 2)
-            )
+        for a, diagonal in enumerate(own):
+            self.gram[a, a] = np.diag(diagonal)
+        for (a, b), sums in by_pair.items():
+            count, t_a, t_b, product = _above(_above(sums, 2), 4)
+            of_a, of_b = shift[a, :, :, None, None], shift[b]
+            table = product - of_a * t_b - of_b * (t_a - of_a * count)
+            self.gram[a, b] = table.sum(axis=(0, 2))
             self.gram[b, a] = self.gram[a, b].T
 
     def at(self, choice: Array) -> tuple[Array, Array]:
@@ -104,7 +131,7 @@ def chi2_fit(target: Array, templates: Array, modes: float, *, soft: bool = True
     equations = _NormalEquations(target, templates, soft)
     allowed = equations.survivors * modes / len(target) >= _MIN_MODES
     allowed[:, 0] = True
-    total = float(target @ target)
+    total = float(np.einsum("p,p", target, target, dtype=float))
     while True:
         choice = equations.best(allowed)
         matrix, cross = equations.at(choice)
@@ -119,11 +146,7 @@ def chi2_fit(target: Array, templates: Array, modes: float, *, soft: bool = True
     each = np.arange(len(choice))
     thresholds = equations.levels[each, choice]
     with_original = equations.gram[each[:, None], each, choice[:, None], 0]
-    # Σ u_a·t_a: the diagonal tables hold equal levels alone.
-    for a in each[choice > 0]:
-        size = np.abs(templates[a])
-        size = size[size >= thresholds[a]]
-        with_original[a, a] = size @ (size - soft * thresholds[a])
+    with_original[each, each] = equations.with_itself[each, choice]
     freedom = float(np.trace(solve(matrix, with_original.T)))
     jointly = bool(explained * modes > _MIN_SIGMAS**2 * (total - explained))
     return ThresholdedFit(thresholds, solve(matrix, cross), jointly, freedom)

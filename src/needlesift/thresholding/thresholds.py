@@ -1,7 +1,7 @@
 """Hard and soft thresholds, and ways to choose one from a scale's own coefficients.
 
 Each search sorts once and uses running sums. The χ² choice, which needs a target map, is in
-`threshold_search`.
+`search`.
 """
 
 import math
@@ -43,8 +43,8 @@ def sure_threshold(values: Array, sigma: float) -> float:
     SURE(λ) = Nσ² + Σ min(β², λ²) − 2σ²·#{|β| ≤ λ}.
     """
     squares = np.sort(np.append(values**2, 0.0))
-    below = np.arange(len(squares))
-    risk = np.cumsum(squares) + below[::-1] * squares - 2 * sigma**2 * below
+    above = np.arange(len(squares) - 1.0, -1, -1)
+    risk = np.cumsum(squares) + above * (squares + 2 * sigma**2)
     return math.sqrt(squares[np.argmin(risk)])
 
 

@@ -1,6 +1,6 @@
 """What every script starts with: its threads, its log and its settings."""
 
-import ctypes
+import gc
 import json
 import os
 import sys
@@ -10,27 +10,16 @@ from pathlib import Path
 from types import TracebackType
 from typing import TYPE_CHECKING, Any, Self
 
-from .. import threads
-from ..config.base import S
-from ..config.cleaning import Cleaning
-from ..config.experiment import Experiment
-from ..config.observation import Likelihood
+from .. import process, threads
 from ..errors import InputError
 from ..formats import files
-from .run_plan import batch_indices
 
+# Small jobs spend most of their time on imports, so each method loads what it needs.
 if TYPE_CHECKING:
+    from ..config.base import S
+    from ..config.experiment import Experiment
     from ..simulation.foregrounds import Foregrounds
     from ..simulation.model import Simulator
-
-
-def _keep_freed_memory() -> None:
-    """Stop glibc from returning each freed map to the system: refetching costs a tenth of a job."""
-    mallopt = getattr(ctypes.CDLL(None), "mallopt", None)
-    if mallopt:
-        trim_threshold, mmap_threshold = -1, -3
-        mallopt(trim_threshold, 256 << 20)
-        mallopt(mmap_threshold, 32 << 20)
 
 
 class Job:
@@ -42,7 +31,8 @@ class Job:
         self.settings = json.loads(snakemake.params.settings)
         self._log = Path(snakemake.log[0])
         threads.limit(snakemake.threads)
-        _keep_freed_memory()
+        process.keep_freed()
+        gc.freeze()  # the collector would walk through all modules' objects, now and at the end
 
     def __enter__(self) -> Self:
         self._console = os.dup(2)
@@ -55,6 +45,7 @@ class Job:
     def __exit__(
         self, kind: type | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
+        gc.freeze()
         if isinstance(error, Exception):
             known = isinstance(error, InputError)
             text = f"needlesift: {error}\n" if known else "".join(traceback.format_exception(error))
@@ -62,7 +53,7 @@ class Job:
             os.write(self._console, text.encode())
             sys.exit(1)
 
-    def section(self, kind: type[S], key: str) -> S:
+    def section(self, kind: "type[S]", key: str) -> "S":
         return kind.model_validate(self.settings[key])
 
     def arrays(self, name: str) -> dict[str, Any]:
@@ -73,14 +64,20 @@ class Job:
         return [{**row, "sky": self.settings["label"]} for row in rows]
 
     @property
-    def experiment(self) -> Experiment:
+    def experiment(self) -> "Experiment":
+        from ..config.experiment import Experiment
+
         return self.section(Experiment, "experiment")
 
     @property
     def batch(self) -> range:
+        from .run_plan import batch_indices
+
         return batch_indices(self.wildcards.batch)
 
     def simulator(self) -> "Simulator":
+        from ..config.cleaning import Cleaning
+        from ..config.observation import Likelihood
         from ..simulation.monte_carlo import SIMULATORS
 
         cleaning, (seed, name) = self.section(Cleaning, "cleaning"), self.settings["key"]
@@ -91,19 +88,11 @@ class Job:
 
     def foregrounds(self, nside: int) -> "Foregrounds":
         """The models of the job's `sky` settings and input."""
-        from ..simulation.complexity import with_complexity
-        from ..simulation.foregrounds import Foregrounds, skip_compilation
+        from ..simulation.skies import configured_sky
 
         sky = self.settings["sky"]
-        if sky["source"] == "none":
-            return Foregrounds(nside, {})
-        if sky["source"] == "builtin":
-            skip_compilation([])
-            plain = Foregrounds.from_galaxy(nside, self.arrays("sky"))
-        else:
-            skip_compilation(sky["presets"])
-            plain = Foregrounds.from_manifest(nside, files.read_json(self.input.sky))
-        return with_complexity(plain, sky["complexity"], sky["seed"])
+        read = {"builtin": files.open_arrays, "pysm": files.read_json}.get(sky["source"])
+        return configured_sky(sky, nside, read(self.input.sky) if read else {})
 
     def template_nside(self, components: Iterable[str]) -> dict[str, int]:
         """The resolution of the coarsest template behind each component."""

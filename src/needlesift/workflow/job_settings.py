@@ -127,6 +127,6 @@ class JobSettings:
         dumped["cleaning"] = observation.cleaning.model_dump(exclude_unset=True)
         return self.presented(observation=dumped)
 
-    def figure(self, stem: str) -> str:
-        item = asdict(self._plan.figures[stem])
-        return self.presented(item=item, figures=self.config.figures, sky=self.config.sky.label)
+    def figures(self, group: str) -> str:
+        items = {stem: asdict(item) for stem, item in self._plan.figure_groups[group].items()}
+        return self.presented(items=items, figures=self.config.figures, sky=self.config.sky.label)

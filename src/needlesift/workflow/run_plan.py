@@ -55,6 +55,9 @@ class RunPlan:
         )
         self.variants = _variants(config)
         self.figures = catalogue.figures(config)
+        self.figure_groups: dict[str, dict[str, catalogue.Item]] = {}
+        for stem, item in self.figures.items():
+            self.figure_groups.setdefault(item.group, {})[stem] = item
         self.tables = catalogue.tables(config)
         self.fitted = [n for n, v in self.variants.items() if config.fits_jointly(v.experiment)]
         self.scored = [name for name, v in self.variants.items() if "B" in v.experiment.fields]

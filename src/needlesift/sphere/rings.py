@@ -1,0 +1,102 @@
+"""Sets of rings of equal latitude, and ducc0's transforms on them.
+
+A transform costs in proportion to its rings, so work that needs only some leaves out the others.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import ducc0
+import numpy as np
+
+from .. import threads
+from ..arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Rings:
+    """Each ring's colatitude, number of pixels, first pixel's longitude, and area of a pixel.
+
+    A map on them holds one ring after the other. Leading axes are kept, and with spin > 0 the last
+    but one is (Q, U) or (E, B).
+    """
+
+    theta: Array
+    counts: Array
+    phi0: Array
+    areas: Array
+
+    @cached_property
+    def starts(self) -> Array:
+        return np.cumsum(self.counts) - self.counts
+
+    @cached_property
+    def _geometry(self) -> dict[str, Array]:
+        nphi, ringstart = self.counts.astype(np.uint64), self.starts.astype(np.uint64)
+        return {"theta": self.theta, "nphi": nphi, "phi0": self.phi0, "ringstart": ringstart}
+
+    def __getitem__(self, chosen: Array) -> "Rings":
+        return Rings(self.theta[chosen], self.counts[chosen], self.phi0[chosen], self.areas[chosen])
+
+    def pick(self, maps: Array, chosen: Array) -> Array:
+        """From maps on all rings to those on the rings where `chosen` is true."""
+        return maps if chosen.all() else np.compress(np.repeat(chosen, self.counts), maps, axis=-1)
+
+    def holding(self, marked: Array) -> Array:
+        """Whether each ring holds a `marked` pixel."""
+        return np.logical_or.reduceat(marked, self.starts)
+
+    def thinned(self, most: int) -> "Rings":
+        """With at `most` so many pixels a ring, which is enough for the lowest m."""
+        counts = np.minimum(self.counts, most)
+        return Rings(self.theta, counts, self.phi0, self.areas * self.counts / counts)
+
+    def synthesis(self, alm: Array, lmax: int, spin: int = 0, **options: Any) -> Array:
+        """Maps from coefficients. The `options` are ducc0's."""
+        rows = 1 if spin == 0 or options.get("mode") == "GRAD_ONLY" else 2
+        maps = ducc0.sht.synthesis(
+            alm=np.asarray(alm, complex).reshape(-1, rows, alm.shape[-1]),
+            lmax=lmax,
+            spin=spin,
+            nthreads=threads.count(),
+            **self._geometry,
+            **options,
+        )
+        return maps.reshape(*alm.shape[: -2 if spin else -1], *[2][:spin], maps.shape[-1])
+
+    def analysis(self, maps: Array, lmax: int, spin: int = 0, **options: Any) -> Array:
+        """The sum of the pixels' values times their area and Y*_ℓm."""
+        alm = ducc0.sht.adjoint_synthesis(
+            map=np.asarray(maps, float).reshape(-1, 2 if spin else 1, maps.shape[-1]),
+            lmax=lmax,
+            spin=spin,
+            ringfactor=self.areas,
+            nthreads=threads.count(),
+            **self._geometry,
+            **options,
+        )
+        return alm.reshape(*maps.shape[: -2 if spin else -1], *[-1][:spin], alm.shape[-1])
+
+
+@lru_cache(maxsize=32)
+def healpix(nside: int) -> Rings:
+    info = ducc0.healpix.Healpix_Base(nside, "RING").sht_info()
+    areas = np.full(4 * nside - 1, math.pi / (3 * nside**2))
+    return Rings(info["theta"], info["nphi"].astype(int), info["phi0"], areas)
+
+
+@lru_cache(maxsize=8)
+def gauss_legendre(degree: int) -> Rings:
+    """The fewest rings on which sums are exact for functions with multipoles up to `degree`."""
+    count, pixels = degree // 2 + 1, ducc0.fft.good_size(degree + 1, True)
+    theta, areas = ducc0.misc.GL_thetas(count), ducc0.misc.GL_weights(count, pixels)
+    return Rings(theta, np.full(count, pixels), np.zeros(count), areas)
+
+
+def every(nside: int, stride: int) -> Array:
+    """Marks every so many of HEALPix's rings, in mirrored pairs, which share their Legendre functions."""
+    chosen = np.full(4 * nside - 1, stride == 1)
+    chosen[stride // 2 : 2 * nside - 1 : stride] = True
+    return chosen | chosen[::-1]

@@ -1,0 +1,100 @@
+"""Multiplication of a field by a window, from its alms to its pseudo-alms."""
+
+import math
+
+import numpy as np
+
+from ..arrays import Array
+from . import harmonics, rings
+from .pixels import nside_of
+from .products import products
+
+# From this grid on, a map's way there and back changes its spectrum by under 1e-4.
+_FINE_NSIDE = 256
+# The way to the poles' error takes as long as this share of the rings.
+_POLAR_COST = 0.25
+# A window that was smoothed rings at about this share of its peak, far outside its mask.
+_RIPPLE = 1e-5
+
+
+class Window:
+    """A HEALPix window. Rings on which it is 0 are never transformed.
+
+    Where it is 1 on more rings, as around a Galactic cut, only what it takes away is transformed.
+    Windows that are said to lie `within` the same one share its `rings` instead, and so their maps.
+    """
+
+    def __init__(self, values: Array, within: Array | None = None) -> None:
+        nside, outline = nside_of(values), values if within is None else within
+        self._every, self._level = rings.healpix(nside), 0
+        self._chosen = self._every.holding(outline > _RIPPLE * outline.max())
+        self._nside, self._is_fine = nside, nside >= _FINE_NSIDE
+        if within is None and 2 * nside >= _FINE_NSIDE:
+            cut = self._every.holding(values != 1)
+            cut[len(cut) // 2] |= not cut.any()  # ducc0 wants at least one ring
+            if cut.mean() + _POLAR_COST * (not self._is_fine) < self._chosen.mean():
+                self._chosen, self._level = cut, 1
+        self.rings = self._every[self._chosen]
+        self.values = self._every.pick(values, self._chosen)
+        if self._level:
+            self.values = self.values - 1.0
+
+    def alm(self, lmax: int) -> Array:
+        """The window's own, as the product sees it."""
+        alm = self.rings.analysis(self.values, lmax)
+        if self._level and self._is_fine:
+            alm[0] += math.sqrt(4 * math.pi)
+        elif self._level:
+            mmax = min(lmax, self._nside // 8)  # a constant aliases into no higher m
+            grid = self._every.thinned(4 * mmax)
+            constant = grid.analysis(np.ones(grid.counts.sum()), lmax, mmax=mmax)
+            alm[: len(constant)] += constant
+        return alm
+
+    def times(self, alms: Array, lmax: int | None = None, *, spin: int = 0) -> Array:
+        """The pseudo-alms, up to `lmax` or else as far as the `alms` go."""
+        own = harmonics.lmax_of(alms)
+        lmax = own if lmax is None else lmax
+        maps = self.rings.synthesis(alms, own, spin)
+        maps *= self.values
+        product = self.rings.analysis(maps, lmax, spin)
+        if self._level:
+            alms = harmonics.resize(alms, lmax)
+            product += alms
+            if not self._is_fine:
+                error = harmonics.polar_error(alms, self._nside, spin)
+                product[..., : error.shape[-1]] += error
+        return product
+
+    def covariance(self, alms: Array, maps: Array) -> Array:
+        """The mean products of n fields inside a mask of 0 and 1, given their `maps` on the `rings`."""
+        area, summed = self._every.areas[0], self.values != 0
+        total, inside = area * products(maps, summed), area * np.count_nonzero(summed)
+        if not self._level:
+            return total / inside
+        return (4 * math.pi * harmonics.sky_covariance(alms) - total) / (4 * math.pi - inside)
+
+    def on_the_sphere(self, maps: Array) -> Array:
+        """From maps on the `rings` to whole ones, with 0 elsewhere."""
+        if self._chosen.all():
+            return maps
+        whole = np.zeros((*maps.shape[:-1], self._every.counts.sum()))
+        whole[..., np.repeat(self._chosen, self._every.counts)] = maps
+        return whole
+
+
+class LowPassWindow:
+    """A window for scalar fields that end at `lmax_in`, whose pseudo-alms are wanted to `lmax_out`.
+
+    It works on the coarsest grid that gives them exactly, however fine the window's own is.
+    """
+
+    def __init__(self, window_alm: Array, lmax_in: int, lmax_out: int) -> None:
+        top = min(harmonics.lmax_of(window_alm), lmax_in + lmax_out)
+        self._rings, self._lmax_out = rings.gauss_legendre(lmax_in + lmax_out + top), lmax_out
+        self._values = self._rings.synthesis(harmonics.resize(window_alm, top), top)
+
+    def times(self, alms: Array) -> Array:
+        maps = self._rings.synthesis(alms, harmonics.lmax_of(alms))
+        maps *= self._values
+        return self._rings.analysis(maps, self._lmax_out)
