@@ -22,6 +22,7 @@ from ..spectra.channels import ChannelSpectrometer
 from ..spectra.cross import CrossSpectrometer
 from ..spectra.measure import Spectrometer
 from ..spectra.own_filters import usual_filter
+from ..spectra.polarisation import PurifiedWindow
 
 
 @dataclass(eq=False)
@@ -106,6 +107,12 @@ class Pipeline(ABC):
     @cached_property
     def spectrometers(self) -> dict[str, Spectrometer]:
         return {group: self.spectrometer(group) for group in self.groups}
+
+    def free(self) -> None:
+        """Drop the largest of what only further spectra would need."""
+        for each in self.spectrometers.values():
+            if isinstance(each.fixed, PurifiedWindow):
+                each.fixed.free()
 
     @cached_property
     def cross_spectrometer(self) -> CrossSpectrometer | None:

@@ -95,17 +95,17 @@ class Cleaned:
     @cached_property
     def maps(self) -> Array:
         """RING maps in µK_CMB, NaN outside the mask: (npix,) for I, else one row per Stokes map."""
-        return self.solution.maps(self._alms)
+        return self.solution.maps(self.alms)
 
     @property
-    def _alms(self) -> Array:
+    def alms(self) -> Array:
         return np.array(list(self._cleaned.alms.values()))
 
     def car_maps(self) -> Array:
         """Like `maps`, but on the grid of the first channel in CAR: each is (rows, columns)."""
         if (like := self._setup.plan.on_car) is None:
             raise InputError("No channel is on a CAR grid. Use 'maps', which are on HEALPix.")
-        return self.solution.car_maps(self._alms, like)
+        return self.solution.car_maps(self.alms, like)
 
     def enmap(self) -> Array:
         """`car_maps` as an enmap. It needs pixell."""

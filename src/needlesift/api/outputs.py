@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -143,6 +144,14 @@ def _write_for_other_codes(result: Cleaned, observation: ObservationFile, folder
         write_channels(folder, channels, **about)
 
 
+def _write_map(result: Cleaned, plan: Plan, path: Path, cards: dict[str, Any]) -> list[float]:
+    """Returns the rms of each Stokes map."""
+    maps = np.atleast_2d(result.solution.compact_maps(result.alms))
+    columns = stokes_columns(plan.stokes, maps)
+    write_maps(path, columns, unit=result.unit, frame=plan.frame, cards=cards)
+    return [float(row[result.mask].std()) for row in maps]
+
+
 def write_result(
     plan: Plan,
     observation: ObservationFile,
@@ -156,8 +165,7 @@ def write_result(
     assert setup is not None
     # The spectra come before the maps, which would add to their peak of memory.
     rows = _spectra_rows(result, bool(plan.settings.pixel_window))
-    summary = summary_of(result, plan)
-    progress("writing maps, tables and pictures")
+    sky.pipeline.free()
     cards = {
         "METHOD": method,
         "LMAX": plan.lmax,
@@ -165,9 +173,9 @@ def write_result(
         "PIXWIN": (bool(plan.settings.pixel_window), "the pixel window is applied"),
         "LABEL": observation.label,
     }
-    maps = stokes_columns(plan.stokes, np.atleast_2d(result.maps))
     stem = {"cmb": "cmb", "tsz": "compton_y"}.get(result.component, "component")
-    write_maps(folder / f"{stem}.fits", maps, unit=result.unit, frame=plan.frame, cards=cards)
+    summary = summary_of(result, plan, _write_map(result, plan, folder / f"{stem}.fits", cards))
+    progress("writing maps, tables and pictures")
     if like := plan.on_car:
         write_on_grid(folder / f"{stem}_car.fits", result.car_maps(), like, result.solution, cards)
     if plan.settings.foreground_maps:

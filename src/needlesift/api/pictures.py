@@ -18,10 +18,13 @@ from ..presentation.cleaned_spectra import Model, cleaned_spectra
 from ..presentation.input_figure import beams_and_bands
 from ..presentation.null_figure import null_test_figure
 from ..presentation.numbers import with_error
-from ..sphere.harmonics import stokes_maps
-from ..sphere.projection import Patch
+from ..sphere.harmonics import filtered, gaussian_beam, stokes_maps
+from ..sphere.pixels import regrade_mask
+from ..sphere.projection import Patch, finest_shown
 from .cleaned import Cleaned
 
+# In arcminutes, over nside. It has fallen to 1% at ℓ = 2·nside.
+_PICTURE_BEAM = 12_000
 # By file name, each figure's title and caption.
 CAPTIONS = {
     "spectra": (
@@ -86,14 +89,20 @@ def draw_result(
     labels, survey = plan.labels, sky.pipeline.survey
     weight = np.abs(list(result.weights.values())).mean(axis=(0, 1))
     shown = int(np.argmax(weight)) if plan.target is None else plan.target
-    alms = np.array([each.alms[shown] for each in sky.observations.values()])
-    before = stokes_maps(alms, plan.fields, plan.work_nside)
-    np.copyto(before, np.nan, where=~survey.mask)
     patch, dropping = Patch.around(survey.mask), _dropping_masks(result, survey)
+    nside = min(plan.work_nside, finest_shown(patch))
+    fwhm_arcmin = _PICTURE_BEAM / nside * (nside < plan.work_nside)
+    beam = gaussian_beam(fwhm_arcmin, min(plan.lmax, 2 * nside) if fwhm_arcmin else plan.lmax)
+    before, after = (
+        stokes_maps(np.array([filtered(alm, beam) for alm in alms]), plan.fields, nside)
+        for alms in ([each.alms[shown] for each in sky.observations.values()], result.alms)
+    )
+    for maps in (before, after):
+        np.copyto(maps, np.nan, where=~regrade_mask(survey.mask, nside, share=1.0))
     responses = [source.response for source in plan.sources]
     figures = {
         "maps": lambda: map_figures.before_and_after(
-            plan.stokes, before, np.atleast_2d(result.maps), labels[shown], result.component, patch
+            plan.stokes, before, after, labels[shown], result.component, patch
         ),
         "weights": lambda: map_figures.weights(result.weights, result.scales, labels),
         "masks": lambda: map_figures.masks(dropping or {"All scales": (survey.mask,) * 2}, patch),
@@ -123,6 +132,9 @@ def draw_result(
         for name in CAPTIONS
         if name in figures and (name != "masks" or dropping)
     }
+    if fwhm_arcmin:
+        smoothed = f" For this picture alone, both are smoothed by {fwhm_arcmin:.0f}′."
+        captions["maps"] = captions["maps"][0], captions["maps"][1] + smoothed
     if patch:
         longitude, latitude = patch.centre_deg
         where = (

@@ -54,6 +54,10 @@ class FittedSolution:
 
     def maps(self, alms: Array) -> Array:
         """From the cleaned alms, (fields, coefficients)."""
+        return self.compact_maps(alms).astype(float, copy=False)
+
+    def compact_maps(self, alms: Array) -> Array:
+        """The same, but in single precision on a fine grid."""
         maps = harmonics.stokes_maps(alms, self.resolution.fields, self.nside)
         np.copyto(maps, np.nan, where=~self.mask)
         return maps[0] if self.stokes == "I" else maps

@@ -1,6 +1,6 @@
 """A cleaned result in a few sentences."""
 
-import numpy as np
+from collections.abc import Sequence
 
 from ..checks.null_test import failures
 from ..observations.plan import Plan
@@ -8,17 +8,14 @@ from .cleaned import Cleaned
 from .fit_summary import fit_lines
 
 
-def summary_of(result: Cleaned, plan: Plan) -> str:
+def summary_of(result: Cleaned, plan: Plan, rms: Sequence[float]) -> str:
     beam = "a tabulated beam" if plan.fwhm_arcmin is None else f"a {plan.fwhm_arcmin:g}′ beam"
-    rms = zip(
-        plan.stokes, (row[result.mask].std() for row in np.atleast_2d(result.maps)), strict=True
-    )
     lines = [
         f"Cleaned {plan.stokes} from {len(plan.sources)} channels with {result.method}.",
         f"nside {plan.nside}, lmax {plan.lmax}, {beam}, {plan.frame or 'unstated'} frame, "
         f"{result.mask.mean():.1%} of the sky, {plan.engine} engine.",
         f"rms {'in µK_CMB' if result.unit else f'of {result.component}'}: "
-        + ", ".join(f"{name} {value:.3g}" for name, value in rms)
+        + ", ".join(f"{name} {value:.3g}" for name, value in zip(plan.stokes, rms, strict=True))
         + ".",
     ]
     if plan.settings.cross_spectra:

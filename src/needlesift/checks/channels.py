@@ -19,6 +19,7 @@ from ..observations.observation import Observation
 from ..observations.plan import Plan
 from ..observations.sources import Source
 from ..sphere import harmonics
+from ..sphere.products import products
 from .noise import check_noise
 
 # No foreground has the same brightness at two frequencies that are this far apart.
@@ -130,10 +131,9 @@ def _mismatches(
         window = (np.arange(lmax + 1) > 0.85 * lmax).astype(float)
         modes = float(harmonics.mode_counts(lmax) @ window * survey.mask.mean())
         chosen = window[harmonics.multipoles(lmax)] > 0
-        highest = (
-            np.compress(chosen, observation.alms, axis=1)[top].view(float) / gains.values[top, None]
-        )
-        cancelled |= _is_cancelled(highest @ highest.T, ghz[top], modes, 0.02)
+        parts = np.ascontiguousarray(observation.alms).view(observation.alms.real.dtype)
+        highest = products(parts, np.repeat(chosen, 2)) / np.outer(gains.values, gains.values)
+        cancelled |= _is_cancelled(highest[np.ix_(top, top)], ghz[top], modes, 0.02)
     offsets = gains.values - (np.median(gains.values) if sigmas.all() else 1)
     if not (gross or cancelled or np.any(np.abs(offsets) > _FAR_SIGMAS * sigmas + 1e-9)):
         return

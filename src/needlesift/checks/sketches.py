@@ -39,8 +39,8 @@ class Sketch:
             maps = np.array([grid.binned(row, source.nside) for row in maps])
         # A few hundred pixels of each cell are enough.
         chosen = pixels.ring_index(source.nside)[:: max(source.nside // 512, 1) ** 2]
-        cells = np.take(maps, chosen, axis=1).reshape(len(maps), 12 * _NSIDE**2, -1)
-        coarse = pixels.to_ring(cells.mean(axis=2))
+        cells = np.take(maps, chosen, axis=1, mode="clip").reshape(len(maps), 12 * _NSIDE**2, -1)
+        coarse = pixels.to_ring(cells @ np.full(cells.shape[2], 1 / cells.shape[2]))
         qu = np.array([_detail(row) for row in coarse[-2:]]) if len(maps) > 1 else None
         return cls(source, np.hypot(*coarse) if len(maps) == 2 else coarse[0], qu)
 

@@ -44,6 +44,7 @@ class Cleaning(Settings):
     local_kernel_modes: float = Field(default=300, ge=20)
     gnilc_kernel_modes: float = Field(default=1000, ge=20)
     local_protected_ell: int = Field(default=10, ge=0)
+    masked_protected_ell: int = Field(default=10, ge=0)
     deproject: Annotated[list[Cancelled], AfterValidator(_distinct)] = ["dust", "synchrotron"]
     dust_beta: float = 1.54
     dust_temperature_k: float = Field(default=19.6, ge=3)

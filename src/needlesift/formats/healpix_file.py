@@ -12,6 +12,7 @@ from ..config import memory
 from ..config.base import MAX_NSIDE
 from ..errors import InputError
 from ..sphere import pixels
+from ..sphere.precision import real_type
 from .fits import ask_for_hdu, card, is_named, open_fits, tables
 from .map_file import COPIES, SENTINEL, Cards, MapHeader, blank_bad
 from .names import is_hits, is_signal, stokes_named
@@ -85,13 +86,16 @@ class HealpixFile(MapHeader):
         return replace(files[0], columns=[column for file in files for column in file.columns])
 
     def read(self, columns: Sequence[int]) -> Array:
-        maps = np.empty((len(columns), 12 * self.nside**2))
+        """In double precision, unless the grid is fine and the file has no more than single."""
         with open_fits(self.path) as hdus:
-            for row, column in zip(maps, (self.columns[i] for i in columns), strict=True):
+            wanted = [self.columns[i] for i in columns]
+            fields = [np.asarray(hdus[each.hdu].data.field(each.field)) for each in wanted]
+            kind = np.result_type(real_type(self.nside), *(each.dtype.type for each in fields))
+            maps = np.empty((len(columns), 12 * self.nside**2), kind)
+            for row, column, stored in zip(maps, wanted, fields, strict=True):
                 table = hdus[column.hdu].data
-                stored = np.asarray(table.field(column.field)).ravel()
-                whole = column.first_pixel == 0 and len(stored) == len(row)
-                values = blank_bad(stored, row if whole else None)
+                whole = column.first_pixel == 0 and stored.size == len(row)
+                values = blank_bad(stored, row.reshape(stored.shape) if whole else None).ravel()
                 for blank in column.blanks:
                     values[np.isclose(values, blank, rtol=1e-6, atol=0)] = np.nan
                 if not whole:

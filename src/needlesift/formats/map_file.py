@@ -18,7 +18,7 @@ COPIES = 3
 
 
 def blank_bad(values: Array, out: Array | None = None) -> Array:
-    """Double precision, with NaN at every pixel that is UNSEEN, masked or not finite."""
+    """In `out`, or else as doubles, with NaN at every pixel that is UNSEEN, masked or not finite."""
     out = np.empty(np.shape(values)) if out is None else out
     out[...] = np.asarray(np.ma.getdata(values))
     # The extremes come cheaply, and most maps need no more.

@@ -18,13 +18,17 @@ _KERNEL_SIGMAS = 5
 def _kernel(nside: int, sigma: float) -> Array:
     """Gaussian weights between cells, of peak 1. They never turn negative."""
     centres = pixels.vectors(nside)[pixels.ring_index(nside)]
-    exponents = (centres @ centres.T - 1) / sigma**2
-    near = exponents > -(_KERNEL_SIGMAS**2) / 2
-    if near.mean() > 0.1:
-        return np.exp(exponents)
-    from scipy.sparse import csr_array
+    least = 1 - (_KERNEL_SIGMAS * sigma) ** 2 / 2
+    if least < 0.8:  # over a tenth of the cells are near
+        return np.exp((centres @ centres.T - 1) / sigma**2)
+    from scipy.sparse import csr_array, vstack
 
-    return csr_array((np.exp(exponents[near]), np.nonzero(near)), shape=near.shape)
+    blocks = []
+    for part in np.split(centres, 12):
+        cosines = part @ centres.T
+        near = np.nonzero(cosines > least)
+        blocks.append(csr_array((np.exp((cosines[near] - 1) / sigma**2), near), cosines.shape))
+    return vstack(blocks, format="csr")
 
 
 class Cells:
@@ -53,7 +57,9 @@ class Cells:
         # A few cells at a time stay in the cache, and spare a copy of the maps.
         for part in np.array_split(occupied, 1 + len(occupied) * self._index.shape[1] // 2**14):
             index = self._index[part]
-            values = (rows @ np.take(maps, index.ravel(), axis=1)).reshape(-1, *index.shape)
+            values = (rows @ np.take(maps, index.ravel(), axis=1, mode="clip")).reshape(
+                -1, *index.shape
+            )
             values *= self._inside[part]
             sums[part] = values.swapaxes(0, 1) @ values.transpose(1, 2, 0)
         return sums

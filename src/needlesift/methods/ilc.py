@@ -11,6 +11,7 @@ from ..linear import RIDGE, scales_of
 from ..observations.cmb_variance import common_variance
 from ..observations.components import responses_to
 from ..observations.observation import Observation, Survey
+from ..sphere.products import masked_covariance
 from .leverage import leverage
 from .solution import Solution
 
@@ -93,23 +94,42 @@ def from_covariances(
     method: str,
     regions: Sequence[Array] | None = None,
     masks: list[Array] | None = None,
+    lowest: Array | None = None,
 ) -> Solution:
-    """The ILC for each band's covariance, which was taken over `regions`, or else the mask."""
+    """The ILC for each band's covariance, which was taken over `regions`, or else the mask.
+
+    `lowest` is what the lowest band's was taken from, if not from its coefficients.
+    """
     survey = observation.survey
     spectra = constraints(survey, settings, method)
     pairs = zip(covariances, survey.usable, strict=True)
     fits = (damped_weights(c, usable, settings.damping, spectra) for c, usable in pairs)
     weights, free, freedoms = zip(*fits, strict=True)
-    loss = leverage(observation, freedoms, free[0], regions)
+    loss = leverage(observation, freedoms, free[0], regions, lowest)
     return Solution(survey.needlets, np.array(weights), loss, masks)
 
 
-def masked(observation: Observation, settings: Cleaning, method: str = "ilc_masked") -> Solution:
-    """Weights fitted outside the Galactic mask."""
-    covariances = [observation.covariance(i) for i in range(len(observation.survey.needlets.bands))]
-    return from_covariances(observation, covariances, settings, method=method)
+def _covariances(observation: Observation) -> list[Array]:
+    return [observation.covariance(i) for i in range(len(observation.survey.needlets.bands))]
+
+
+def masked(observation: Observation, settings: Cleaning) -> Solution:
+    """Weights fitted outside the Galactic mask.
+
+    In T a few large modes hold most of the lowest band's CMB, and the weights would follow their chance
+    correlation with the Galaxy. So those are left out of the fit, unless it is to be the plain one.
+    """
+    survey, covariances, lowest = observation.survey, _covariances(observation), None
+    if observation.name == "T" and survey.component == "cmb" and settings.robust is not False:
+        band = survey.needlets.bands[0].without_largest_scales(settings.masked_protected_ell)
+        if band is not survey.needlets.bands[0]:
+            lowest = band.analyse(observation.alms)
+            covariances[0] = masked_covariance(lowest, survey.band_masks[0])
+    return from_covariances(observation, covariances, settings, method="ilc_masked", lowest=lowest)
 
 
 def constrained(observation: Observation, settings: Cleaning) -> Solution:
-    """The same with assumed foreground spectra, and optionally their first moments, cancelled."""
-    return masked(observation, settings, "ilc_constrained")
+    """Outside the mask, with assumed foreground spectra and optionally their moments cancelled."""
+    return from_covariances(
+        observation, _covariances(observation), settings, method="ilc_constrained"
+    )

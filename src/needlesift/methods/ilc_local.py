@@ -8,7 +8,6 @@ by as much as their scatter over the sky is chance.
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from ..config.cleaning import Cleaning
 from ..linear import RIDGE
 from ..observations.observation import Observation
 from ..sphere import harmonics, pixels
-from ..sphere.needlets import Band, low_pass
+from ..sphere.needlets import Band
 from ..sphere.products import masked_covariance
 from .cells import Cells
 from .ilc import constraints, damped_weights, ridge
@@ -27,15 +26,6 @@ from .solution import Solution, Variation
 
 # Fewer independent kernels than this cannot tell real variation from chance.
 _MIN_KERNELS = 3
-
-
-def _without_largest_scales(band: Band, protected_ell: int) -> Band:
-    """The band with a smooth high-pass, unless that leaves it under half of its modes."""
-    if protected_ell == 0:
-        return band
-    passed = 1 - low_pass(np.arange(band.lmax + 1) / (1.6 * protected_ell), 2.0)
-    cut = replace(band, window=band.window * np.sqrt(passed))
-    return cut if cut.modes > band.modes / 2 else band
 
 
 def _variation(
@@ -90,7 +80,7 @@ def _solution(
 ) -> Solution:
     survey = observation.survey
     bands = survey.needlets.bands
-    fitted = _without_largest_scales(bands[0], settings.local_protected_ell)
+    fitted = bands[0].without_largest_scales(settings.local_protected_ell)
     lowest = fitted.analyse(observation.alms)
     covariances[0] = masked_covariance(lowest, regions[0])
 

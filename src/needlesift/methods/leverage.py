@@ -38,11 +38,13 @@ def leverage(
     freedoms: Sequence[float],
     fitted: Array,
     masks: Sequence[Array] | None = None,
+    lowest: Array | None = None,
 ) -> Array:
     """The loss at each ℓ, from the number of parameters fitted in each band.
 
     `fitted` holds the CMB-free channel combinations of the lowest band, (n, channels). That band
-    has few modes and spans a steep foreground spectrum, so its shape is measured.
+    has few modes and spans a steep foreground spectrum, so its shape is measured: on its coefficients, or
+    on the `lowest` if the fit has used those instead.
     """
     survey = observation.survey
     masks = masks or survey.band_masks
@@ -50,6 +52,7 @@ def leverage(
     for index, band in enumerate(survey.needlets.bands):
         shape = None
         if index == 0 and len(fitted):
-            shape = whitened_power(fitted @ observation.coefficients(0), masks[0], band.lmax)
+            beta = observation.coefficients(0) if lowest is None else lowest
+            shape = whitened_power(fitted @ beta, masks[0], band.lmax)
         total[: band.lmax + 1] += spread(band, freedoms[index], float(masks[index].mean()), shape)
     return total

@@ -1,18 +1,18 @@
 """What a method returns: a linear map from the channels to the CMB."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from ..sphere import harmonics, pixels
+from ..sphere import harmonics, pixels, rings
 from ..sphere.needlets import Needlets
 
-# Up to this grid, the maps of local weights are small enough to keep for the next use.
-_KEPT_NSIDE = 128
+# From this grid on, local weights are applied on Gauss-Legendre rings, which are half as many.
+_FINE_NSIDE = 128
 
 
 class Variation(NamedTuple):
@@ -66,31 +66,25 @@ class Solution:
         for alm, window in zip(alms, self.filters[:, : lmax + 1], strict=True):
             if window.any():
                 combined += harmonics.filtered(alm, window)
-        for index, (directions, _) in self.variations.items():
-            band, change = self.needlets.bands[index], 0.0
-            if band.lmin > lmax:
-                continue
-            band = replace(band, window=band.window[: lmax + 1])
-            free = harmonics.mixed(
-                directions * self._inverse_gains, harmonics.resize(alms, band.lmax)
-            )
-            for alm, amplitude in zip(free, self._amplitudes(index), strict=True):
-                change += amplitude * band.analyse(alm)
-            combined += band.synthesise(np.asarray(change), lmax)
+        for index, (directions, amplitudes) in self.variations.items():
+            window = self.needlets.bands[index].window[: lmax + 1]
+            if window.any():
+                top, smooth = len(window) - 1, harmonics.lmax_of(amplitudes)
+                nside = self.needlets.bands[index].nside
+                fine = nside >= _FINE_NSIDE
+                grid = rings.gauss_legendre(2 * top + smooth) if fine else rings.healpix(nside)
+                free = harmonics.mixed(
+                    directions * self._inverse_gains, harmonics.resize(alms, top)
+                )
+                change = np.zeros(grid.counts.sum())
+                for alm, amplitude in zip(free, amplitudes, strict=True):
+                    beta = grid.synthesis(harmonics.filtered(alm, window), top)
+                    beta *= grid.synthesis(amplitude, smooth)
+                    change += beta
+                combined += harmonics.resize(
+                    harmonics.filtered(grid.analysis(change, top), window), lmax
+                )
         return combined
-
-    def _amplitudes(self, index: int) -> Iterable[Array]:
-        """The maps of a band's variation."""
-        alms, nside = self.variations[index].alms, self.needlets.bands[index].nside
-        if nside > _KEPT_NSIDE:
-            return (harmonics.synthesis(alm, nside) for alm in alms)
-        if index not in self._kept_amplitudes:
-            self._kept_amplitudes[index] = harmonics.synthesis(alms, nside)
-        return self._kept_amplitudes[index]
-
-    @cached_property
-    def _kept_amplitudes(self) -> dict[int, Array]:
-        return {}
 
     def squared_filters(self, window: Array) -> Array:
         """What multiplies each channel's noise spectrum, averaged over a window's square."""

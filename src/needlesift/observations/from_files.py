@@ -63,13 +63,13 @@ class StokesReader:
         maps = self.file.read([self.columns[name] for name in stokes])
         if "U" in stokes and not self._named:
             # healpy names any pair of maps Q and U, a map with its hit counts too.
-            u = maps[-1][~np.isnan(maps[-1])]
-            if u.any() and u.min() >= 0 and np.all(u == np.round(u)):
+            u = maps[-1, :0] if np.any(maps[-1] < 0) else maps[-1][~np.isnan(maps[-1])]
+            if u.any() and np.all(u == np.round(u)):
                 raise InputError(
                     f"{self.file.path}: its U column holds counts, not polarisation. Set 'columns', "
                     "such as {I: 0}."
                 )
-        maps *= self.reading.multipliers(stokes)
+        maps *= self.reading.multipliers(stokes).astype(maps.dtype)
         return maps
 
 

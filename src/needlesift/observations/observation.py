@@ -183,7 +183,7 @@ def described(responses: Sequence[Response], fields: str, lmax: int) -> dict[str
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """One scalar field (T, E or B) in every channel, at the survey's common beam, in µK_CMB.
+    """One scalar field (T, E or B, by `name`) in every channel, at the survey's common beam, in µK_CMB.
 
     `alms` is (channels, coefficients). The noise is known through `noise_spectra`,
     (channels, lmax + 1), or through `noise_alms`, or not at all. Those are (draws, channels,
@@ -199,6 +199,7 @@ class Observation:
     noise_alms: Array | None = None
     noise_simulated: bool = False
     differences: Array | None = None
+    name: str = ""
     shared: dict = field(default_factory=dict, repr=False)
 
     def divided(self, gains: Array) -> "Observation":
@@ -212,7 +213,7 @@ class Observation:
                 shared[key] = self.shared[key] / np.outer(gains, gains)
         return replace(
             self,
-            alms=self.alms / column,
+            alms=self.alms / column.astype(self.alms.real.dtype),
             noise_spectra=None if self.noise_spectra is None else self.noise_spectra / column**2,
             noise_alms=None
             if self.noise_alms is None

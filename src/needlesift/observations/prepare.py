@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..sphere import frames, harmonics
 from ..sphere.car_harmonics import mean_window
+from ..sphere.precision import complex_type
 from .coverage import Coverage
 from .observation import Observation, Survey, described, fitting_needlets
 from .plan import Plan
@@ -28,12 +29,12 @@ def quiet(text: str) -> None:
     """The progress report that says nothing."""
 
 
-def _noise_storage(shape: tuple[int, ...]) -> Array:
+def _noise_storage(shape: tuple[int, ...], kind: type) -> Array:
     """Many noise simulations go to a scratch file, which the system removes with the array."""
-    if 16 * math.prod(shape) < _IN_MEMORY_BYTES:
-        return np.empty(shape, complex)
+    if np.dtype(kind).itemsize * math.prod(shape) < _IN_MEMORY_BYTES:
+        return np.empty(shape, kind)
     with tempfile.TemporaryFile() as scratch:
-        return np.memmap(scratch, complex, "w+", shape=shape)
+        return np.memmap(scratch, kind, "w+", shape=shape)
 
 
 def _contrasts(splits: int) -> Array:
@@ -123,16 +124,16 @@ class Setup:
         """
         plan = self.plan
         shape = (len(plan.fields), len(sources), harmonics.alm_size(plan.lmax))
-        alms = np.empty(shape, complex)
+        alms = np.empty(shape, kind := complex_type(plan.work_nside))
         simulated, differences = (
-            _noise_storage((shape[0], draws, *shape[1:])) if draws else None
+            _noise_storage((shape[0], draws, *shape[1:]), kind) if draws else None
             for draws in (len(sources[0].noise_simulations), min(len(s.parts) for s in sources) - 1)
         )
         for channel, (source, ratios) in enumerate(zip(sources, plan.ratios, strict=True)):
             progress(f"transforming channel {channel + 1} of {len(sources)}")
             own = None if leakage is None else leakage[channel]
-            parts = np.array([self.reduction(source, read, ratios, own) for read in source.parts])
-            alms[:, channel] = parts.mean(axis=0)
+            parts = [self.reduction(source, read, ratios, own) for read in source.parts]
+            alms[:, channel] = parts[0] if len(parts) == 1 else np.mean(parts, axis=0)
             if differences is not None:
                 contrasts = _contrasts(len(parts))[: differences.shape[1]]
                 differences[:, :, channel] = np.einsum("ds,sfc->fdc", contrasts, parts)
@@ -155,4 +156,4 @@ class Setup:
         noise = differences if simulated is None else simulated
         by_simulations = self.plan.noise_of(field) == "simulations"
         spectra = self.noise_spectra(field)
-        return Observation(self.survey, alms, spectra, noise, by_simulations, differences)
+        return Observation(self.survey, alms, spectra, noise, by_simulations, differences, field)

@@ -1,6 +1,6 @@
 """The linear way from a channel's maps to its alms: masked pixels filled, one frame, one beam."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,18 @@ from ..errors import InputError
 from ..sphere import car_harmonics, frames, harmonics, pixels
 from ..sphere.car import CarGrid
 from ..sphere.filling import Filler
+from ..sphere.products import gram
 from .coverage import Coverage, Taper
 from .resolution import reach_of
 from .sources import Reader, Source
+
+# Up to this grid, maps of the monopole and dipoles are small enough to keep.
+_SMALL_NSIDE = 128
+
+
+@lru_cache(maxsize=2)
+def _dipoles(nside: int) -> Array:
+    return np.vstack([np.ones(12 * nside**2), pixels.vectors(nside).T])
 
 
 def _dipole_alm(amplitudes: Array) -> Array:
@@ -29,18 +38,26 @@ class _HealpixPixels:
         self._filler = None if kept.all() else Filler(kept)
 
     @cached_property
-    def _dipole_fit(self) -> tuple[Array, Array]:
-        """Kept pixels, a million at most, and what takes their values to the four amplitudes."""
+    def _dipole_fit(self) -> tuple[Array, Array, Array]:
+        """Kept pixels, a million at most; 1, x, y and z there; and the inverse of their products."""
         chosen = np.flatnonzero(self.kept)
         chosen = chosen[:: 1 + len(chosen) // 2**20].copy()
-        design = np.ones((4, len(chosen)))
-        design[1:] = pixels.grid(self.nside).pix2vec(chosen).T
-        return chosen, np.linalg.pinv(design @ design.T) @ design
+        if self.nside <= _SMALL_NSIDE:
+            design = _dipoles(self.nside)
+            design = design if len(chosen) == design.shape[1] else design.take(chosen, axis=1)
+        else:
+            design = np.vstack([np.ones(len(chosen)), pixels.grid(self.nside).pix2vec(chosen).T])
+        return chosen, design, np.linalg.pinv(gram(design))
 
     def dipole(self, values: Array) -> Array:
-        """The alms of the monopole and dipole that fit the kept pixels best."""
-        chosen, estimator = self._dipole_fit
-        return _dipole_alm(estimator @ values[chosen])
+        """The amplitudes of 1, x, y and z that fit the kept pixels best."""
+        chosen, design, inverse = self._dipole_fit
+        return inverse @ (design @ values[chosen])
+
+    def _dipole_map(self, amplitudes: Array) -> Array:
+        if self.nside <= _SMALL_NSIDE:
+            return amplitudes @ _dipoles(self.nside)
+        return harmonics.synthesis(_dipole_alm(amplitudes), self.nside)
 
     def fill(self, maps: Array) -> None:
         if self._filler:
@@ -49,7 +66,7 @@ class _HealpixPixels:
 
     def alms(self, maps: Array, lmax: int) -> Array:
         if len(maps) != 2:
-            maps[0] -= harmonics.synthesis(self.dipole(maps[0]), self.nside)
+            maps[0] -= self._dipole_map(self.dipole(maps[0]))
         self.fill(maps)
         # Far below the pixel scale the plain sum is already accurate.
         iterations = 0 if 4 * lmax <= self.nside else 1 if lmax <= 2 * self.nside else 3
@@ -83,7 +100,7 @@ class _CarPixels:
     def alms(self, maps: Array, lmax: int) -> Array:
         np.copyto(maps, 0, where=~self.kept)
         if len(maps) != 2:
-            dipole = self._guess.dipole(self._binned(maps[:1])[0])
+            dipole = _dipole_alm(self._guess.dipole(self._binned(maps[:1])[0]))
             maps[:1] -= car_harmonics.synthesis(dipole[None], self._grid)
         alms = self._filled_alms(self._binned(maps), lmax)
         if not self._guess.kept.all():
@@ -158,7 +175,9 @@ class Reduction:
         by the stated angle, and then lose `leakage` times I.
         """
         own, maps = self._pixels(source), read(self.stokes)
-        if blank := np.count_nonzero(np.isnan(maps).any(axis=0) & own.kept):
+        if np.isnan(maps.min()) and (
+            blank := np.count_nonzero(np.isnan(maps).any(axis=0) & own.kept)
+        ):
             raise InputError(
                 f"{source.name}: {blank} pixels that the data cover are NaN or UNSEEN here. Noise "
                 "simulations, and maps that a solution is applied to, must cover the same sky."

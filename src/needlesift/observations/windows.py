@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..sphere import harmonics, masks, pixels
+from ..sphere.precision import real_type
 from .coverage import Coverage
 from .plan import Plan
 
@@ -59,7 +60,8 @@ class Windows:
             window *= np.maximum(hits, 0)
         if smoothing:
             window = np.maximum(harmonics.smooth(window, 60 * smoothing), 0)
-        return window / window.max()
+        window /= window.max()
+        return window.astype(real_type(pixels.nside_of(mask)), copy=False)
 
     @cached_property
     def edges(self) -> list[int]:

@@ -134,7 +134,7 @@ class HarmonicSimulator(Simulator):
         for field, alms in signal.items():
             noise = self._own_noise[field] * self._ratios[:, "TEB".index(field)] ** 2
             seen[field] = Observation(
-                self.survey, self._add_noise(alms, noise, index, field), noise
+                self.survey, self._add_noise(alms, noise, index, field), noise, name=field
             )
         return seen
 

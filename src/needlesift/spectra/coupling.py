@@ -129,5 +129,5 @@ def scalar_coupling(window: Array, lmax: int, engine: str) -> Array:
         import pymaster
 
         options = {"spin": 0, "lmax": lmax, "lmax_mask": 2 * lmax, "n_iter_mask": 0}
-        return namaster_coupling(pymaster.NmtField(window, None, **options), lmax)
+        return namaster_coupling(pymaster.NmtField(window.astype(float), None, **options), lmax)
     return kernels(window_spectrum(window, lmax), lmax)[0]

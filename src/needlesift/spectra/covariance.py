@@ -26,10 +26,10 @@ class Pattern:
     """Where on the sky a term's power lies: a map, scaled to a mean of 1."""
 
     def __init__(self, values: Array, lmax: int) -> None:
-        self.mean = float(values.mean())
         nside = min(pixels.nside_of(values), _MAX_NSIDE)
-        scaled = pixels.regrade(values, nside) / (self.mean or 1)
-        self.alm = harmonics.analysis(scaled, min(2 * nside, lmax))
+        coarse = pixels.regrade(values, nside)
+        self.mean = float(coarse.mean())
+        self.alm = harmonics.analysis(coarse, min(2 * nside, lmax)) / (self.mean or 1)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
 """Spin-2 spectra on a cut sky, with B purified (Smith 2006) so that E cannot leak into it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,13 @@ def _pure_weights(lmax: int) -> tuple[Array, Array]:
 def pure_factors(lmax: int) -> Array:
     """What turns a scalar field's coupling into that of pure B, once for each B."""
     return np.outer(_pure_weights(lmax)[1], _raising(lmax)[1])
+
+
+def _cross(pair: Array, x: Array, y: Array, *, out: Array) -> Array:
+    """pair[0]·x − pair[1]·y."""
+    np.multiply(pair[0], x, out=out)
+    out -= pair[1] * y
+    return out
 
 
 class PurifiedWindow:
@@ -72,12 +80,16 @@ class PurifiedWindow:
             result.append(self._rings.synthesis(alm, self._mask_lmax, spin, mode="GRAD_ONLY"))
         return result
 
+    def free(self) -> None:
+        """Drop the maps that are made again on their next use."""
+        self.__dict__.pop("_derivatives", None)
+
     def _namaster_field(self, maps: Array | None, lmax: int) -> Any:
         import pymaster
 
         return pymaster.NmtField(
-            self.window,
-            maps,
+            self.window.astype(float),
+            None if maps is None else maps.astype(float),
             spin=2,
             purify_b=True,
             lmax=lmax,
@@ -96,8 +108,8 @@ class PurifiedWindow:
         spectrum, matrix = harmonics.power(self.window_alm), np.zeros((2 * size, 2 * size))
         matrix[:size, :size], matrix[:size, size:] = kernels(spectrum, self.lmax, spin=2)
         # Pure B is the scalar field of its second derivatives, windowed and divided again.
-        matrix[size:, size:] = exact_kernel(spectrum, self.lmax)
-        matrix[size:, size:] *= pure_factors(self.lmax) ** 2
+        np.square(pure_factors(self.lmax), out=matrix[size:, size:])
+        matrix[size:, size:] *= exact_kernel(spectrum, self.lmax)
         return matrix
 
     def windowed(self, alms: Array) -> Array:
@@ -118,10 +130,11 @@ class PurifiedWindow:
         work = maps * self._product.values
         result = self._rings.analysis(work, self.lmax, 2)
         # The curl of a vector is the gradient of its quarter turn, which ducc0 can take alone.
-        work[0], work[1] = first[0] * u - first[1] * q, -first[0] * q - first[1] * u
+        _cross(first, u, q, out=work[0])
+        _cross(first, -q, u, out=work[1])
         (curl,) = self._rings.analysis(work, self.lmax, 1, mode="GRAD_ONLY")
         result[1] += harmonics.filtered(curl, once)
-        scalar = self._rings.analysis(second[0] * u - second[1] * q, self.lmax)
+        scalar = self._rings.analysis(_cross(second, u, q, out=work[0]), self.lmax)
         result[1] -= harmonics.filtered(scalar, twice)
         return result
 
@@ -139,10 +152,10 @@ class PurifiedWindow:
     def pseudo_of_large_scales(self, alm: Array) -> Array:
         return last_row(harmonics.power(self.pure_b(alm)), 2, self.lmax)
 
-    def local_weights(self) -> tuple[list[Array], Array]:
+    def local_weights(self) -> tuple[Iterable[Array], Array]:
         """As for a `FixedWindow`. Pure B also takes noise where the window slopes and bends."""
         squares = (np.einsum("sp,sp->p", d, d) for d in self._derivatives)
-        maps = [self.window**2, *map(self._product.on_the_sphere, squares)]
+        maps = chain([self.window**2], map(self._product.on_the_sphere, squares))
         factors = np.zeros((2, 3, self.lmax + 1))
         factors[:, 0] = 1
         factors[1, 1:] = np.square(_pure_weights(self.lmax))

@@ -1,7 +1,6 @@
 """How a window and the channels' hit counts spread signal and noise over the sky."""
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -18,26 +17,20 @@ class Unevenness:
     """
 
     def __init__(
-        self, maps: Sequence[Array], factors: Array, variances: Sequence[Array | None]
+        self, maps: Iterable[Array], factors: Array, variances: Sequence[Array | None]
     ) -> None:
-        self._maps, self._factors = maps, factors
+        self._factors, lmax = factors, factors.shape[-1] - 1
         distinct = {id(variance): variance for variance in variances}
         self.groups: list[tuple[list[int] | slice, Array | None]] = [
             ([c for c, own in enumerate(variances) if own is variance], variance)
             for variance in distinct.values()
         ] or [(slice(None), None)]
-
-    def _patterns(self, variance: Array | None) -> list[Pattern]:
-        lmax = self._factors.shape[-1] - 1
-        return [Pattern(m if variance is None else m * variance, lmax) for m in self._maps]
-
-    @cached_property
-    def _even(self) -> list[Pattern]:
-        return self._patterns(None)
-
-    @cached_property
-    def _by_group(self) -> list[list[Pattern]]:
-        return [self._even if v is None else self._patterns(v) for _, v in self.groups]
+        self._even: list[Pattern] = []
+        self._by_group: list[list[Pattern]] = [[] for _ in self.groups]
+        for values in maps:  # one at a time, since they may be large
+            self._even.append(even := Pattern(values, lmax))
+            for patterns, (_, variance) in zip(self._by_group, self.groups, strict=True):
+                patterns.append(even if variance is None else Pattern(values * variance, lmax))
 
     def _levels(self, patterns: Sequence[Pattern]) -> Array:
         return self._factors * np.array([pattern.mean for pattern in patterns])[:, None]

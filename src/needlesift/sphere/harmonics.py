@@ -43,7 +43,7 @@ def resize(alm: Array, lmax: int) -> Array:
     """Cut coefficients at `lmax`, or pad them with zeros up to it."""
     old = lmax_of(alm)
     if lmax <= old:
-        return alm if lmax == old else np.take(alm, _positions(lmax, old), axis=-1)
+        return alm if lmax == old else np.take(alm, _positions(lmax, old), axis=-1, mode="clip")
     padded = np.zeros((*alm.shape[:-1], alm_size(lmax)), alm.dtype)
     padded[..., _positions(old, lmax)] = alm
     return padded
@@ -53,13 +53,13 @@ def filtered(alm: Array, window: Array) -> Array:
     """a_ℓm·w_ℓ. The result ends at the window's last ℓ."""
     lmax = window.shape[-1] - 1
     # NumPy is fastest on arrays of one type, and in the mode that checks no index.
-    factors = np.take(window.astype(complex), multipoles(lmax), axis=-1, mode="clip")
-    return resize(alm, lmax) * factors
+    typed = window.astype(np.result_type(alm, np.complex64))
+    return resize(alm, lmax) * np.take(typed, multipoles(lmax), axis=-1, mode="clip")
 
 
 def mixed(weights: Array, alms: Array) -> Array:
     """`weights` @ `alms` for real weights, which is faster on the real and imaginary parts."""
-    return (weights @ np.ascontiguousarray(alms).view(np.float64)).view(np.complex128)
+    return (weights @ np.ascontiguousarray(alms).view(alms.real.dtype)).view(np.complex128)
 
 
 def on_rings(values: Array, stride: int) -> Array:
@@ -117,7 +117,8 @@ def power(alm: Array) -> Array:
 def cross_power(first: Array, second: Array) -> Array:
     """Σ_m Re(a_ℓm·b*_ℓm) / (2ℓ+1), of one pair of fields."""
     lmax = lmax_of(first)
-    terms = first.real * second.real + first.imag * second.imag
+    terms = np.multiply(first.real, second.real, dtype=float)
+    terms += np.multiply(first.imag, second.imag, dtype=float)
     total = 2 * np.bincount(multipoles(lmax), terms) - terms[: lmax + 1]
     return total / mode_counts(lmax)
 
@@ -130,7 +131,7 @@ def _by_multipole(lmax: int) -> Array:
 def cross_powers(alms: Array) -> Array:
     """All cross-spectra of n fields, (lmax + 1, n, n)."""
     lmax = lmax_of(alms)
-    ordered = np.take(alms, _by_multipole(lmax), axis=1).view(np.float64)
+    ordered = np.asarray(alms, complex).take(_by_multipole(lmax), axis=1, mode="clip").view(float)
     starts = np.arange(lmax + 2) * np.arange(1, lmax + 3)
     ordered[:, starts[:-1]] /= math.sqrt(2)  # m = 0 comes first, and counts once
     blocks = (ordered[:, first:last] for first, last in pairwise(starts))
@@ -190,9 +191,13 @@ def smooth(maps: Array, fwhm_arcmin: float, *, rough: bool = False) -> Array:
 
 def stokes_maps(alms: Array, fields: str, nside: int) -> Array:
     """I from T, and Q and U from E and B."""
-    maps = [synthesis(alms[:1], nside)] if "T" in fields else []
-    maps += [synthesis(alms[-2:], nside, spin=2)] if "EB" in fields else []
-    return np.concatenate(maps)
+    grid = rings.healpix(nside)
+    maps = np.empty((len(fields), 12 * nside**2), grid.real)
+    if "T" in fields:
+        grid.synthesis(alms[:1], lmax_of(alms), map=maps[None, :1])
+    if "EB" in fields:
+        grid.synthesis(alms[-2:], lmax_of(alms), 2, map=maps[None, -2:])
+    return maps
 
 
 def bins_within(edges: list[int], ell_min: int, ell_max: int) -> Array:

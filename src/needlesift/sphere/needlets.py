@@ -6,13 +6,13 @@ Coefficients are β_j(p) = Σ b_j(ℓ) a_ℓm Y_ℓm(p), in the map's unit: the 
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from . import harmonics
+from . import harmonics, rings
 from .pixels import nside_for
 
 # Coarser grids save no time, and would follow a mask's outline poorly.
@@ -65,9 +65,22 @@ class Band:
         weight = harmonics.mode_counts(self.lmax) * self.window**2 / (4 * math.pi)
         return spectrum[..., : self.lmax + 1] @ weight
 
+    def without_largest_scales(self, ell: int) -> "Band":
+        """With a smooth high-pass near `ell`, unless that leaves it under half of its modes."""
+        if ell == 0:
+            return self
+        passed = 1 - low_pass(np.arange(self.lmax + 1) / (1.6 * ell), 2.0)
+        cut = replace(self, window=self.window * np.sqrt(passed))
+        return cut if cut.modes > self.modes / 2 else self
+
     def analyse(self, alm: Array, *, stride: int = 1) -> Array:
         """This scale's coefficients, (..., 12·nside²); with a `stride`, on fewer rings."""
-        return harmonics.synthesis(harmonics.filtered(alm, self.window), self.nside, stride=stride)
+        grid, rows = rings.healpix(self.nside), alm.reshape(-1, alm.shape[-1])
+        grid = grid if stride == 1 else grid[rings.every(self.nside, stride)]
+        maps = np.empty((len(rows), grid.counts.sum()), grid.real)
+        for row, values in zip(rows, maps, strict=True):  # so that one filtered copy is enough
+            grid.synthesis(harmonics.filtered(row, self.window), self.lmax, map=values[None, None])
+        return maps.reshape(*alm.shape[:-1], -1)
 
     def synthesise(self, coefficients: Array, lmax: int, *, iterations: int = 0) -> Array:
         """This scale's share of the alm up to `lmax`."""

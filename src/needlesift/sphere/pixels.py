@@ -59,7 +59,7 @@ def nested_sums(values: Array, parts: int = 4) -> Array:
     sums, step = np.empty(len(index) // parts), max(_CHUNK, parts)
     for start in range(0, len(index), step):
         cells = values.take(index[start : start + step], mode="clip").reshape(-1, parts)
-        sums[start // parts :][: len(cells)] = cells @ ones
+        sums[start // parts :][: len(cells)] = cells.astype(float, copy=False) @ ones
     return sums
 
 

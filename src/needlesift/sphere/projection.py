@@ -87,3 +87,10 @@ class Patch:
         local = np.stack([1 - 2 * half_chord, *(np.sqrt(1 - half_chord) * [x, y])], axis=-1)
         points = local @ _axes(self.centre_deg)
         return values[pixels.grid(pixels.nside_of(values)).vec2pix(points)].astype(np.float32)
+
+
+def finest_shown(patch: Patch | None) -> int:
+    """The nside beyond which an image of the globe, or of a patch, could show nothing more."""
+    left, right, bottom, top = patch.extent_deg if patch else (180, -180, -90, 90)
+    width_deg = max(left - right, 2 * (top - bottom))
+    return pixels.nside_for(round(512 * 360 / width_deg))

@@ -13,6 +13,7 @@ import numpy as np
 
 from .. import threads
 from ..arrays import Array
+from .precision import real_type
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,13 +21,14 @@ class Rings:
     """Each ring's colatitude, number of pixels, first pixel's longitude, and area of a pixel.
 
     A map on them holds one ring after the other. Leading axes are kept, and with spin > 0 the last
-    but one is (Q, U) or (E, B).
+    but one is (Q, U) or (E, B). Maps are of the type `real`, and their alms as precise.
     """
 
     theta: Array
     counts: Array
     phi0: Array
     areas: Array
+    real: type = np.float64
 
     @cached_property
     def starts(self) -> Array:
@@ -38,7 +40,8 @@ class Rings:
         return {"theta": self.theta, "nphi": nphi, "phi0": self.phi0, "ringstart": ringstart}
 
     def __getitem__(self, chosen: Array) -> "Rings":
-        return Rings(self.theta[chosen], self.counts[chosen], self.phi0[chosen], self.areas[chosen])
+        theta, counts, phi0 = self.theta[chosen], self.counts[chosen], self.phi0[chosen]
+        return Rings(theta, counts, phi0, self.areas[chosen], self.real)
 
     def pick(self, maps: Array, chosen: Array) -> Array:
         """From maps on all rings to those on the rings where `chosen` is true."""
@@ -57,7 +60,9 @@ class Rings:
         """Maps from coefficients. The `options` are ducc0's."""
         rows = 1 if spin == 0 or options.get("mode") == "GRAD_ONLY" else 2
         maps = ducc0.sht.synthesis(
-            alm=np.asarray(alm, complex).reshape(-1, rows, alm.shape[-1]),
+            alm=np.asarray(alm, np.result_type(self.real, np.complex64)).reshape(
+                -1, rows, alm.shape[-1]
+            ),
             lmax=lmax,
             spin=spin,
             nthreads=threads.count(),
@@ -69,7 +74,7 @@ class Rings:
     def analysis(self, maps: Array, lmax: int, spin: int = 0, **options: Any) -> Array:
         """The sum of the pixels' values times their area and Y*_ℓm."""
         alm = ducc0.sht.adjoint_synthesis(
-            map=np.asarray(maps, float).reshape(-1, 2 if spin else 1, maps.shape[-1]),
+            map=np.asarray(maps, self.real).reshape(-1, 2 if spin else 1, maps.shape[-1]),
             lmax=lmax,
             spin=spin,
             ringfactor=self.areas,
@@ -84,7 +89,7 @@ class Rings:
 def healpix(nside: int) -> Rings:
     info = ducc0.healpix.Healpix_Base(nside, "RING").sht_info()
     areas = np.full(4 * nside - 1, math.pi / (3 * nside**2))
-    return Rings(info["theta"], info["nphi"].astype(int), info["phi0"], areas)
+    return Rings(info["theta"], info["nphi"].astype(int), info["phi0"], areas, real_type(nside))
 
 
 @lru_cache(maxsize=8)

@@ -35,9 +35,9 @@ class Window:
             if cut.mean() + _POLAR_COST * (not self._is_fine) < self._chosen.mean():
                 self._chosen, self._level = cut, 1
         self.rings = self._every[self._chosen]
-        self.values = self._every.pick(values, self._chosen)
+        self.values = self._every.pick(values, self._chosen).astype(self.rings.real, copy=False)
         if self._level:
-            self.values = self.values - 1.0
+            self.values = self.values - 1
 
     def alm(self, lmax: int) -> Array:
         """The window's own, as the product sees it."""
@@ -78,7 +78,7 @@ class Window:
         """From maps on the `rings` to whole ones, with 0 elsewhere."""
         if self._chosen.all():
             return maps
-        whole = np.zeros((*maps.shape[:-1], self._every.counts.sum()))
+        whole = np.zeros((*maps.shape[:-1], self._every.counts.sum()), maps.dtype)
         whole[..., np.repeat(self._chosen, self._every.counts)] = maps
         return whole
 
