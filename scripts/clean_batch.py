@@ -1,3 +1,7 @@
+from needlesift import process
+
+process.avoid_slow_sorting()
+
 from needlesift.analysis.stored import OBSERVED
 from needlesift.formats import files
 from needlesift.simulation.monte_carlo import clean_batch

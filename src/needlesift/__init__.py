@@ -8,7 +8,16 @@ from typing import TYPE_CHECKING, Any
 from .errors import InputError
 
 if TYPE_CHECKING:
-    from .api import Channel, clean, denoise, fit_bandpowers, foregrounds, load_solution, sparsity
+    from .api import (
+        Channel,
+        clean,
+        denoise,
+        fit_bandpowers,
+        forecast,
+        foregrounds,
+        load_solution,
+        sparsity,
+    )
 
 __version__ = "0.1.0"
 __all__ = [
@@ -17,6 +26,7 @@ __all__ = [
     "clean",
     "denoise",
     "fit_bandpowers",
+    "forecast",
     "foregrounds",
     "load_solution",
     "sparsity",

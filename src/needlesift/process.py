@@ -17,7 +17,10 @@ def keep_freed() -> None:
 
 
 def avoid_slow_sorting() -> None:
-    """On AMD's processors, NumPy sorts six times as fast without AVX-512. Call it before NumPy loads."""
+    """On AMD's processors, NumPy sorts six times as fast without AVX-512.
+
+    Call it before NumPy loads. It changes last digits, so work that Python users can repeat goes without.
+    """
     with suppress(OSError), Path("/proc/cpuinfo").open() as about:
         first = about.read(4096)
         if "AuthenticAMD" in first and "avx512f" in first:

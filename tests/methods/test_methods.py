@@ -195,3 +195,23 @@ def test_local_weights_leave_less_foreground_and_their_noise_is_right(data, theo
     assert residual.mean(axis=0)[-1] < 0.9 * results["B/ilc_masked/foreground_residual"].mean(0)[-1]
     unexplained = (local["recovered"] - local["input"] - residual) / local["noise"]
     assert np.abs(unexplained.mean(axis=0)[1:]).max() < 0.025
+
+
+def test_in_t_the_masked_ilc_is_better_for_sparing_the_largest_scales(theory):
+    planck = simulator(experiment("planck", nside=32, lmax=64, fields=["T"]), theory, galaxy(32))
+    window, errors = planck.survey.mask, []
+    for index in range(8):
+        seen, cmb = planck.observe(index)["T"], planck.cmb(index, "T")
+        fits = (
+            methods.fit("ilc_masked", seen, Cleaning(masked_protected_ell=ell)) for ell in (10, 0)
+        )
+        errors.append(
+            [harmonics.synthesis(x.apply(seen.alms) - cmb, 32)[window].var() for x in fits]
+        )
+    spared, plain = np.mean(errors, axis=0)
+    assert spared < 0.8 * plain
+    unprotected = Cleaning(robust=False, masked_protected_ell=0)
+    paper = (
+        methods.fit("ilc_masked", seen, x).weights for x in (Cleaning(robust=False), unprotected)
+    )
+    np.testing.assert_array_equal(*paper)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from helpers import ROOT, bandpowers, experiment, galaxy, simulator, workflow
 
+from needlesift.analysis import stored
 from needlesift.cli import main
 from needlesift.config.methods import METHODS
 from needlesift.formats import files
@@ -78,3 +79,14 @@ def test_a_realisation_as_fits_gives_the_workflows_bandpowers(tmp_path):
         for column in ("recovered", "error", "noise"):
             expected = np.concatenate([stored[f"{field}/{name}/{column}"][1] for field in "TEB"])
             np.testing.assert_allclose([float(row[column]) for row in rows], expected, rtol=1e-7)
+
+
+def test_stored_channels_give_the_bandpowers_of_drawing_them_again(theory, monkeypatch):
+    settings = experiment("simons", "simons", angle_rms_deg=1, leakage_rms=0.02, **SMALL)
+    simulation = simulator(settings, theory, galaxy(32))
+    with monkeypatch.context() as patch:
+        patch.setattr(simulation, "observe", None)
+        read = bandpowers(simulation, ["ilc_masked"], 1)
+    monkeypatch.setattr(stored, "_MOST_OBSERVED_BYTES", 0)
+    for key, values in bandpowers(simulation, ["ilc_masked"], 1).items():
+        np.testing.assert_array_equal(read[key], values, err_msg=key)

@@ -13,7 +13,7 @@ rule draw_figures:
     input:
         unpack(sources_of_figures),
     output:
-        directory(f"{WORK}/figures/{{group}}"),
+        directory(f"{DRAWN}/{{group}}"),
     log:
         f"{ROOT}/logs/draw_figures/{{group}}.log",
     localrule: True
@@ -31,7 +31,7 @@ rule draw_figures:
 rule draw_figure:
     """One of those figures, in its place among the results."""
     input:
-        lambda wildcards: f"{WORK}/figures/{plan.figures[wildcards.figure].group}",
+        lambda wildcards: f"{DRAWN}/{plan.figures[wildcards.figure].group}",
     output:
         png=report(
             f"{ROOT}/figures/{{figure}}.png", caption="../report/caption.rst", category="Figures"

@@ -41,7 +41,7 @@ from ..findings import Finding, as_consequence, count_warnings, once_each
 from ..inference.export import channel_bandpowers
 from ..inference.fisher_scoring import Fit
 from ..inference.gains_from_e import gains_from_e
-from ..inference.joint import MODELS, fit_jointly, joint_posterior
+from ..inference.joint import MODELS, fit_jointly, joint_posterior, likelihood_for
 from ..inference.posterior import Posterior
 from ..inference.residual import ResidualEstimator
 from ..inference.wishart import WishartLikelihood
@@ -193,10 +193,7 @@ class SkyAnalysis:
         assert likelihood and pipeline.fit_r
         if model not in self._fits:
             self.progress(f"fitting r and the foregrounds ({model})")
-            if model == "power_law":
-                likelihood = WishartLikelihood(
-                    likelihood.spectra.without_zones(), pipeline.survey.labels
-                )
+            likelihood = likelihood_for(likelihood.spectra, pipeline.survey.labels, model)
             # The wider errors of the methods' gains also take up small errors of the bands.
             gains = Gains(self.best_gains["B"].values, self.gains["B"].covariance)
             self._fits[model] = fit_jointly(

@@ -2,6 +2,7 @@
 
 from .bandpowers import fit_bandpowers
 from .channel import Channel
+from .forecasts import forecast
 from .separation import clean, foregrounds
 from .single_map import denoise, sparsity
 from .solution_file import load_solution
@@ -11,6 +12,7 @@ __all__ = [
     "clean",
     "denoise",
     "fit_bandpowers",
+    "forecast",
     "foregrounds",
     "load_solution",
     "sparsity",

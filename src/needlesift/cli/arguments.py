@@ -10,7 +10,7 @@ from typing import Any
 from .. import __version__, interrupts, process
 from ..config.methods import METHODS
 from ..errors import InputError
-from .help_texts import CLEAN_EXAMPLE, FIT_EXAMPLE, RUN_HELP
+from .help_texts import CLEAN_EXAMPLE, FIT_EXAMPLE, FORECAST_EXAMPLE, RUN_HELP
 
 
 def _path(text: str) -> Path:
@@ -68,6 +68,34 @@ def _add_fit(commands: Any) -> argparse.ArgumentParser:
     return fit
 
 
+def _add_forecast(commands: Any) -> argparse.ArgumentParser:
+    forecast = commands.add_parser(
+        "forecast",
+        help="forecast the error on r in seconds, with no simulation",
+        description="Fit each experiment's expected spectra once, for the error on r and its bias. Then "
+        "drop each channel, double its time, delens, and find how well it must be calibrated.",
+        epilog=FORECAST_EXAMPLE,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    forecast.add_argument(
+        "configs", type=_path, nargs="*", metavar="CONFIG.yaml", help="settings over the defaults"
+    )
+    forecast.add_argument(
+        "--out", type=_path, required=True, metavar="DIR", help="the folder to write"
+    )
+    forecast.add_argument(
+        "--config",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="KEY=VALUE",
+        help="single settings, with dots for nested keys",
+    )
+    forecast.add_argument("--headline", action="store_true", help="leave out the variants")
+    forecast.add_argument("--quiet", action="store_true", help="show no progress")
+    return forecast
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="needlesift",
@@ -78,9 +106,7 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     init = commands.add_parser("init", help="write config/ into the current folder")
-    commands.add_parser(
-        "run", help="simulate, clean and forecast r here; takes Snakemake's arguments"
-    )
+    commands.add_parser("run", help="simulate, clean and fit r here; takes Snakemake's arguments")
 
     draft = commands.add_parser("draft", help="draft an observation file from FITS headers")
     draft.add_argument(
@@ -120,7 +146,7 @@ def _parser() -> argparse.ArgumentParser:
         "--out", type=_path, required=True, metavar="DIR", help="the folder to write"
     )
 
-    fit = _add_fit(commands)
+    fit, forecast = _add_fit(commands), _add_forecast(commands)
 
     apply = commands.add_parser("apply", help="put a fitted solution on other maps")
     apply.add_argument(
@@ -150,9 +176,9 @@ def _parser() -> argparse.ArgumentParser:
 
     for command in (denoise, sparsity):
         _add_map_arguments(command)
-    for command in (check, clean, fit, apply, denoise, sparsity):
+    for command in (check, clean, fit, forecast, apply, denoise, sparsity):
         command.add_argument("--threads", type=int, help="default: OMP_NUM_THREADS, or all cores")
-    for command in (init, draft, clean, fit, apply, denoise):
+    for command in (init, draft, clean, fit, forecast, apply, denoise):
         command.add_argument("--overwrite", action="store_true", help="replace existing output")
     return parser
 
@@ -171,7 +197,6 @@ def _dispatch(argv: list[str]) -> int:
 
         init(overwrite=arguments.overwrite)
         return 0
-    process.avoid_slow_sorting()
     process.keep_freed()
     if arguments.threads is not None:
         from .. import threads

@@ -1,4 +1,4 @@
-"""The commands on users' files: draft, check, clean, fit, apply, denoise and sparsity."""
+"""The commands on users' files: draft, check, clean, fit, forecast, apply, denoise and sparsity."""
 
 import os
 import re
@@ -8,12 +8,15 @@ import warnings
 from argparse import Namespace
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from .. import api, interrupts
 from ..analysis.bandpower_fit import BandpowerAnalysis, read_bandpowers
+from ..api.forecast_outputs import FORECAST_FILES, write_forecast
+from ..api.forecasts import check_config
 from ..api.inspection import inspection
 from ..api.solution import write_on_grid
 from ..api.solution_file import FILE_NAME
@@ -21,7 +24,8 @@ from ..arrays import Array
 from ..config.base import FILL_IN, validate
 from ..config.channel import MapFile
 from ..config.observation import BandpowerFit
-from ..config.reading import named_files, read_yaml, resolve_paths
+from ..config.reading import named_files, read_yaml, resolve_paths, settings_from_words
+from ..config.run import load_config
 from ..errors import InputError
 from ..formats.columns import intensity_column, single_column
 from ..formats.files import claimed, csv_cell, write_text
@@ -124,6 +128,18 @@ def fit(arguments: Namespace) -> None:
     ) as folder:
         summary = write_bandpower_fit(BandpowerAnalysis(settings, file), folder, progress)
     print(f"{summary}Results are in {arguments.out}. Open {arguments.out / 'report.html'}")
+
+
+def forecast(arguments: Namespace) -> None:
+    config = load_config(arguments.configs, settings_from_words(arguments.config))
+    check_config(config)
+    if (arguments.out / "report.html").exists():  # it has files of the same names
+        raise InputError(f"{arguments.out}: it holds another command's result. Write elsewhere.")
+    inputs = [*arguments.configs, *named_files(config.model_dump())]
+    with _results(arguments, FORECAST_FILES, inputs) as folder:
+        progress, show = progress_printer(arguments.quiet), partial(print, end="", flush=True)
+        write_forecast(config, folder, progress, show, with_variants=not arguments.headline)
+    print(f"Results are in {arguments.out}")
 
 
 def draft(arguments: Namespace) -> None:

@@ -41,6 +41,13 @@ a small observation file (`needlesift draft` starts one from your FITS headers):
 
 docs/own-maps.md explains every key."""
 
+FORECAST_EXAMPLE = """\
+examples (`needlesift init` writes these configs):
+  needlesift forecast config/my_instrument.yaml --out forecast
+  needlesift forecast config/simons.yaml --out so --config sky.source=pysm cosmology.r=0.01
+
+docs/forecast.md explains the results, and says when to run the simulations instead."""
+
 FIT_EXAMPLE = """\
 A YAML file takes the same settings, and priors too. Its paths start from its own folder:
 

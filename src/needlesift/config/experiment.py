@@ -117,6 +117,11 @@ class Experiment(Settings):
         """Whether the instrument differs from its description."""
         return any(getattr(self, key) for key in FAULTS)
 
+    def without_faults(self) -> "Experiment":
+        """As it is described, on a sky that is not turned, and measuring B alone."""
+        changes = dict.fromkeys((*FAULTS, "rotation_deg"), 0)
+        return self.model_copy(update=changes | {"fields": ["B"], "cross_spectra": False})
+
     def cleaning_from(self, stated: Cleaning) -> Cleaning:
         """The run's settings, with the paper's plain fits if this experiment asks for them."""
         plain = self.plain_ilc and not self.has_faults and stated.robust is None

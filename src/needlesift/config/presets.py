@@ -6,20 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, suggest
-from .reading import read_yaml
+from .reading import merged, read_yaml
 
 
 def bundled() -> Path:
     """The folder with the Snakefile and config/: inside the wheel, or else the checkout."""
     package = Path(__file__).parents[1]
     return package / "_bundled" if (package / "_bundled").is_dir() else package.parents[1]
-
-
-def merged(base: Any, override: Any) -> Any:
-    """Mappings merge key by key; anything else, lists too, is replaced."""
-    if not (isinstance(base, dict) and isinstance(override, dict)):
-        return override
-    return base | {key: merged(base.get(key), value) for key, value in override.items()}
 
 
 @cache

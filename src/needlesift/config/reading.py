@@ -5,6 +5,7 @@ import glob
 import os
 import re
 import unicodedata
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -170,6 +171,34 @@ def read_yaml(path: PathLike, *, nested: bool = False) -> dict[str, Any]:
             f"{path}: an observation file lists no 'observations'. Name one with 'channels'."
         )
     return resolve_paths(content, path.absolute().parent)
+
+
+def merged(base: Any, override: Any) -> Any:
+    """Mappings merge key by key; anything else, lists too, is replaced."""
+    if not (isinstance(base, dict) and isinstance(override, dict)):
+        return override
+    return base | {key: merged(base.get(key), value) for key, value in override.items()}
+
+
+def settings_from_words(words: Sequence[str]) -> dict[str, Any]:
+    """From the a.b=1 of --config."""
+    settings: dict[str, Any] = {}
+    for word in words:
+        path, equals, text = word.partition("=")
+        if not (path and equals):
+            raise InputError(
+                f"--config {word}: this is no KEY=VALUE. Name config files before --config."
+            )
+        try:
+            value = yaml.load(text, _Loader)
+        except (yaml.YAMLError, _PastLimit):
+            raise InputError(
+                f"--config {word}: the value is not valid YAML. Check its brackets."
+            ) from None
+        for key in reversed(path.split(".")):
+            value = {key: value}
+        settings = merged(settings, value)
+    return settings
 
 
 def absolute_path(text: str, folder: Path) -> str:

@@ -16,8 +16,8 @@ from .cleaning import Cleaning, Methods, check_method
 from .experiment import Experiment, GalacticMask, Mask
 from .figures import Figures
 from .observation import Engine, Likelihood, ObservationFile, Switched
-from .presets import bundled, merged
-from .reading import read_yaml, resolve_paths
+from .presets import bundled
+from .reading import merged, read_yaml, resolve_paths
 from .sky import Cosmology, Sky, component_name
 
 # In a config file that the launcher has rewritten, this key names the original.

@@ -1,10 +1,12 @@
 """The joint fit of r and the foregrounds to all channels' BB bandpowers."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from ..calibration.angles import Angles
 from ..calibration.gains import Gains
 from ..config.observation import Likelihood
+from ..spectra.channel_spectra import ChannelSpectra
 from .angle_error import angle_error
 from .bandpowers import BandpowerLikelihood
 from .blocks import Theory
@@ -15,8 +17,14 @@ from .model import SkyModel
 from .parameters import fitted_parameters
 from .posterior import Posterior
 from .profile import profile
+from .wishart import WishartLikelihood
 
 MODELS = ("marginalise", "power_law")
+
+
+def likelihood_for(spectra: ChannelSpectra, labels: Sequence[str], model: str) -> WishartLikelihood:
+    """Power laws give all zones the same foregrounds, so they are fitted to the whole window."""
+    return WishartLikelihood(spectra.without_zones() if model == "power_law" else spectra, labels)
 
 
 def fit_jointly(

@@ -108,12 +108,9 @@ class Setup:
                 row[:] = mean_window(grid, plan.lmax, -2, by_row)
         return factors
 
-    def noise_spectra(self, field: str) -> Array | None:
-        """The same at the common beam, if the depths are all that is known of the noise."""
-        plan = self.plan
-        if plan.noise_of(field) != "depths":
-            return None
-        return self.own_noise(field) * plan.ratios[:, plan.fields.index(field)] ** 2
+    def stated_noise(self, field: str) -> Array:
+        """The same at the common beam."""
+        return self.own_noise(field) * self.plan.ratios[:, self.plan.fields.index(field)] ** 2
 
     def observe(
         self, sources: Sequence[Source], progress: Progress = quiet, leakage: Array | None = None
@@ -124,7 +121,8 @@ class Setup:
         """
         plan = self.plan
         shape = (len(plan.fields), len(sources), harmonics.alm_size(plan.lmax))
-        alms = np.empty(shape, kind := complex_type(plan.work_nside))
+        kind = complex_type(plan.work_nside)
+        alms: Array = np.empty(shape, kind)
         simulated, differences = (
             _noise_storage((shape[0], draws, *shape[1:]), kind) if draws else None
             for draws in (len(sources[0].noise_simulations), min(len(s.parts) for s in sources) - 1)
@@ -155,5 +153,5 @@ class Setup:
         """Of the channels' `alms`, with their splits' `differences` and any `simulated` noise."""
         noise = differences if simulated is None else simulated
         by_simulations = self.plan.noise_of(field) == "simulations"
-        spectra = self.noise_spectra(field)
+        spectra = self.stated_noise(field) if self.plan.noise_of(field) == "depths" else None
         return Observation(self.survey, alms, spectra, noise, by_simulations, differences, field)

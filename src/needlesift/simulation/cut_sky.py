@@ -165,6 +165,9 @@ class MapSimulator(Simulator):
     def foregrounds(self, field: str) -> Array:
         return self._foregrounds[field]
 
+    def stated_noise(self, field: str) -> Array:
+        return self.setup.stated_noise(field)
+
 
 def _given(maps: Array, stokes: str) -> Array:
     return maps.copy()

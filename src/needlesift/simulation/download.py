@@ -51,7 +51,7 @@ def _check(path: Path, promised_bytes: str | None) -> None:
             raise OSError("the answer is no FITS file")
 
 
-def locate(name: str, sky: Sky) -> Path:
+def locate(name: str, sky: Sky, *, may_download: bool = True) -> Path:
     """A template's path: under PYSM_LOCAL_DATA, else in the cache, downloaded if need be."""
     local = os.environ.get("PYSM_LOCAL_DATA")
     if local:
@@ -63,6 +63,11 @@ def locate(name: str, sky: Sky) -> Path:
         if (folder / name).is_file():
             return (folder / name).resolve()
     cached = Path(sky.cache or "resources/pysm") / name
+    if not cached.is_file() and not may_download:
+        raise InputError(
+            f"{cached}: this template of PySM's is missing. Fetch it with `needlesift run fetch_pysm` "
+            "and the same config, or set PYSM_LOCAL_DATA."
+        )
     if not cached.is_file():
         download(f"{sky.url.rstrip('/')}/{name}", cached, attempts=sky.download_attempts)
     return cached.resolve()
@@ -74,7 +79,9 @@ def _nside_in(path: Path) -> int | None:
     return fits.getheader(path, 1).get("NSIDE") if ".fits" in path.suffixes else None
 
 
-def fetch_presets(sky: Sky, nsides: Sequence[int], bands: Sequence[Bandpass]) -> dict:
+def fetch_presets(
+    sky: Sky, nsides: Sequence[int], bands: Sequence[Bandpass], *, may_download: bool = True
+) -> dict:
     """Find every file that the presets read, and each component's coarsest template.
 
     Some presets pick their files by nside or frequency, so the models are built and run.
@@ -85,7 +92,7 @@ def fetch_presets(sky: Sky, nsides: Sequence[int], bands: Sequence[Bandpass]) ->
         found: dict[str, Path] = {}
 
         def resolve(name: str, found: dict[str, Path] = found) -> str:
-            found[name] = locate(name, sky)
+            found[name] = locate(name, sky, may_download=may_download)
             return str(found[name])
 
         galactic = is_galactic(preset)  # these read all their files when built

@@ -118,27 +118,33 @@ class _Builder:
         return envelope * maps
 
 
-def galaxy_templates(nside: int, seed: int) -> dict[str, Array]:
+def galaxy_templates(nside: int, seed: int, *, with_intensity: bool = True) -> dict[str, Array]:
     """Templates in µK_RJ, with spectral indices, temperatures in K and peaks in GHz.
 
-    Dust is at 353 GHz, synchrotron and AME at 23 GHz, and free-free at 30 GHz.
+    Dust is at 353 GHz, synchrotron and AME at 23 GHz, and free-free at 30 GHz. Leaving the intensity
+    at zero saves a third of the time.
     """
     build = _Builder(nside, seed)
-    dust = build.intensity("dust", _DUST)
     dust_q, dust_u = build.polarisation("dust", _DUST, _DUST_POLARISATION)
     synch_q, synch_u = build.polarisation("synchrotron", _SYNCHROTRON, _SYNCHROTRON_POLARISATION)
     templates = {
-        "dust_i": dust,
         "dust_q": dust_q,
         "dust_u": dust_u,
         "dust_beta": 1.54 + 0.04 * build.field("dust_beta", -2.5, 128),
         "dust_temperature": 20 + 1.5 * build.field("dust_temperature", -2.8, 128),
-        "synchrotron_i": build.intensity("synchrotron", _SYNCHROTRON),
         "synchrotron_q": synch_q,
         "synchrotron_u": synch_u,
         "synchrotron_beta": -3 + 0.06 * build.field("synchrotron_beta", -3, 32),
-        "free_free_i": build.intensity("free_free", _FREE_FREE),
-        "ame_i": dust * np.exp(0.3 * build.field("ame", -2.5, 128)),
-        "ame_peak": 22 * np.exp(0.1 * build.field("ame_peak", -2.5, 64)),
     }
+    if with_intensity:
+        for name, shape in (
+            ("dust", _DUST),
+            ("synchrotron", _SYNCHROTRON),
+            ("free_free", _FREE_FREE),
+        ):
+            templates[f"{name}_i"] = build.intensity(name, shape)
+        templates["ame_i"] = templates["dust_i"] * np.exp(0.3 * build.field("ame", -2.5, 128))
+        templates["ame_peak"] = 22 * np.exp(0.1 * build.field("ame_peak", -2.5, 64))
+    else:
+        templates |= {f"{name}_i": 0 * dust_q for name in ("dust", "synchrotron")}
     return {name: values.astype(np.float32) for name, values in templates.items()}

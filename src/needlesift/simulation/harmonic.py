@@ -106,6 +106,9 @@ class HarmonicSimulator(Simulator):
     def foregrounds(self, field: str) -> Array:
         return self._foregrounds[field]
 
+    def stated_noise(self, field: str) -> Array:
+        return self._own_noise[field] * self._ratios[:, "TEB".index(field)] ** 2
+
     def _add_noise(self, alms: Array, spectra: Iterable[Array], index: int, field: str) -> Array:
         for channel, spectrum in enumerate(spectra):
             rng = generator(*self.key, index, "noise", field, channel)
@@ -132,7 +135,7 @@ class HarmonicSimulator(Simulator):
         else:
             signal = {field: self.foregrounds(field) + self.cmb(index, field) for field in fields}
         for field, alms in signal.items():
-            noise = self._own_noise[field] * self._ratios[:, "TEB".index(field)] ** 2
+            noise = self.stated_noise(field)
             seen[field] = Observation(
                 self.survey, self._add_noise(alms, noise, index, field), noise, name=field
             )

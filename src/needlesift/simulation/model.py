@@ -101,6 +101,22 @@ class Simulator(ABC):
     def faulty_foregrounds(self, index: int, leakage: Array | None) -> dict[str, Array]:
         """The same by field, as they lie in what `observe` gives."""
 
+    @abstractmethod
+    def stated_noise(self, field: str) -> Array:
+        """Each channel's N_ℓ at the common beam."""
+
+    @property
+    def noise_draws(self) -> int:
+        """From how many differences of splits the analysis measures the noise; 0 if it is told it."""
+        return self.experiment.splits - 1 if self.experiment.observing == "maps" else 0
+
+    def without_chance(self) -> dict[str, Observation]:
+        """E and B of the foregrounds alone, with the noise stated and not drawn. It serves forecasts."""
+        return {
+            field: Observation(self.survey, self.foregrounds(field), self.stated_noise(field))
+            for field in "EB"
+        }
+
     def faults(self, index: int) -> Faults:
         return Faults.draw(self.experiment, *self.key, index)
 

@@ -16,7 +16,7 @@ class PlainGalaxy(Foregrounds):
     """What `Foregrounds.from_galaxy` gives, but with no models that could be changed."""
 
     def __init__(self, nside: int, templates: Mapping[str, Array]) -> None:
-        super().__init__(nside, dict.fromkeys(REFERENCE_GHZ))
+        super().__init__(nside, {name: None for name in REFERENCE_GHZ if f"{name}_i" in templates})
         self._template = cache(lambda name: pixels.regrade(templates[name], nside).astype(float))
         self._at_reference = cache(lambda name: self._law(name, REFERENCE_GHZ[name]))
 

@@ -1,7 +1,7 @@
 """The channels' measured cross-spectra, with what says how they scatter."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,7 @@ class ChannelSpectra:
     `kind_scatter` holds the `kind_variances` of `scatter.py`, over that diagonal.
     `leaky` marks its `leaky_rows`.
     `of_e` holds the EE spectra in the same rows, where Q and U were measured with one filter.
+    `binning`, (rows, lmax + 1), is what took each zone's pseudo-spectra to its rows.
     """
 
     total: Array
@@ -42,6 +43,28 @@ class ChannelSpectra:
     kind_scatter: Array | float = 1
     leaky: Array | bool = False
     of_e: "ChannelSpectra | None" = None
+    binning: Array | None = None
+
+    def of_channels(self, kept: Array) -> "ChannelSpectra":
+        """With only the channels that have these indices, in the same bins."""
+
+        def block(values: Array | float, indices: Array) -> Array:
+            return (
+                np.asarray(values)[:, indices][:, :, indices]
+                if np.ndim(values)
+                else np.array(values)
+            )
+
+        return replace(
+            self,
+            total=block(self.total, kept),
+            noise=block(self.noise, kept),
+            usable=self.usable[:, kept],
+            bandpasses=[self.bandpasses[channel] for channel in kept],
+            extra_scatter=block(self.extra_scatter, kept),
+            kind_scatter=block(self.kind_scatter, np.append([0, 1], kept + 2)),
+            of_e=None,
+        )
 
     def without_zones(self) -> "ChannelSpectra":
         """Those of the whole window, for a model that gives all zones the same foregrounds."""

@@ -1,7 +1,7 @@
 """Measures the BB cross-spectra of all channels, before any cleaning: the data of the likelihood on r."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -42,6 +42,14 @@ def _pseudo(windowed: Array) -> Array:
 def _binned(binnings: Sequence[Array], by_zone: Array) -> Array:
     """From (zones, lmax + 1, ...) to rows."""
     return np.concatenate([np.tensordot(*pair, 1) for pair in zip(binnings, by_zone, strict=True)])
+
+
+@dataclass(frozen=True)
+class Zones:
+    """Each zone's estimator, and how its window and the hits spread the noise."""
+
+    estimators: list[_Estimator]
+    unevens: list[Unevenness]
 
 
 class ChannelSpectrometer:
@@ -134,13 +142,40 @@ class ChannelSpectrometer:
         foreground = foreground_term(windowed, binning[~leaky | leaky.all()], noise, self._nside)
         return kind_variances(binning, uneven, cmb, foreground, np.maximum(noise, 1e-100))
 
-    def measure(self, observations: Mapping[str, Observation]) -> ChannelSpectra:
-        seen = [observations[field] for field in self._group]
-        b, edges = seen[-1], self._edges
+    def zones(self, observations: Mapping[str, Observation], *, noiseless: bool = False) -> Zones:
+        b = observations["B"]
         assert b.noise_power is not None
-        windows = zone_windows(b.alms, b.noise_power, self._window)
+        windows = zone_windows(b.alms, b.noise_power, self._window, noiseless=noiseless)
         estimators = [self._estimator(window) for window in windows]
         unevens = [Unevenness(*each.local_weights(), self._variances) for each in estimators]
+        return Zones(estimators, unevens)
+
+    def cross_spectra(
+        self, zones: Zones, like: ChannelSpectra, *sets: Mapping[str, Array]
+    ) -> Array:
+        """BB between all channels of several `sets` of alms by field, in the rows of `like`."""
+        assert like.binning is not None
+        windowed = [
+            self._windowed(zones.estimators, [each[f] for f in self._group]) for each in sets
+        ]
+        pseudo = _pseudo(np.concatenate(windowed, axis=2)[-1:])[0]
+        return _binned(np.split(like.binning, len(pseudo)), pseudo)
+
+    def measure(
+        self,
+        observations: Mapping[str, Observation],
+        zones: Zones | None = None,
+        *,
+        cmb: Array | None = None,
+    ) -> ChannelSpectra:
+        """With the `cmb`'s C_ℓ^BB, it and the noise are added as their means: the alms then lack both."""
+        seen, zones = (
+            [observations[field] for field in self._group],
+            zones or self.zones(observations),
+        )
+        b, edges, estimators, unevens = seen[-1], self._edges, zones.estimators, zones.unevens
+        assert b.noise_power is not None
+        windows = [each.window for each in estimators]
         windowed = self._windowed(estimators, [one.alms for one in seen])
         all_totals = _pseudo(windowed)
         if drawn := noise_draws(seen):
@@ -154,6 +189,8 @@ class ChannelSpectrometer:
             )
             all_noises = np.stack([self._stated_noise(*pair, stated) for pair in pairs], axis=1)
         totals, noises = all_totals[-1], all_noises[-1]
+        if cmb is not None:
+            totals = totals + noises
         differing = np.zeros_like(totals)
         if self._filters.differ:
             size = self.lmax + 1
@@ -170,6 +207,8 @@ class ChannelSpectrometer:
         # Its sum over a row counts shared modes once.
         overlap = np.block([[contraction(*one, *other) for other in terms] for one in terms])
         total, noise, decorrelated = (_binned(binnings, x) for x in (totals, noises, differing))
+        if cmb is not None:
+            total += (np.concatenate(bin_windows) @ cmb[: self.lmax + 1])[:, None, None]
         zone, index = np.divmod(np.arange(len(total)), len(edges) - 1)
         shares = np.sum(np.square(windows), axis=1) / np.sum(self._window**2)
         modes, passed = 1 / overlap.sum(axis=1), self._filters.usable(np.concatenate(binnings) > 0)
@@ -194,6 +233,7 @@ class ChannelSpectrometer:
             mode_overlap=overlap,
             extra_scatter=doubt[:, None, None] * decorrelated,
             leaky=leaky,
+            binning=np.concatenate(binnings),
             kind_scatter=kinds / np.diag(overlap)[:, None, None],
         )
         if not self._spin or self._filters.differ:

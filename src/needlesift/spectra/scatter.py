@@ -28,7 +28,7 @@ def foreground_term(windowed: Array, binning: Array, noise: Array, nside: int) -
     alms = without_cmb @ (windowed / rms[:, None])
     brightest = np.linalg.eigh(np.tensordot(weights, harmonics.cross_powers(alms), 1))[1][:, -1]
     alm = brightest @ alms
-    pseudo = np.maximum(harmonics.power(alm), 1e-200)
+    pseudo = np.maximum(harmonics.power(alm), 1e-100)
     # Bins count alike, or the lowest would make the whole pattern; but one of noise alone hardly does.
     power = binning @ pseudo
     above_noise = np.maximum(1 - binning @ ((brightest / rms) ** 2 @ noise) / power, 0.1) ** 2

@@ -17,7 +17,7 @@ _OVERLAP = 0.25
 _LEAST_CONTRAST = 3
 
 
-def _tracer(alms: Array, noise: Array) -> Array | None:
+def _tracer(alms: Array, noise: Array, noiseless: bool) -> Array | None:
     """The CMB-free map that stands out most from the `noise`, each channel's N_ℓ; None if faint."""
     ell = np.arange(min(_TRACER_ELL[1], harmonics.lmax_of(alms)) + 1)
     window = np.minimum(ell / _TRACER_ELL[0], 1) ** 2
@@ -27,15 +27,20 @@ def _tracer(alms: Array, noise: Array) -> Array | None:
     cmb = 1 / rms / np.linalg.norm(1 / rms)
     whitened -= np.outer(cmb, cmb @ whitened)
     variances, axes = np.linalg.eigh(harmonics.sky_covariance(whitened))
-    bright = variances[-1] > _LEAST_CONTRAST
+    bright = variances[-1] + noiseless > _LEAST_CONTRAST
     return harmonics.synthesis(axes[:, -1] @ whitened, _NSIDE) if bright else None
 
 
-def zone_windows(alms: Array, noise: Array, window: Array) -> list[Array]:
-    """The fainter and the brighter half, as smooth windows whose squares sum to `window`'s."""
+def zone_windows(
+    alms: Array, noise: Array, window: Array, *, noiseless: bool = False
+) -> list[Array]:
+    """The fainter and the brighter half, as smooth windows whose squares sum to `window`'s.
+
+    `noiseless` says that the `noise` is not in the `alms`, as in a forecast.
+    """
     weight = pixels.regrade(window**2, _NSIDE)
     inside = weight > 1e-3 * weight.max()
-    tracer, brightness = _tracer(alms, noise), -np.abs(pixels.vectors(_NSIDE)[:, 2])
+    tracer, brightness = _tracer(alms, noise, noiseless), -np.abs(pixels.vectors(_NSIDE)[:, 2])
     if tracer is not None:  # without one, the zones go by latitude
         maps = np.array([tracer**2 * inside, inside])
         power, cover = harmonics.smooth(maps, 60 * _SMOOTHING_DEG, rough=True)

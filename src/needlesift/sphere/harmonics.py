@@ -192,7 +192,7 @@ def smooth(maps: Array, fwhm_arcmin: float, *, rough: bool = False) -> Array:
 def stokes_maps(alms: Array, fields: str, nside: int) -> Array:
     """I from T, and Q and U from E and B."""
     grid = rings.healpix(nside)
-    maps = np.empty((len(fields), 12 * nside**2), grid.real)
+    maps: Array = np.empty((len(fields), 12 * nside**2), grid.real)
     if "T" in fields:
         grid.synthesis(alms[:1], lmax_of(alms), map=maps[None, :1])
     if "EB" in fields:

@@ -15,6 +15,8 @@ _FINE_NSIDE = 256
 _POLAR_COST = 0.25
 # A window that was smoothed rings at about this share of its peak, far outside its mask.
 _RIPPLE = 1e-5
+# Coarser grids cost little, and keep all their rings.
+_LEAST_NSIDE = 128
 
 
 class Window:
@@ -27,15 +29,17 @@ class Window:
     def __init__(self, values: Array, within: Array | None = None) -> None:
         nside, outline = nside_of(values), values if within is None else within
         self._every, self._level = rings.healpix(nside), 0
-        self._chosen = self._every.holding(outline > _RIPPLE * outline.max())
+        self._chosen = self._every.holding(outline > _RIPPLE * outline.max()) | (
+            nside < _LEAST_NSIDE
+        )
         self._nside, self._is_fine = nside, nside >= _FINE_NSIDE
-        if within is None and 2 * nside >= _FINE_NSIDE:
+        if within is None and nside >= _LEAST_NSIDE:
             cut = self._every.holding(values != 1)
             cut[len(cut) // 2] |= not cut.any()  # ducc0 wants at least one ring
             if cut.mean() + _POLAR_COST * (not self._is_fine) < self._chosen.mean():
                 self._chosen, self._level = cut, 1
         self.rings = self._every[self._chosen]
-        self.values = self._every.pick(values, self._chosen).astype(self.rings.real, copy=False)
+        self.values: Array = np.asarray(self._every.pick(values, self._chosen), self.rings.real)
         if self._level:
             self.values = self.values - 1
 

@@ -1,40 +1,10 @@
 """A validated config as the rules see it: experiments, batches and paths."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 
-from ..config.experiment import Experiment
 from ..config.run import Config, resolve_engine
-from ..errors import InputError
+from ..config.variants import variants_of
 from ..presentation import catalogue
-
-
-@dataclass(frozen=True)
-class Variant:
-    """An experiment, or one step of its noise sweep, which shares its sky, masks and seeds."""
-
-    base: str
-    experiment: Experiment
-    methods: list[str]
-
-
-def _variants(config: Config) -> dict[str, Variant]:
-    variants = {}
-    for name, stated in config.experiments.items():
-        experiment = stated.model_copy(update={"lensing_amplitude": config.lensing_of(stated)})
-        methods = config.methods_of(experiment)
-        variants[name] = Variant(name, experiment, methods)
-        for factor in sorted(set(experiment.noise_sweep) - {1}):
-            step = f"{name}_noise{factor:g}"
-            if step in config.experiments or "B" not in experiment.fields:
-                raise InputError(
-                    f"experiments.{name}.noise_sweep: it needs B among 'fields', and no other "
-                    f"experiment named {step}. Change either."
-                )
-            changes = {"noise_factor": experiment.noise_factor * factor, "fields": ["B"]}
-            changes["cross_spectra"] = False
-            variants[step] = Variant(name, experiment.model_copy(update=changes), methods)
-    return variants
 
 
 def batch_indices(name: str) -> range:
@@ -53,7 +23,7 @@ class RunPlan:
         self.engine = resolve_engine(
             config.engine, max((e.lmax for e in config.experiments.values()), default=0)
         )
-        self.variants = _variants(config)
+        self.variants = variants_of(config)
         self.figures = catalogue.figures(config)
         self.figure_groups: dict[str, dict[str, catalogue.Item]] = {}
         for stem, item in self.figures.items():

@@ -1,0 +1,1 @@
+"""The error on r and its bias from an experiment's expected spectra, with no realisation."""

@@ -1,0 +1,156 @@
+"""One experiment's forecast, and its variants."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..calibration.gains import Gains
+from ..errors import InputError, suggest
+from ..findings import Finding, note
+from ..inference.blocks import Theory
+from ..inference.fisher_scoring import Fit
+from ..inference.joint import fit_jointly, joint_posterior, likelihood_for
+from ..inference.marginalised import Marginalised
+from ..inference.priors import COMPONENTS
+from ..inference.profile import profile
+from ..spectra.channel_spectra import ChannelSpectra
+from ..spectra.spectrum import Estimate
+from .expected import Expected
+from .tolerances import FAULTS, tolerance
+
+# The shares of the lensing that `delensing` leaves.
+LENSING_LEFT = (0.5, 0.1, 0.0)
+ChannelName = str | float
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`assumed` names the foregrounds that no channel measures, so that the fit takes a usual level."""
+
+    r_sigma: float
+    r_bias: float
+    assumed: tuple[str, ...]
+    converged: bool
+
+
+class Forecast:
+    """Its public attributes are listed in docs/python.md. Variants are fitted when first asked for."""
+
+    def __init__(self, name: str, expected: Expected) -> None:
+        self.name, self._expected = name, expected
+        self.label, self.sky = expected.stated.label or name, expected.config.sky.label
+        self.r_input = expected.config.cosmology.r
+        labels = list(expected.pipeline.survey.labels)
+        self.channels = [
+            x if labels.count(x) == 1 else f"{x} ({i})" for i, x in enumerate(labels, 1)
+        ]
+        posterior = joint_posterior(self._fit(expected.spectra))
+        self.r_sigma, self.r_bias = posterior.sigma, posterior.best - self.r_input
+        self.findings: list[Finding] = list(posterior.findings)
+        if expected.stated.has_faults or expected.stated.rotation_deg:
+            text = "The forecast leaves out the faults and the rotation that this experiment simulates."
+            self.findings.append(note("faults_left_out", text))
+
+    def __repr__(self) -> str:
+        return f"<Forecast: {self.name}, σ(r) = {self.r_sigma:.2g}, bias {self.r_bias:.2g}>"
+
+    @property
+    def notes(self) -> list[str]:
+        return [str(each) for each in self.findings]
+
+    def _fit(self, spectra: ChannelSpectra, kept: Array | None = None, lensing: float = 1) -> Fit:
+        expected, kept = self._expected, np.arange(len(self.channels)) if kept is None else kept
+        settings, theory, gains = expected.settings, expected.pipeline.b_modes, expected.gains
+        labels = [expected.pipeline.survey.labels[channel] for channel in kept.tolist()]
+        return fit_jointly(
+            likelihood_for(spectra.of_channels(kept), labels, settings.foregrounds),
+            Theory(lensing * theory.lensing, theory.tensor),
+            settings,
+            Gains(gains.values[kept], gains.covariance[np.ix_(kept, kept)]),
+        )
+
+    def _index(self, name: ChannelName) -> int:
+        ghz = self._expected.stated.frequencies_ghz
+        found = [i for i, own in enumerate(self.channels) if name in (own, ghz[i])]
+        if len(found) != 1:
+            raise InputError(
+                f"{self.name}: {name!r} names {len(found) or 'none'} of its channels. Give a label or "
+                f"a frequency that one alone has. {suggest(str(name), self.channels)}"
+            )
+        return found[0]
+
+    def variant(
+        self,
+        *,
+        without: Iterable[ChannelName] = (),
+        time: Mapping[ChannelName, float] | None = None,
+        lensing: float = 1,
+    ) -> Outcome:
+        """The forecast for a changed instrument, on the same sky and bins.
+
+        Parameters
+        ----------
+        without
+            Channels to drop, each by its label or its frequency in GHz.
+        time
+            By channel, a factor on its observing time. Its 1/f noise falls with the rest.
+        lensing
+            The share of the lensing B modes' power that delensing leaves.
+
+        Returns
+        -------
+        Its `r_sigma` and `r_bias`, the foregrounds whose level is `assumed`, and if it `converged`.
+        """
+        spectra, factors = self._expected.spectra, np.ones(len(self.channels))
+        for name, factor in (time or {}).items():
+            factors[self._index(name)] = factor
+        dropped = [without] if isinstance(without, str | float | int) else without
+        kept = np.setdiff1d(range(len(factors)), [self._index(name) for name in dropped])
+        if not (
+            np.all((factors > 0) & np.isfinite(factors)) and 0 <= lensing <= 1 and len(kept) > 1
+        ):
+            raise InputError(
+                f"{self.name}: a variant needs each 'time' above 0, 'lensing' from 0 to 1, and two "
+                "channels or more. Change it."
+            )
+        noise = spectra.noise / np.sqrt(np.outer(factors, factors))
+        total = spectra.total - spectra.noise + noise - (1 - lensing) * self._expected.lensing
+        fit = self._fit(replace(spectra, total=total, noise=noise), kept, lensing)
+        posterior, model = profile(fit), fit.model.foregrounds
+        levels = (
+            zip(COMPONENTS, model.levels, strict=True) if isinstance(model, Marginalised) else ()
+        )
+        assumed = tuple(name for name, level in levels if not level.is_flat)
+        return Outcome(posterior.sigma, posterior.best - self.r_input, assumed, fit.converged)
+
+    @cached_property
+    def dropped(self) -> dict[str, Outcome]:
+        """By channel, the forecast without it; empty for an experiment of two channels."""
+        names = self.channels if len(self.channels) > 2 else []
+        return {name: self.variant(without=[name]) for name in names}
+
+    @cached_property
+    def doubled(self) -> dict[str, Outcome]:
+        """By channel, the forecast if it has twice the observing time."""
+        return {name: self.variant(time={name: 2}) for name in self.channels}
+
+    @cached_property
+    def delensed(self) -> dict[float, Outcome]:
+        """By the share of the lensing that is left."""
+        return {share: self.variant(lensing=share) for share in LENSING_LEFT}
+
+    @cached_property
+    def tolerances(self) -> dict[str, float]:
+        """The rms error of each channel's "gain", "angle" and "band" that moves r by 0.3σ."""
+        spectra = self._expected.spectra
+
+        def refit(added: Array | float) -> Estimate:
+            return self._fit(replace(spectra, total=spectra.total + added)).r
+
+        changes = {name: getattr(self._expected, f"by_{name}")() for name in FAULTS}
+        return {
+            n: tolerance(FAULTS[n], each, refit) for n, each in changes.items() if each is not None
+        }

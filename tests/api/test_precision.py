@@ -1,0 +1,66 @@
+"""Single precision, which fine grids use, against double on a coarse one."""
+
+import healpy as hp
+import numpy as np
+import pytest
+from helpers import galaxy
+
+from needlesift.analysis.sequence import read_maps
+from needlesift.api.cleaned import Cleaned
+from needlesift.emission.cmb import cmb_alm
+from needlesift.observations.from_files import load_observation, plan_observation
+from needlesift.sphere import harmonics, masks, precision, rings
+
+NSIDE, FREQUENCIES = 64, (30, 95, 150, 220, 353)
+
+
+@pytest.fixture(scope="module")
+def observation(tmp_path_factory, theory):
+    """Thirty times our Galaxy with its plane left in, the CMB's dipole, and noise below the lensing."""
+    folder, rng = tmp_path_factory.mktemp("precision"), np.random.default_rng(4)
+    beam = harmonics.gaussian_beam(120, 2 * NSIDE)
+    cmb = np.array([cmb_alm(theory, field, 2 * NSIDE, 4) for field in "TEB"])
+    cmb[0, 1] = 6900
+    lines = [
+        "pixel_window: false",
+        "fit_r: {}",
+        "mask: mask.fits",
+        "apodisation_deg: 8",
+        "channels:",
+    ]
+    for ghz in FREQUENCIES:
+        alms = cmb + 30 * harmonics.stokes_alms(galaxy(NSIDE).maps(ghz), 2 * NSIDE)
+        maps = harmonics.stokes_maps(harmonics.filtered(alms, beam), "TEB", NSIDE)
+        maps += rng.normal(0, 2 / 55, maps.shape)
+        hp.write_map(folder / f"{ghz}.fits", maps, dtype=np.float32, column_units="uK_CMB")
+        depths = "depth_t_uk_arcmin: 2, depth_p_uk_arcmin: 2"
+        lines.append(f"  - {{file: {ghz}.fits, frequency_ghz: {ghz}, fwhm_arcmin: 120, {depths}}}")
+    hp.write_map(folder / "mask.fits", masks.footprint(NSIDE, (-60, 90), (0, 360)), dtype=np.uint8)
+    (folder / "observation.yaml").write_text("\n".join(lines))
+    return load_observation(folder / "observation.yaml")
+
+
+@pytest.fixture
+def in_single(monkeypatch):
+    def switch():
+        monkeypatch.setattr(precision, "SINGLE_FROM_NSIDE", 1)
+        rings.healpix.cache_clear()
+
+    yield switch
+    rings.healpix.cache_clear()
+
+
+@pytest.mark.parametrize("method", ["ilc_masked", "ilc_local_thresholded"])
+def test_single_precision_moves_no_bandpower_nor_r(observation, in_single, method):
+    def cleaned():
+        sky = read_maps(plan_observation(observation, [method])).fit([method])
+        result = Cleaned(sky, method)
+        return sky.observations["B"].alms.dtype, result.spectra, sky.r, result.maps
+
+    was, spectra, r, _ = cleaned()
+    in_single()
+    now, single_spectra, single_r, maps = cleaned()
+    assert (was, now, maps.dtype) == (np.complex128, np.complex64, np.float64)
+    for name, each in spectra.items():
+        assert np.all(np.abs(single_spectra[name].d_ell - each.d_ell) < 0.02 * each.error)
+    assert abs(single_r.best - r.best) < 0.02 * r.sigma
