@@ -6,15 +6,14 @@ machine's speed drifts between rounds.
 """
 
 import json
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 from statistics import median
 
-from common import run_needlesift
+from common import RELEASE, ROOT, run_needlesift, unpack
 
-ROOT, ROUNDS = Path(__file__).parents[1], 9
+ROUNDS = 9
 
 
 def mock_observation(data: Path) -> dict:
@@ -36,16 +35,18 @@ def mock_observation(data: Path) -> dict:
     }
 
 
-def main(data: str, commit: str = "bfeb365") -> None:
+def main(data: str, commit: str = RELEASE) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
-        subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+        then_at = unpack(commit, Path(folder, "then"))
         mock, wmap = Path(folder, "mock.yaml"), Path(data, "wmap/observation.yaml").resolve()
         mock.write_text(json.dumps(mock_observation(Path(data).resolve())))
         for name, observation in (("Simons mock", mock), ("WMAP", wmap)):
             words = ("clean", str(observation), "--out", "cleaned", "--overwrite")
             rounds = [
-                [run_needlesift(folder, *words, PYTHONPATH=f"{at}/src")[0] for at in (folder, ROOT)]
+                [
+                    run_needlesift(folder, *words, PYTHONPATH=f"{at}/src")[0]
+                    for at in (then_at, ROOT)
+                ]
                 for _ in range(ROUNDS)
             ]
             then, now = map(median, zip(*rounds, strict=True))

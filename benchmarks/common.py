@@ -8,6 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+ROOT, RELEASE = Path(__file__).resolve().parents[1], "bfeb365"
+
 
 def best_of(repeats: int, work: Callable[[], Any]) -> tuple[float, Any]:
     """The shortest time in seconds, and the last result."""
@@ -17,6 +19,14 @@ def best_of(repeats: int, work: Callable[[], Any]) -> tuple[float, Any]:
         result = work()
         times.append(time.perf_counter() - start)
     return min(times), result
+
+
+def unpack(commit: str, folder: Path) -> Path:
+    """That commit's files, in a new `folder`."""
+    folder.mkdir()
+    archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+    subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+    return folder
 
 
 def run_needlesift(folder: Path | str, *words: str, **variables: str) -> tuple[float, float, float]:

@@ -1,35 +1,72 @@
-"""The default workflow on two cores, in units of one ducc0 synthesis at nside 512, lmax 1024."""
+"""The workflow beside an earlier commit: their CPU times, and how far any bandpower or r has moved.
 
+The two run at the same time, on a core each, so that a drift of the machine's speed hits both.
+"""
+
+import argparse
 import csv
-import os
 import tempfile
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from common import best_of, run_needlesift
+from common import RELEASE, ROOT, run_needlesift, unpack
 
-from needlesift import threads
-from needlesift.sphere import harmonics
+QUANTITIES = ("recovered", "noise", "error", "input", "foreground_residual", "residual_estimate")
 
-HERE = Path(__file__).resolve().parent
+
+def run(root: Path, folder: Path, config: str, settings: list[str]) -> tuple[float, float, float]:
+    folder.mkdir()
+    words = ["run", "--cores", "1", "--configfile", str(root / f"config/{config}.yaml")]
+    words += ["--config", *settings] if settings else []
+    return run_needlesift(folder, *words, PYTHONPATH=f"{root}/src")
+
+
+def by_rule(folder: Path) -> Counter[str]:
+    """Seconds, by rule and experiment."""
+    spent = Counter[str]()
+    for table in folder.glob("results/*/logs/**/*.tsv"):
+        (row,) = csv.DictReader(table.read_text().splitlines(), delimiter="\t")
+        spent["/".join(table.with_suffix("").relative_to(folder).parts[3:5])] += round(
+            float(row["s"])
+        )
+    return spent
+
+
+def largest_moves(then: Path, now: Path) -> str:
+    """In units of each realisation's own error."""
+    before, after, bandpowers = np.load(then), np.load(now), 0.0
+    for key in before:
+        stem, _, quantity = key.rpartition("/")
+        if quantity in QUANTITIES and f"{stem}/recovered" in before:
+            moves = np.abs(after[key] - before[key]) / after[f"{stem}/error"]
+            bandpowers = max(bandpowers, np.nanmax(moves))
+    best, low, high = after["joint/r"].T
+    r = np.max(np.abs(best - before["joint/r"][:, 0]) / (high - low) * 2)
+    return f"a bandpower by {bandpowers:.4f}σ, and r by {r:.4f}σ"
 
 
 def main() -> None:
-    threads.limit(1)
-    alm = harmonics.gaussian_alm(np.ones(1025), rng=np.random.default_rng(1))
-    unit, _ = best_of(10, lambda: harmonics.synthesis(alm, 512))
-    with tempfile.TemporaryDirectory() as folder:
-        log = Path(folder, "transforms.txt")
-        path = os.pathsep.join([str(HERE / "timing_hook"), str(HERE)])
-        wall, cpu, memory = run_needlesift(
-            folder, "run", "--cores", "2", PYTHONPATH=path, TRANSFORM_LOG=str(log)
-        )
-        share = np.loadtxt(log).sum() / cpu
-        for table in sorted(Path(folder).rglob("*.tsv")):
-            (row,) = csv.DictReader(table.read_text().splitlines(), delimiter="\t")
-            print(f"{float(row['s']):6.1f} s  {str(table.with_suffix('')).split('logs/')[1]}")
-    print(f"{wall:.0f} s; {cpu:.0f} CPU s = {cpu / unit:.0f} syntheses of {unit:.3f} s")
-    print(f"{share:.0%} in transforms; the largest job takes {memory:.2f} GB")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "config", nargs="?", default="config", help="a name in config/, such as simons"
+    )
+    parser.add_argument("--commit", default=RELEASE)
+    parser.add_argument("--config", dest="settings", nargs="+", default=[], metavar="KEY=VALUE")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(2) as pool:
+        roots = unpack(arguments.commit, Path(scratch, "source")), ROOT
+        then, now = folders = Path(scratch, "then"), Path(scratch, "now")
+        runs = pool.map(lambda *at: run(*at, arguments.config, arguments.settings), roots, folders)
+        (_, before, held), (_, cpu, memory) = runs
+        earlier = by_rule(then)
+        for name, seconds in by_rule(now).most_common():
+            print(f"{seconds:5} s, was {earlier[name]:5} s  {name}")
+        print(f"{cpu:.0f} CPU s, {cpu / before:.2f} of {arguments.commit}'s {before:.0f}")
+        print(f"The largest job takes {memory:.2f} GB, and took {held:.2f}")
+        for path in sorted(then.glob("results/*/spectra/*.npz")):
+            print(f"{path.stem}: at most, {largest_moves(path, now / path.relative_to(then))}")
 
 
 if __name__ == "__main__":

@@ -1,14 +1,13 @@
-"""`needlesift clean` on seven IQU channels, in units of one IQU analysis on the same two threads."""
+"""`needlesift clean` on seven IQU channels, beside an earlier commit on the same two threads."""
 
 import argparse
 import json
-import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from common import best_of, run_needlesift
+from common import RELEASE, ROOT, run_needlesift, unpack
 
 from needlesift import threads
 from needlesift.config.run import load_config
@@ -16,8 +15,8 @@ from needlesift.formats.healpix_output import stokes_columns, write_maps
 from needlesift.sphere import harmonics, pixels
 
 
-def write_observation(folder: Path, nside: int) -> float:
-    """Planck's frequencies and noise on a Gaussian sky with 75% kept. Returns the unit of time."""
+def write_observation(folder: Path, nside: int) -> None:
+    """Planck's frequencies and noise on a Gaussian sky with 75% kept."""
     rng, ell, fwhm = np.random.default_rng(1), np.arange(2 * nside + 1), 15 * 1024 / nside
     spectrum = 100 * (ell >= 2) * harmonics.gaussian_beam(fwhm, 2 * nside) ** 2 / (ell + 5) ** 2
     cmb, dust = (
@@ -26,7 +25,6 @@ def write_observation(folder: Path, nside: int) -> float:
         )
         for _ in range(2)
     )
-    unit, _ = best_of(3, lambda: harmonics.stokes_alms(cmb, 2 * nside))
     height = np.abs(pixels.vectors(nside)[:, 2])
     write_maps(folder / "mask.fits", {"MASK": height > 0.25}, unit="", frame="galactic")
     cmb, dust, channels = cmb.astype(np.float32), (dust / (0.1 + height)).astype(np.float32), []
@@ -42,29 +40,41 @@ def write_observation(folder: Path, nside: int) -> float:
     content = {"channels": channels, "mask": "mask.fits", "target_ghz": 143}
     content["templates"] = [[30, 44], [217, 100], [353, 217]]
     (folder / "observation.yaml").write_text(json.dumps(content))
-    return unit
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("methods", nargs="*", default=["ilc_masked"])
     parser.add_argument("--nside", type=int, nargs="+", default=[1024])
+    parser.add_argument("--commit", default=RELEASE)
+    parser.add_argument("--rounds", type=int, default=1)
     arguments = parser.parse_args()
     threads.limit(2)
     for nside in arguments.nside:
         with tempfile.TemporaryDirectory() as folder:
             # In a process of its own, or its memory would count toward the command's peak.
             with ProcessPoolExecutor(1) as pool:
-                unit = pool.submit(write_observation, Path(folder), nside).result()
-            for method in arguments.methods:
-                words = ("clean", "observation.yaml", "--method", method, "--out", method)
-                wall, _, memory = run_needlesift(folder, *words, "--threads", "2")
+                pool.submit(write_observation, Path(folder), nside).result()
+            roots = unpack(arguments.commit, Path(folder, "then")), ROOT
+            for method in arguments.methods * arguments.rounds:
+                words = (
+                    "clean",
+                    "observation.yaml",
+                    "--method",
+                    method,
+                    "--out",
+                    "out",
+                    "--overwrite",
+                )
+                (before, _, held), (wall, _, memory) = (
+                    run_needlesift(folder, *words, "--threads", "2", PYTHONPATH=f"{root}/src")
+                    for root in roots
+                )
                 print(
-                    f"{method}, nside {nside}: {wall:.0f} s = {wall / unit:.0f} analyses of "
-                    f"{unit:.2f} s; {memory:.1f} GB",
+                    f"{method}, nside {nside}: {wall:.0f} s and {memory:.2f} GB, which is "
+                    f"{wall / before:.2f} and {memory / held:.2f} of {arguments.commit}'s",
                     flush=True,
                 )
-                print(Path(folder, "benchmark.log").read_text(), file=sys.stderr)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
-"""Runs in the peers' environment: times them on the maps that peers.py has saved."""
+"""Runs in the peers' environment: times each piece of work that peers.py names on its input."""
 
 import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -67,11 +68,15 @@ def gnilc() -> Any:
     return separate(data, given["planck"], run | {"adapt_nside": True})
 
 
-results: dict[str, Any] = {}
-results["needlets_s"], scales = best_of(2, needlets)
-results["needlets"] = np.array(scales) * np.sqrt(12) * 512  # without its factor 1/√npix
-results["ilc_masked_s"], results["ilc_masked"] = best_of(3, lambda: ilc(0.0))
-results["ilc_local_s"], results["ilc_local"] = best_of(3, lambda: ilc(0.01))
-results["local_b_s"], results["local_b"] = best_of(1, ilc_of_b)
-results["gnilc_s"], results["gnilc"] = best_of(1, gnilc)
-np.savez(folder / "peers.npz", **results)
+WORK = {
+    "needlets": needlets,
+    "ilc_masked": lambda: ilc(0.0),
+    "ilc_local": lambda: ilc(0.01),
+    "local_b": ilc_of_b,
+    "gnilc": gnilc,
+}
+for name in map(str.strip, sys.stdin):
+    with redirect_stdout(sys.stderr):
+        seconds, result = best_of(1, WORK[name])
+    np.save(folder / f"{name}.npy", result)
+    print(f"seconds {seconds}", flush=True)

@@ -1,4 +1,4 @@
-"""needlesift beside mtneedlet and BROOM: the same maps, one thread, one run."""
+"""needlesift beside mtneedlet and BROOM: the same maps, one thread, and in turn, since speeds drift."""
 
 import subprocess
 import sys
@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Callable, Iterable
 from itertools import repeat
 from pathlib import Path
+from subprocess import PIPE
 from typing import Any
 
 import numpy as np
@@ -24,8 +25,10 @@ from needlesift.simulation.galaxy import galaxy_templates
 from needlesift.sphere import harmonics, masks
 from needlesift.sphere.needlets import Needlets
 
-HERE = Path(__file__).parent
+HERE = Path(__file__).resolve().parent
 FREQUENCIES = (100, 143, 217)
+# Each side's best time counts. The peers' slowest take half a minute a round.
+ROUNDS = {"needlets": 3, "ilc_masked": 9, "ilc_local": 9, "local_b": 3, "gnilc": 2}
 
 
 def peers_python() -> Path:
@@ -118,41 +121,48 @@ def comparisons(sky: dict[str, Any]) -> dict[str, tuple[Callable[[], Any], Calla
     }
 
 
+def worst_scale(scales: list[Array], theirs: Array) -> float:
+    """Our coarser grids lose nothing if the peer's full-size maps can be rebuilt from them."""
+    theirs = theirs * np.sqrt(12) * 512  # without its factor 1/√npix
+    return max(
+        np.std(harmonics.synthesis(harmonics.analysis(ours, band.lmax, iterations=6), 512) - other)
+        / np.std(other)
+        for band, ours, other in zip(Needlets.standard(1024).bands, scales, theirs, strict=True)
+        if band.j  # the CMB has no monopole or dipole
+    )
+
+
+def race(peer: subprocess.Popen, name: str, work: Callable[[], Any]) -> tuple[str, Any]:
+    """The times in words, and our result."""
+    assert peer.stdin and peer.stdout
+    rounds = []
+    for _ in range(ROUNDS[name]):
+        print(name, file=peer.stdin, flush=True)
+        answer = next(line for line in peer.stdout if line.startswith("seconds "))
+        seconds, result = best_of(1, work)
+        rounds.append((seconds, float(answer.split()[1])))
+    ours, theirs = np.min(rounds, axis=0)
+    share = f"{transform_share(work):.0%} in transforms"
+    return f"{ours:.3f} s against {theirs:.3f} s, {theirs / ours:.1f} times faster; {share}", result
+
+
 def main() -> None:
     threads.limit(1)
     sky = test_skies()
     with tempfile.TemporaryDirectory() as folder:
         np.savez(Path(folder, "input.npz"), **sky)
         write_maps(Path(folder, "mask.fits"), {"MASK": sky["mask"]}, unit="", frame="galactic")
-        command = [peers_python(), "-W", "ignore", HERE / "peer_side.py", folder]
-        subprocess.run(list(map(str, command)), cwd=folder, check=True)
-        peers = dict(np.load(Path(folder, "peers.npz")))
-
-    def report(name: str, work: Callable[[], Any], seconds: float, quality: str) -> None:
-        peer = float(peers[f"{name}_s"])
-        print(
-            f"{name}: {seconds:.3f} s against {peer:.3f} s, {peer / seconds:.1f} times faster; "
-            f"{transform_share(work):.0%} in transforms; {quality}"
-        )
-
-    def needlets() -> list[Array]:
-        return Needlets.standard(1024).analyse(sky["alm"])
-
-    seconds, scales = best_of(5, needlets)
-    # Our coarser grids lose nothing if the peer's full-size maps can be rebuilt from them.
-    worst = max(
-        np.std(harmonics.synthesis(harmonics.analysis(ours, b.lmax, iterations=6), 512) - theirs)
-        / np.std(theirs)
-        for b, ours, theirs in zip(
-            Needlets.standard(1024).bands, scales, peers["needlets"], strict=True
-        )
-        if b.j  # the CMB has no monopole or dipole
-    )
-    report("needlets", needlets, seconds, f"scales differ by at most {worst:.0e}")
-    for name, (work, error) in comparisons(sky).items():
-        seconds, result = best_of(3, work)
-        quality = f"error {error(result):.4f} µK, the peer's {error(peers[name]):.4f}"
-        report(name, work, seconds, quality)
+        command = [str(peers_python()), "-W", "ignore", str(HERE / "peer_side.py"), folder]
+        with subprocess.Popen(command, cwd=folder, stdin=PIPE, stdout=PIPE, text=True) as peer:
+            times, scales = race(
+                peer, "needlets", lambda: Needlets.standard(1024).analyse(sky["alm"])
+            )
+            worst = worst_scale(scales, np.load(Path(folder, "needlets.npy")))
+            print(f"needlets: {times}; scales differ by at most {worst:.0e}")
+            for name, (work, error) in comparisons(sky).items():
+                times, result = race(peer, name, work)
+                theirs = error(np.load(Path(folder, f"{name}.npy")))
+                print(f"{name}: {times}; error {error(result):.4f} µK, the peer's {theirs:.4f}")
 
 
 if __name__ == "__main__":

@@ -85,7 +85,7 @@ def test_stored_channels_give_the_bandpowers_of_drawing_them_again(theory, monke
     settings = experiment("simons", "simons", angle_rms_deg=1, leakage_rms=0.02, **SMALL)
     simulation = simulator(settings, theory, galaxy(32))
     with monkeypatch.context() as patch:
-        patch.setattr(simulation, "observe", None)
+        patch.setattr(simulation, "observe", pytest.fail)
         read = bandpowers(simulation, ["ilc_masked"], 1)
     monkeypatch.setattr(stored, "_MOST_OBSERVED_BYTES", 0)
     for key, values in bandpowers(simulation, ["ilc_masked"], 1).items():

@@ -24,6 +24,8 @@ _QUIET = 5.0
 # The gains stay as stated if fitting them regains less than this share of the CMB's power.
 _HARMLESS = 0.03
 _STEPS = 40
+# Gains that a rough sample moves by less than this need no second look.
+_UNMOVED = 1e-4
 
 
 @dataclass(frozen=True)
@@ -102,8 +104,14 @@ def fit_gains(observation: Observation, prior: Gains) -> Gains:
     if not prior.errors.any():
         return prior
     usable = observation.survey.comparable
-    covariances = [calibration_covariance(observation, index) for index in range(len(usable))]
-    return best_gains(covariances, usable, prior)[0]
+    for rough in (True, False):
+        covariances = [
+            calibration_covariance(observation, i, rough=rough) for i in range(len(usable))
+        ]
+        found = best_gains(covariances, usable, prior)[0]
+        if np.abs(found.values - prior.values).max() < _UNMOVED:
+            break
+    return found
 
 
 class Calibrator:

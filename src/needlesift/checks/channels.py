@@ -113,7 +113,9 @@ def _mismatches(
     observation: Observation, gains: Gains, sigmas: Array, field: str, sources: Sequence[Source]
 ) -> Iterator[Finding]:
     survey, ghz = observation.survey, np.array(observation.survey.frequencies_ghz)
-    raw = [calibration_covariance(observation, index) for index in range(len(survey.comparable))]
+    raw = [
+        calibration_covariance(observation, i, rough=True) for i in range(len(survey.comparable))
+    ]
     gross, cancelled = Counter[int](), False
     for covariance, used, modes in zip(
         raw, survey.comparable, np.divide(survey.band_modes, 2), strict=True

@@ -40,8 +40,9 @@ def looks_reordered(values: Array) -> bool:
         return False
     roughness = []
     for here, there in _neighbours(nside):
-        steps = np.abs(values[here] - values[there])
-        roughness.append(np.nanmean(steps) if np.isfinite(steps).sum() > 300 else np.inf)
+        steps = np.abs(values.take(here) - values.take(there))
+        steps = steps[~np.isnan(steps)]
+        roughness.append(steps.mean() if len(steps) > 300 else np.inf)
     along_rings, across_rings, reordered = *roughness[:2], min(roughness[2:])
     # What depends on latitude alone is smooth in either order, but far smoother along its rings.
     return bool(reordered < 0.75 * across_rings < np.inf and along_rings > 0.3 * reordered)
@@ -185,10 +186,11 @@ def _sentinel(source: Source, values: Array) -> Iterator[Finding]:
     typical = values[_sample(len(values))]
     typical = typical[np.isfinite(typical)]
     if len(typical) > 100:
-        centre, spread = np.median(typical), np.ptp(np.percentile(typical, [25, 75]))
-        for extreme in (np.nanmin(values), np.nanmax(values)):
-            count = np.count_nonzero(values == extreme)
-            if count > 4 and abs(extreme - centre) > 1000 * spread > 0:
+        for extreme in (np.fmin.reduce(values), np.fmax.reduce(values)):
+            if (count := np.count_nonzero(values == extreme)) <= 4:
+                continue
+            centre, spread = np.median(typical), np.ptp(np.percentile(typical, [25, 75]))
+            if abs(extreme - centre) > 1000 * spread > 0:
                 yield warning(
                     "stray_marker",
                     f"{source.title} has {count} pixels of the one outlying value {extreme:.4g} µK, "

@@ -14,6 +14,10 @@ class Method:
     def needs_templates(self) -> bool:
         return self.function.startswith("template")
 
+    @property
+    def is_local(self) -> bool:
+        return self.function.startswith("ilc_local")
+
 
 METHODS = {
     "template_needlet": Method("template_needlet:plain", "Needlet template fit"),

@@ -57,11 +57,11 @@ class Cells:
         # A few cells at a time stay in the cache, and spare a copy of the maps.
         for part in np.array_split(occupied, 1 + len(occupied) * self._index.shape[1] // 2**14):
             index = self._index[part]
-            values = (rows @ np.take(maps, index.ravel(), axis=1, mode="clip")).reshape(
+            values = (rows @ maps.take(index.ravel(), axis=1, mode="clip")).reshape(
                 -1, *index.shape
             )
-            values *= self._inside[part]
-            sums[part] = values.swapaxes(0, 1) @ values.transpose(1, 2, 0)
+            # With a second array, BLAS takes its routine for small matrices.
+            sums[part] = (values * self._inside[part]).swapaxes(0, 1) @ values.transpose(1, 2, 0)
         return sums
 
     def smoothed(self, sums: Array) -> Array:

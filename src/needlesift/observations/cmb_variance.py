@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..linear import RIDGE
+from ..sphere import harmonics, pixels
 from ..sphere.products import masked_covariance
 from .observation import Observation
 
@@ -11,6 +12,8 @@ from .observation import Observation
 CMB_RULES = 0.8
 # Five times the default uncertainty of a gain.
 _MISMATCH = 0.05
+# The sky is ranked in cells of about 7°.
+_CELL_NSIDE = 8
 
 
 def common_variance(covariance: Array, mismatch: float) -> float:
@@ -28,18 +31,22 @@ def cmb_share(covariance: Array, mismatch: float) -> float:
     return common_variance(covariance, mismatch) / quietest if quietest > 0 else 0.0
 
 
-def calibration_covariance(observation: Observation, index: int) -> Array:
+def calibration_covariance(observation: Observation, index: int, *, rough: bool = False) -> Array:
     """A band's covariance; over the fainter half of the sky, if foregrounds rule the whole."""
     survey, covariance = observation.survey, observation.covariance(index)
     used = np.flatnonzero(survey.usable[index])
     if cmb_share(covariance[np.ix_(used, used)], _MISMATCH) >= CMB_RULES:
         return covariance
-    key = ("calibration_covariance", index)
+    stride = survey.rough_stride(index) if rough else survey.band_samples[index][0]
+    key = ("calibration_covariance", index, stride)
     if key not in observation.shared:
-        beta, inside = observation.sample(index)
+        bands = survey.needlets.bands
+        cells = np.arange(12 * min(_CELL_NSIDE, bands[0].nside) ** 2, dtype=np.int16)
+        cells = harmonics.on_rings(pixels.regrade(cells, bands[index].nside), stride)
+        inside = harmonics.on_rings(survey.band_masks[index], stride)
+        beta = observation.sample(index, stride)
         by_variance = used[np.argsort(np.diag(covariance)[used])]
         squares = (beta[by_variance[-1]] - beta[by_variance[0]]) ** 2 * inside
-        cells = survey.sample_cells[index]
         cover = np.bincount(cells, inside)
         power = np.bincount(cells, squares) / np.maximum(cover, 1)
         faint = power <= np.median(power[cover > 0])

@@ -23,6 +23,8 @@ from .response import Response
 _MODES_PER_WEIGHT = 20
 # With so many modes, every fifth ring gives a covariance to 0.3%.
 _PLENTY_OF_MODES, _STRIDE = 4e5, 5
+# A fifth of so many modes gives the gains to under 5e-4.
+_MODES_FOR_GAINS = 2e4
 # With so many draws, the noise's covariance is known far better than the data's.
 _COVARIANCE_DRAWS = 20
 
@@ -158,12 +160,11 @@ class Survey:
             (s, harmonics.on_rings(m, s)) for s, m in zip(strides, self.band_masks, strict=True)
         ]
 
-    @cached_property
-    def sample_cells(self) -> list[Array]:
-        """For each pixel of `band_samples`, the number of its cell of about 7°."""
-        cells = np.arange(12 * min(8, self.needlets.bands[0].nside) ** 2, dtype=np.int16)
-        pairs = zip(self.needlets.bands, self.band_samples, strict=True)
-        return [harmonics.on_rings(pixels.regrade(cells, b.nside), s) for b, (s, _) in pairs]
+    def rough_stride(self, index: int) -> int:
+        """That for a first look at the gains. It saves time on the full sky, where Parseval's theorem
+        gives the methods their covariance without any coefficients."""
+        plenty = self.band_masks[index].all() and self.band_modes[index] > _MODES_FOR_GAINS
+        return _STRIDE if plenty else self.band_samples[index][0]
 
 
 def described(responses: Sequence[Response], fields: str, lmax: int) -> dict[str, Any]:
@@ -237,7 +238,8 @@ class Observation:
                 window = self.survey.needlets.bands[index].window
                 self.shared[key] = harmonics.sky_covariance(harmonics.filtered(self.alms, window))
             else:
-                self.shared[key] = masked_covariance(*self.sample(index))
+                stride, inside = self.survey.band_samples[index]
+                self.shared[key] = masked_covariance(self.sample(index, stride), inside)
         return self.shared[key]
 
     def covariance_in(self, index: int, region: Array) -> Array:
@@ -250,15 +252,14 @@ class Observation:
         change = products(beta, region & ~mask) - products(beta, mask & ~region)
         return (self.covariance(index) * np.count_nonzero(mask) + change) / count
 
-    def sample(self, index: int) -> tuple[Array, Array]:
-        """The coefficients that a band's covariance is taken from, and the mask on them."""
-        stride, mask = self.survey.band_samples[index]
-        if stride == 1:
-            return self.coefficients(index), mask
+    def sample(self, index: int, stride: int) -> Array:
+        """A band's coefficients on every so many rings."""
+        if stride == 1 or ("coefficients", index) in self.shared:
+            return harmonics.on_rings(self.coefficients(index), stride)
         key = ("coefficients", index, stride)
         if key not in self.shared:
             self.shared[key] = self.survey.needlets.bands[index].analyse(self.alms, stride=stride)
-        return self.shared[key], mask
+        return self.shared[key]
 
     @cached_property
     def noise_power(self) -> Array | None:

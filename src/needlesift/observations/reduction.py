@@ -19,9 +19,16 @@ from .sources import Reader, Source
 _SMALL_NSIDE = 128
 
 
+def _dipoles(vectors: Array) -> tuple[Array, Array]:
+    """1, x, y and z at some pixels, and the inverse of their products."""
+    design = np.ones((4, len(vectors)))
+    design[1:] = vectors.T
+    return design, np.linalg.pinv(gram(design))
+
+
 @lru_cache(maxsize=2)
-def _dipoles(nside: int) -> Array:
-    return np.vstack([np.ones(12 * nside**2), pixels.vectors(nside).T])
+def _whole_sky_dipoles(nside: int) -> tuple[Array, Array]:
+    return _dipoles(pixels.vectors(nside))
 
 
 def _dipole_alm(amplitudes: Array) -> Array:
@@ -38,16 +45,13 @@ class _HealpixPixels:
         self._filler = None if kept.all() else Filler(kept)
 
     @cached_property
-    def _dipole_fit(self) -> tuple[Array, Array, Array]:
-        """Kept pixels, a million at most; 1, x, y and z there; and the inverse of their products."""
+    def _dipole_fit(self) -> tuple[Array | slice, Array, Array]:
+        """Kept pixels, a million at most, and their `_dipoles`."""
+        if self.nside <= _SMALL_NSIDE and self.kept.all():
+            return slice(None), *_whole_sky_dipoles(self.nside)
         chosen = np.flatnonzero(self.kept)
         chosen = chosen[:: 1 + len(chosen) // 2**20].copy()
-        if self.nside <= _SMALL_NSIDE:
-            design = _dipoles(self.nside)
-            design = design if len(chosen) == design.shape[1] else design.take(chosen, axis=1)
-        else:
-            design = np.vstack([np.ones(len(chosen)), pixels.grid(self.nside).pix2vec(chosen).T])
-        return chosen, design, np.linalg.pinv(gram(design))
+        return chosen, *_dipoles(pixels.grid(self.nside).pix2vec(chosen))
 
     def dipole(self, values: Array) -> Array:
         """The amplitudes of 1, x, y and z that fit the kept pixels best."""
@@ -56,7 +60,7 @@ class _HealpixPixels:
 
     def _dipole_map(self, amplitudes: Array) -> Array:
         if self.nside <= _SMALL_NSIDE:
-            return amplitudes @ _dipoles(self.nside)
+            return amplitudes @ _whole_sky_dipoles(self.nside)[0]
         return harmonics.synthesis(_dipole_alm(amplitudes), self.nside)
 
     def fill(self, maps: Array) -> None:

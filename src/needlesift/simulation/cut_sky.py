@@ -19,6 +19,7 @@ from ..observations.prepare import Setup
 from ..observations.sources import FIELDS, Source
 from ..seeds import generator
 from ..sphere import harmonics
+from ..sphere.windowing import Window
 from .model import Simulator
 
 
@@ -98,18 +99,24 @@ class MapSimulator(Simulator):
         fields, nside, response = FIELDS[stokes], self.experiment.nside, self.responses[channel]
         rng = generator(*self.key, index, "noise", stokes, channel, split)
         spectra = response.noise_spectra(fields, self.experiment.sky_lmax)
-        maps = np.zeros((len(stokes), 12 * nside**2))
+        shape, observed = (len(stokes), 12 * nside**2), self._observed
+        maps = np.zeros((len(stokes), len(observed.values)))
         if response.transfer is None and not response.detector.noise_fwhm_arcmin:
             white = spectra[0, 0]
-            maps = rng.standard_normal(maps.shape) * math.sqrt(
-                white * maps.shape[1] / (4 * math.pi)
-            )
+            maps = observed.on_its_rings(rng.standard_normal(shape))
+            maps *= math.sqrt(white * shape[1] / (4 * math.pi))
             spectra = np.maximum(spectra - white, 0)
         if spectra.any():
             spectra[:, :2] = 0
             alms = np.array([harmonics.gaussian_alm(spectrum, rng=rng) for spectrum in spectra])
-            maps += harmonics.stokes_maps(alms, fields, nside)
-        return maps
+            maps += observed.rings.synthesis(alms, self.experiment.sky_lmax, 2 * (stokes == "QU"))
+        return observed.on_the_sphere(maps)
+
+    @cached_property
+    def _observed(self) -> Window:
+        """Its rings are the only ones that need noise."""
+        observed = np.logical_or.reduce(np.isfinite(self._noise_rms))
+        return Window(observed, observed)
 
     def _signal_maps(self, sky: Mapping[str, Array], leakage: Array | None = None) -> list[Array]:
         """Each channel's Stokes maps, from each field's alms before the stated response."""
@@ -131,7 +138,8 @@ class MapSimulator(Simulator):
         for channel, split in np.ndindex(maps.shape[:2]):
             parts = (part for part in ("I", "QU") if part in stokes)
             noise = np.vstack([self._even_noise(part, index, channel, split) for part in parts])
-            maps[channel, split] = signal[channel] + noise * self._noise_rms[channel]
+            noise *= self._noise_rms[channel]
+            np.add(signal[channel], noise, out=maps[channel, split])
         return maps
 
     def _holding(self, maps: Sequence[Array] | Array) -> list[Source]:

@@ -67,6 +67,7 @@ class Spectrometer:
                 coupling = scalar_coupling(window, survey.needlets.lmax, engine)
             self.fixed = FixedWindow(window, coupling, self.beams, edges)
         self.uneven = Unevenness(*self.fixed.local_weights(), survey.variances)
+        self._last: tuple[list[Array], Estimator] = [], self.fixed
 
     @cached_property
     def _by_scale(self) -> ScaleWindows:
@@ -77,10 +78,16 @@ class Spectrometer:
         present = [each for each in holes if each is not None]
         if not present:
             return self.fixed
+        every = [mask for each in present for mask in each]
+        # The thresholded ILCs drop the same coefficients, so one's estimator serves the next.
+        if len(every) != len(self._last[0]) or not all(map(np.array_equal, every, self._last[0])):
+            self._last = every, self._per_scale(present)
+        return self._last[1]
+
+    def _per_scale(self, holes: Sequence[Sequence[Array]]) -> Estimator:
         if isinstance(self.fixed, PurifiedWindow):
-            needlets = self.survey.needlets
-            return PurifiedPerScale(self.fixed, needlets, present, self.beams, self.edges)
-        return self._by_scale.masked(present[0], self.beams, self.edges)
+            return PurifiedPerScale(self.fixed, self.survey.needlets, holes, self.beams, self.edges)
+        return self._by_scale.masked(holes[0], self.beams, self.edges)
 
     def _stated_noise(
         self, estimator: Estimator, seen: Sequence[Observation], solutions: Sequence[Solution]

@@ -11,6 +11,8 @@ from ..arrays import Array
 
 # So many pixels stay in the cache while they are gathered.
 _CHUNK = 2**16
+# Up to this grid, tables with an entry for each pixel are small enough to keep.
+_SMALL_NSIDE = 256
 
 
 def nside_of(maps: Array) -> int:
@@ -75,12 +77,20 @@ def children(values: Array, nside: int) -> Array:
     return values[None] if same else values.take(_children_index(nside), mode="clip")
 
 
+@lru_cache(maxsize=16)
+def _parents(nside: int, coarse: int) -> Array:
+    """The RING index at the `coarse` nside of each RING pixel."""
+    return to_ring(np.repeat(ring_index(coarse), (nside // coarse) ** 2))
+
+
 def regrade(maps: Array, nside: int) -> Array:
     """Change resolution by averaging or repeating pixels."""
     old = nside_of(maps)
     if nside == old:
         return maps
     if nside > old:
+        if nside <= _SMALL_NSIDE:
+            return np.take(maps, _parents(nside, old), axis=-1, mode="clip")
         return to_ring(np.repeat(to_nested(maps), (nside // old) ** 2, axis=-1))
     parts = (old // nside) ** 2
     means = [nested_sums(row, parts) / parts for row in maps.reshape(-1, maps.shape[-1])]
@@ -89,6 +99,8 @@ def regrade(maps: Array, nside: int) -> Array:
 
 def regrade_mask(mask: Array, nside: int, *, share: float = 0.5) -> Array:
     """A boolean mask at `nside`. A coarser pixel stays if `share` of it, or more, was kept."""
+    if mask.dtype == bool and nside != nside_of(mask) and mask.all():
+        return np.ones(12 * nside**2, bool)
     if nside >= nside_of(mask):
         return regrade(mask, nside)
     if share == 1 and mask.dtype == bool:

@@ -4,6 +4,7 @@ A transform costs in proportion to its rings, so work that needs only some leave
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
@@ -43,9 +44,18 @@ class Rings:
         theta, counts, phi0 = self.theta[chosen], self.counts[chosen], self.phi0[chosen]
         return Rings(theta, counts, phi0, self.areas[chosen], self.real)
 
+    def runs(self, chosen: Array) -> Iterator[tuple[slice, slice]]:
+        """Each run of `chosen` rings, as its pixels in a map of those alone and in one of all rings."""
+        edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False))
+        done, bounds = 0, np.append(self.starts, self.counts.sum())[edges]
+        for first, last in bounds.reshape(-1, 2):
+            yield slice(done, done := done + last - first), slice(first, last)
+
     def pick(self, maps: Array, chosen: Array) -> Array:
         """From maps on all rings to those on the rings where `chosen` is true."""
-        return maps if chosen.all() else np.compress(np.repeat(chosen, self.counts), maps, axis=-1)
+        if chosen.all():
+            return maps
+        return np.concatenate([maps[..., run] for _, run in self.runs(chosen)], axis=-1)
 
     def holding(self, marked: Array) -> Array:
         """Whether each ring holds a `marked` pixel."""

@@ -39,7 +39,7 @@ class Window:
             if cut.mean() + _POLAR_COST * (not self._is_fine) < self._chosen.mean():
                 self._chosen, self._level = cut, 1
         self.rings = self._every[self._chosen]
-        self.values: Array = np.asarray(self._every.pick(values, self._chosen), self.rings.real)
+        self.values: Array = np.asarray(self.on_its_rings(values), self.rings.real)
         if self._level:
             self.values = self.values - 1
 
@@ -78,12 +78,16 @@ class Window:
             return total / inside
         return (4 * math.pi * harmonics.sky_covariance(alms) - total) / (4 * math.pi - inside)
 
+    def on_its_rings(self, maps: Array) -> Array:
+        return self._every.pick(maps, self._chosen)
+
     def on_the_sphere(self, maps: Array) -> Array:
         """From maps on the `rings` to whole ones, with 0 elsewhere."""
         if self._chosen.all():
             return maps
         whole = np.zeros((*maps.shape[:-1], self._every.counts.sum()), maps.dtype)
-        whole[..., np.repeat(self._chosen, self._every.counts)] = maps
+        for ours, theirs in self._every.runs(self._chosen):
+            whole[..., theirs] = maps[..., ours]
         return whole
 
 
