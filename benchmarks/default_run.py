@@ -8,6 +8,7 @@ import csv
 import tempfile
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -36,15 +37,15 @@ def by_rule(folder: Path) -> Counter[str]:
 
 def largest_moves(then: Path, now: Path) -> str:
     """In units of each realisation's own error."""
-    before, after, bandpowers = np.load(then), np.load(now), 0.0
+    before, after, largest = np.load(then), np.load(now), dict.fromkeys(QUANTITIES, 0.0)
     for key in before:
         stem, _, quantity = key.rpartition("/")
         if quantity in QUANTITIES and f"{stem}/recovered" in before:
             moves = np.abs(after[key] - before[key]) / after[f"{stem}/error"]
-            bandpowers = max(bandpowers, np.nanmax(moves))
+            largest[quantity] = max(largest[quantity], np.nanmax(moves))
     best, low, high = after["joint/r"].T
-    r = np.max(np.abs(best - before["joint/r"][:, 0]) / (high - low) * 2)
-    return f"a bandpower by {bandpowers:.4f}σ, and r by {r:.4f}σ"
+    largest["r"] = np.max(np.abs(best - before["joint/r"][:, 0]) / (high - low) * 2)
+    return ", ".join(f"{name} {move:.4f}σ" for name, move in largest.items())
 
 
 def main() -> None:
@@ -58,7 +59,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(2) as pool:
         roots = unpack(arguments.commit, Path(scratch, "source")), ROOT
         then, now = folders = Path(scratch, "then"), Path(scratch, "now")
-        runs = pool.map(lambda *at: run(*at, arguments.config, arguments.settings), roots, folders)
+        runs = pool.map(
+            partial(run, config=arguments.config, settings=arguments.settings), roots, folders
+        )
         (_, before, held), (_, cpu, memory) = runs
         earlier = by_rule(then)
         for name, seconds in by_rule(now).most_common():
@@ -66,7 +69,9 @@ def main() -> None:
         print(f"{cpu:.0f} CPU s, {cpu / before:.2f} of {arguments.commit}'s {before:.0f}")
         print(f"The largest job takes {memory:.2f} GB, and took {held:.2f}")
         for path in sorted(then.glob("results/*/spectra/*.npz")):
-            print(f"{path.stem}: at most, {largest_moves(path, now / path.relative_to(then))}")
+            print(
+                f"{path.stem}: the largest moves are {largest_moves(path, now / path.relative_to(then))}"
+            )
 
 
 if __name__ == "__main__":

@@ -16,6 +16,14 @@ def keep_freed() -> None:
         mallopt(_M_MMAP_MAX, 0)
 
 
+def use_small_pages() -> None:
+    """Huge pages cost seconds a gigabyte on some virtual machines, and gain little once memory is kept.
+
+    Call it before NumPy loads.
+    """
+    os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
+
+
 def avoid_slow_sorting() -> None:
     """On AMD's processors, NumPy sorts six times as fast without AVX-512.
 

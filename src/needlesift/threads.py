@@ -2,6 +2,10 @@
 
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
 
 _VARIABLES = (
     "OMP_NUM_THREADS",  # also CAMB and NaMaster
@@ -21,6 +25,20 @@ def count() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+@cache
+def _pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def for_small_matrices() -> Iterator[None]:
+    """Hold BLAS to one thread. On the matrices of a fit, two take twice as long."""
+    with _pools().limit(limits=1, user_api="blas"):
+        yield
 
 
 def limit(threads: int) -> None:

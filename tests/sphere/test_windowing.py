@@ -56,6 +56,7 @@ def test_a_window_on_polarisation_gives_healpys_pseudo_alms(shape):
 
 def test_a_galactic_cut_takes_under_half_of_the_rings():
     assert len(Window(kept("cut", 256)).rings.theta) < 1023 / 2
+    assert len(Window(kept("cut", 256), lmax=600).rings.theta) > 1023 / 2
 
 
 @pytest.mark.parametrize("shape", ["patch", "cut"])

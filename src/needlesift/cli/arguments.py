@@ -198,6 +198,7 @@ def _dispatch(argv: list[str]) -> int:
         init(overwrite=arguments.overwrite)
         return 0
     process.keep_freed()
+    process.use_small_pages()
     if arguments.threads is not None:
         from .. import threads
 

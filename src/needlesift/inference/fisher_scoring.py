@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .. import threads
 from ..arrays import Array
 from ..config.priors import kind_of
 from ..spectra.spectrum import Estimate
@@ -121,6 +122,7 @@ def _learned(foregrounds: Marginalised, linear: Linearised) -> Solved:
     return linear.solve()
 
 
+@threads.for_small_matrices()
 def converge(
     model: SkyModel,
     likelihood: BandpowerLikelihood,

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from .. import threads
 from ..calibration.angles import Angles
 from ..calibration.gains import Gains
 from ..config.observation import Likelihood
@@ -40,6 +41,7 @@ def fit_jointly(
     return converge(SkyModel(likelihood.data, theory, settings, gains), likelihood)
 
 
+@threads.for_small_matrices()
 def joint_posterior(fit: Fit, angles: Angles | None = None) -> Posterior:
     """r's posterior with all that is needed to judge it. Without `angles`, they are exact."""
     (parameters, correlation), (pte, dof) = fitted_parameters(fit), goodness(fit)

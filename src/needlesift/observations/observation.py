@@ -127,7 +127,7 @@ class Survey:
 
     @cached_property
     def mask_window(self) -> Window:
-        return Window(self.mask)
+        return Window(self.mask, lmax=self.needlets.lmax)
 
     @cached_property
     def band_footprints(self) -> list[Array]:

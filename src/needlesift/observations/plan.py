@@ -11,7 +11,7 @@ from ..config.cleaning import check_method, template_indices
 from ..config.observation import Analysis
 from ..config.run import resolve_engine
 from ..errors import InputError
-from ..sphere import harmonics, pixels
+from ..sphere import harmonics, pixels, precision
 from ..sphere.frames import common_frame
 from ..sphere.pixel_window import pixel_window
 from .components import responses_to
@@ -78,9 +78,11 @@ class Plan:
         parts, rows, channels = len(self.sources[0].parts), len(self.stokes), len(self.sources)
         finest = max(self.nside, *(source.nside for source in self.sources))
         images = max(source.grid.size if source.grid else 0 for source in self.sources)
-        maps = 8 * (12 * finest**2 + images) * (rows * (parts + 2) + 3)
-        alms = 8 * self.lmax**2 * channels * (rows * parts + 2)
-        return maps + alms + 8 * 12 * self.work_nside**2 * (2 * channels + 4)
+        maps = (12 * finest**2 + images) * (rows * (parts + 2) + 3)
+        alms = self.lmax**2 * channels * (rows * parts + 2)
+        # In single precision, indices and the coupling matrices still take their eight bytes.
+        size = 5 if self.work_nside >= precision.SINGLE_FROM_NSIDE and not images else 8
+        return size * (maps + alms + 12 * self.work_nside**2 * (2 * channels + 4))
 
     def described(self) -> "Plan":
         """Without the means to read pixels, so that it can be pickled."""

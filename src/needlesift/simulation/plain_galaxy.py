@@ -17,15 +17,16 @@ class PlainGalaxy(Foregrounds):
 
     def __init__(self, nside: int, templates: Mapping[str, Array]) -> None:
         super().__init__(nside, {name: None for name in REFERENCE_GHZ if f"{name}_i" in templates})
-        self._template = cache(lambda name: pixels.regrade(templates[name], nside).astype(float))
+        self._template = cache(lambda name: pixels.regrade(templates[name], nside))
         self._at_reference = cache(lambda name: self._law(name, REFERENCE_GHZ[name]))
 
     def _law(self, name: str, ghz: float) -> Array:
         """Each pixel's spectrum in K_RJ, up to a factor."""
+        ghz = np.float64(ghz)  # so that the templates, in single precision, are widened
         log = np.log(ghz / REFERENCE_GHZ[name])
         if name == "dust":
             planck = np.expm1(KELVIN_PER_GHZ * ghz / self._template("dust_temperature"))
-            return np.exp((self._template("dust_beta") + 1) * log) / planck
+            return np.exp(self._template("dust_beta") * log + log) / planck
         if name == "ame":
             shifted = ghz * AME_PEAK_GHZ / self._template("ame_peak")
             return np.interp(shifted, *ame_emissivity()) / ghz**2

@@ -56,7 +56,8 @@ class FixedWindow:
     ) -> None:
         self.window = window
         self.master = Master(coupling, beam, edges)
-        self._lmax, self._product = beam.shape[-1] - 1, Window(window, within)
+        self._lmax = beam.shape[-1] - 1
+        self._product = Window(window, within, lmax=self._lmax)
         self._low_pass: dict[int, LowPassWindow] = {}
 
     @cached_property

@@ -69,17 +69,16 @@ class Rings:
     def synthesis(self, alm: Array, lmax: int, spin: int = 0, **options: Any) -> Array:
         """Maps from coefficients. The `options` are ducc0's."""
         rows = 1 if spin == 0 or options.get("mode") == "GRAD_ONLY" else 2
+        alms = np.asarray(alm, np.result_type(self.real, np.complex64))
         maps = ducc0.sht.synthesis(
-            alm=np.asarray(alm, np.result_type(self.real, np.complex64)).reshape(
-                -1, rows, alm.shape[-1]
-            ),
+            alm=alms.reshape(-1, rows, alm.shape[-1]),
             lmax=lmax,
             spin=spin,
             nthreads=threads.count(),
             **self._geometry,
             **options,
         )
-        return maps.reshape(*alm.shape[: -2 if spin else -1], *[2][:spin], maps.shape[-1])
+        return maps.reshape((*alm.shape[:-2], 2, -1) if spin else (*alm.shape[:-1], -1))
 
     def analysis(self, maps: Array, lmax: int, spin: int = 0, **options: Any) -> Array:
         """The sum of the pixels' values times their area and Y*_ℓm."""
@@ -92,7 +91,7 @@ class Rings:
             **self._geometry,
             **options,
         )
-        return alm.reshape(*maps.shape[: -2 if spin else -1], *[-1][:spin], alm.shape[-1])
+        return alm.reshape((*maps.shape[:-2], *alm.shape[-2:]) if spin else (*maps.shape[:-1], -1))
 
 
 @lru_cache(maxsize=32)

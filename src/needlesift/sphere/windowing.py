@@ -11,7 +11,7 @@ from .products import products
 
 # From this grid on, a map's way there and back changes its spectrum by under 1e-4.
 _FINE_NSIDE = 256
-# The way to the poles' error takes as long as this share of the rings.
+# On coarser grids that change is computed, which takes as long as this share of the rings.
 _POLAR_COST = 0.25
 # A window that was smoothed rings at about this share of its peak, far outside its mask.
 _RIPPLE = 1e-5
@@ -24,16 +24,16 @@ class Window:
 
     Where it is 1 on more rings, as around a Galactic cut, only what it takes away is transformed.
     Windows that are said to lie `within` the same one share its `rings` instead, and so their maps.
+    Give the `lmax` of the fields if it may pass 2·nside, since the whole sky then aliases too.
     """
 
-    def __init__(self, values: Array, within: Array | None = None) -> None:
+    def __init__(self, values: Array, within: Array | None = None, *, lmax: int = 0) -> None:
         nside, outline = nside_of(values), values if within is None else within
         self._every, self._level = rings.healpix(nside), 0
-        self._chosen = self._every.holding(outline > _RIPPLE * outline.max()) | (
-            nside < _LEAST_NSIDE
-        )
+        self._chosen = self._every.holding(outline > _RIPPLE * outline.max())
+        self._chosen |= nside < _LEAST_NSIDE
         self._nside, self._is_fine = nside, nside >= _FINE_NSIDE
-        if within is None and nside >= _LEAST_NSIDE:
+        if within is None and nside >= _LEAST_NSIDE and lmax <= 2 * nside:
             cut = self._every.holding(values != 1)
             cut[len(cut) // 2] |= not cut.any()  # ducc0 wants at least one ring
             if cut.mean() + _POLAR_COST * (not self._is_fine) < self._chosen.mean():
