@@ -63,6 +63,7 @@ def write_forecast(
 ) -> None:
     """`show` gets the headline as soon as it is known, and then the variants."""
     found, sky = list(forecasts_of(config, progress)), config.sky.label
+    stated = [each for each in found if each.name in config.experiments]  # no steps of a sweep
     tables = {"forecast": list(map(_headline, found))}
     notes = [f"{each.name}: {text}\n" for each in found for text in each.notes]
     texts = [
@@ -70,7 +71,7 @@ def write_forecast(
     ]
     show(texts[0])
     if with_variants:
-        tables |= _variants([each for each in found if each.name in config.experiments], progress)
+        tables |= _variants(stated, progress)
         texts.append(forecast_tables.variants_as_text(tables))
         show(texts[1])
     for name, rows in tables.items():
@@ -83,8 +84,8 @@ def write_forecast(
     from ..presentation.forecast_figure import forecast_figure
     from ..presentation.style import render
 
-    labels = {each.name: each.label for each in found if each.name in config.experiments}
+    labels = {each.name: each.label for each in stated}
     paths = [folder / f"forecast.{ending}" for ending in ("png", "pdf")]
-    warnings = [f"{x.name}: {f}" for x in found for f in x.findings if f.severity != "note"]
+    warnings = [f"{x.name}: {f}" for x in stated for f in x.findings if f.severity != "note"]
     heading = f"Forecast of r. Sky: {sky}"
     render(lambda: forecast_figure(tables, labels), heading, paths, config.figures, warnings)

@@ -16,7 +16,7 @@ from ..spectra.spectrum import Estimate
 
 # The change of r that is tolerated, in units of its error.
 SIGMAS = 0.3
-# So many patterns of errors give a tolerance to about a quarter; see benchmarks/forecast.py.
+# So many patterns of errors give a tolerance within a factor of two; see benchmarks/forecast.py.
 _PATTERNS = 8
 _MOST_TRIALS, _NEAR_ENOUGH = 6, 1.2
 
