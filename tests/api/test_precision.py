@@ -3,12 +3,14 @@
 import healpy as hp
 import numpy as np
 import pytest
-from helpers import galaxy
+from helpers import bandpowers, experiment, galaxy, simulator
 
 from needlesift.analysis.sequence import read_maps
 from needlesift.api.cleaned import Cleaned
 from needlesift.emission.cmb import cmb_alm
 from needlesift.observations.from_files import load_observation, plan_observation
+from needlesift.simulation.galaxy import galaxy_templates
+from needlesift.simulation.plain_galaxy import PlainGalaxy
 from needlesift.sphere import harmonics, masks, precision, rings
 
 NSIDE, FREQUENCIES = 64, (30, 95, 150, 220, 353)
@@ -64,3 +66,22 @@ def test_single_precision_moves_no_bandpower_nor_r(observation, in_single, metho
     for name, each in spectra.items():
         assert np.all(np.abs(single_spectra[name].d_ell - each.d_ell) < 0.02 * each.error)
     assert abs(single_r.best - r.best) < 0.02 * r.sigma
+
+
+def test_single_precision_moves_no_simulated_bandpower(theory, in_single):
+    """The shortcut leaves the whole plane in the maps, and nside 128 transforms only what is cut."""
+    settings = experiment("litebird", "forecast", lmax=130, fields=["T", "B"])
+    fewer = {
+        "channels": settings.channels[::2],
+        "target_ghz": 140,
+        "templates": [(280, 140), (40, 78)],
+    }
+    settings = settings.model_copy(update=fewer)
+    methods = ["template_pixel_thresholded", "ilc_masked", "ilc_thresholded"]
+    sky = PlainGalaxy(128, galaxy_templates(128, 1))
+    double = bandpowers(simulator(settings, theory, sky), methods, 1)
+    in_single()
+    single = bandpowers(simulator(settings, theory, sky), methods, 1)
+    for stem in (f"{field}/{method}" for field in "TB" for method in methods):
+        moves = single[f"{stem}/recovered"] - double[f"{stem}/recovered"]
+        assert moves.any() and np.all(np.abs(moves) < 0.02 * double[f"{stem}/error"]), stem

@@ -45,7 +45,7 @@ class ForegroundMaps:
         plan = self._plan
         by_channel = np.swapaxes([each.alms for each in separated.values()], 0, 1)
         maps = np.array(
-            [harmonics.stokes_maps(alms, plan.fields, plan.nside) for alms in by_channel]
+            [harmonics.stokes_maps(alms, plan.fields, plan.nside) for alms in by_channel], float
         )
         maps[..., ~self.mask] = np.nan
         return maps[:, 0] if self.stokes == "I" else maps

@@ -12,7 +12,7 @@ from ..config.cleaning import Cleaning
 from ..config.components import FrequencySpectrum
 from ..emission.bandpass import Bandpass
 from ..errors import InputError
-from ..sphere import harmonics, pixels
+from ..sphere import harmonics, pixels, precision
 from ..sphere.needlets import Needlets
 from ..sphere.products import masked_covariance, products
 from ..sphere.windowing import Window
@@ -127,7 +127,9 @@ class Survey:
 
     @cached_property
     def mask_window(self) -> Window:
-        return Window(self.mask, lmax=self.needlets.lmax)
+        # In single precision, the whole sky less a bright Galaxy would leave mostly rounding.
+        single = precision.real_type(self.nside) is np.float32
+        return Window(self.mask, self.mask if single else None, lmax=self.needlets.lmax)
 
     @cached_property
     def band_footprints(self) -> list[Array]:

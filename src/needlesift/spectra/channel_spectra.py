@@ -48,17 +48,15 @@ class ChannelSpectra:
     def of_channels(self, kept: Array) -> "ChannelSpectra":
         """With only the channels that have these indices, in the same bins."""
 
-        def block(values: Array | float, indices: Array) -> Array:
-            return (
-                np.asarray(values)[:, indices][:, :, indices]
-                if np.ndim(values)
-                else np.array(values)
-            )
+        def block(values: Array | float, indices: Array) -> Array | float:
+            if isinstance(values, np.ndarray) and values.ndim:
+                return values[:, indices][:, :, indices]
+            return values
 
         return replace(
             self,
-            total=block(self.total, kept),
-            noise=block(self.noise, kept),
+            total=self.total[:, kept][:, :, kept],
+            noise=self.noise[:, kept][:, :, kept],
             usable=self.usable[:, kept],
             bandpasses=[self.bandpasses[channel] for channel in kept],
             extra_scatter=block(self.extra_scatter, kept),

@@ -169,10 +169,8 @@ class ChannelSpectrometer:
         cmb: Array | None = None,
     ) -> ChannelSpectra:
         """With the `cmb`'s C_ℓ^BB, it and the noise are added as their means: the alms then lack both."""
-        seen, zones = (
-            [observations[field] for field in self._group],
-            zones or self.zones(observations),
-        )
+        zones = zones or self.zones(observations)
+        seen = [observations[field] for field in self._group]
         b, edges, estimators, unevens = seen[-1], self._edges, zones.estimators, zones.unevens
         assert b.noise_power is not None
         windows = [each.window for each in estimators]

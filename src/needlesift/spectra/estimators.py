@@ -16,6 +16,8 @@ from .master import Master
 
 # A window carries power this far in ℓ.
 MARGIN_ELL = 50
+# Leaving out this share of a window's power moves the estimate of a residual by under 0.01σ.
+_FAINT = 2e-5
 
 
 class Estimator(Protocol):
@@ -33,6 +35,11 @@ class Estimator(Protocol):
 def beyond(alm: Array, lmax: int) -> int:
     """How far a window carries the power of `alm` that fade toward their end."""
     return min(harmonics.lmax_of(alm) + MARGIN_ELL // 2, lmax)
+
+
+def _without_faint_end(alm: Array) -> Array:
+    power = harmonics.power(alm) * harmonics.mode_counts(harmonics.lmax_of(alm))
+    return harmonics.resize(alm, int(np.argmax(np.cumsum(power) > (1 - _FAINT) * power.sum())))
 
 
 def last_row(pseudo: Array, fields: int, lmax: int) -> Array:
@@ -81,8 +88,8 @@ class FixedWindow:
     def pseudo_of_large_scales(self, alm: Array) -> Array:
         lmax, top = harmonics.lmax_of(alm), beyond(alm, self._lmax)
         if lmax not in self._low_pass:
-            # The window's finer scales hold under 1e-4 of its power.
-            self._low_pass[lmax] = LowPassWindow(self._product.alm(max(lmax, 200)), lmax, top)
+            window_alm = _without_faint_end(self._product.alm(lmax + top))
+            self._low_pass[lmax] = LowPassWindow(window_alm, lmax, top)
         return last_row(harmonics.power(self._low_pass[lmax].times(alm)), 1, self._lmax)
 
     def local_weights(self) -> tuple[list[Array], Array]:

@@ -63,29 +63,22 @@ def mixed(weights: Array, alms: Array) -> Array:
 
 
 def on_rings(values: Array, stride: int) -> Array:
-    """The pixels of a map that `synthesis` gives with this `stride`."""
+    """A map's pixels on every so many rings."""
     nside = nside_of(values)
     return rings.healpix(nside).pick(values, rings.every(nside, stride))
 
 
-def synthesis(alm: Array, nside: int, *, spin: int = 0, stride: int = 1) -> Array:
-    """Maps from coefficients; with a `stride`, on every so many rings alone."""
-    grid = rings.healpix(nside)
-    if stride > 1:
-        grid = grid[rings.every(nside, stride)]
-    return grid.synthesis(alm, lmax_of(alm), spin)
+def synthesis(alm: Array, nside: int, *, spin: int = 0) -> Array:
+    """Maps from coefficients."""
+    return rings.healpix(nside).synthesis(alm, lmax_of(alm), spin)
 
 
 def polar_error(alm: Array, nside: int, spin: int = 0) -> Array:
-    """What a way to the pixels and back adds to `alm`, at the lowest m, with which they start."""
+    """What the way to the pixels and back adds to `alm`: the first of them, those of the lowest m."""
     lmax, mmax = lmax_of(alm), min(_POLAR_MMAX, nside // 8)
     grid = rings.healpix(nside).thinned(4 * mmax)  # few pixels a ring resolve those m
     low = alm[..., : alm_size(lmax) - alm_size(lmax - mmax - 1)]
     return grid.analysis(grid.synthesis(low, lmax, spin, mmax=mmax), lmax, spin, mmax=mmax) - low
-
-
-def errs_near_poles_alone(nside: int, lmax: int) -> bool:
-    return nside >= 128 and _POLAR_MMAX < lmax <= 2 * nside
 
 
 def analysis(maps: Array, lmax: int, *, spin: int = 0, iterations: int = 0) -> Array:
@@ -95,7 +88,7 @@ def analysis(maps: Array, lmax: int, *, spin: int = 0, iterations: int = 0) -> A
     """
     nside = nside_of(maps)
     alm = rings.healpix(nside).analysis(maps, lmax, spin)
-    if iterations <= 3 and errs_near_poles_alone(nside, lmax):
+    if iterations <= 3 and nside >= 128 and _POLAR_MMAX < lmax <= 2 * nside:
         before: Array | float = 0
         for _ in range(iterations):
             error = polar_error(alm, nside, spin)
