@@ -66,11 +66,7 @@ class Settings(BaseModel):
     """A frozen section of a YAML file that refuses keys it does not know."""
 
     model_config = ConfigDict(
-        frozen=True,
-        extra="forbid",
-        allow_inf_nan=False,
-        coerce_numbers_to_str=True,
-        defer_build=True,  # most jobs validate few sections
+        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
     )
 
     @model_validator(mode="before")
