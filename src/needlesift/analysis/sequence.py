@@ -131,10 +131,9 @@ class SkyAnalysis:
             # These steps share one field's needlet transforms, which are freed with this copy.
             observation = replace(stored, shared={})
             if field in pipeline.fields and any(METHODS[name].is_local for name in names):
+                # These come first, so that the gains' rough sample is picked from them.
                 for index in range(len(pipeline.survey.needlets.bands)):
-                    observation.coefficients(
-                        index
-                    )  # first, so that the gains' sample comes from them
+                    observation.coefficients(index)
             self.gains[field] = gains = calibrate(field, observation)
             if pipeline.setup:
                 found = check_channels(observation, field, gains, pipeline.setup.plan)

@@ -58,13 +58,15 @@ def fit_to_arrays(sky: SkyAnalysis, prefix: str) -> Iterator[tuple[str, Array]]:
 
 def observed_to_arrays(sky: SkyAnalysis, prefix: str) -> Iterator[tuple[str, Array]]:
     """The calibrated channels, if they came from maps and are small enough to be worth storing."""
-    arrays = {}
-    for field, each in sky.observations.items():
-        arrays[f"{prefix}/{field}/{OBSERVED}"] = np.array(
-            [each.alms, *(() if each.differences is None else each.differences)]
-        )
-    if sky.pipeline.setup and sum(each.nbytes for each in arrays.values()) <= _MOST_OBSERVED_BYTES:
-        yield from arrays.items()
+    if sky.pipeline.setup is None:
+        return
+    parts = {
+        field: [each.alms, *(() if each.differences is None else each.differences)]
+        for field, each in sky.observations.items()
+    }
+    if sum(alms.nbytes for own in parts.values() for alms in own) <= _MOST_OBSERVED_BYTES:
+        for field, own in parts.items():
+            yield f"{prefix}/{field}/{OBSERVED}", np.array(own)
 
 
 def _observed_from_arrays(

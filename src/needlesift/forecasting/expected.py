@@ -50,7 +50,7 @@ class Expected:
         self._spectrometer, self._seen = spectrometer, simulator.without_chance()
         self._zones = spectrometer.zones(self._seen, noiseless=True)
         spectra = spectrometer.measure(self._seen, self._zones, cmb=self._model["BB"])
-        self.spectra = replace(spectra, draws=simulator.noise_draws, of_e=None)
+        self.spectra = replace(spectra, draws=simulator.split_differences, of_e=None)
 
     def _simulator(self, alms: Mapping[str, Array]) -> Simulator:
         experiment = self._experiment

@@ -15,7 +15,7 @@ from .solution import Solution
 
 
 def _order(values: Array) -> Array:
-    """Their ranking, to eight digits. Sorting is ten times as fast with the index in the last bits."""
+    """Their ranking, to eight digits. With the index in the last bits, a sort replaces argsort."""
     bits = np.int64(2 ** (len(values) - 1).bit_length() - 1)
     keys = (values.astype(float).view(np.int64) & ~bits) | np.arange(len(values))
     return np.sort(keys.view(float)).view(np.int64) & bits

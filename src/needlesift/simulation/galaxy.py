@@ -122,7 +122,7 @@ def galaxy_templates(nside: int, seed: int, *, with_intensity: bool = True) -> d
     """Templates in µK_RJ, with spectral indices, temperatures in K and peaks in GHz.
 
     Dust is at 353 GHz, synchrotron and AME at 23 GHz, and free-free at 30 GHz. Leaving the intensity
-    at zero saves a third of the time.
+    at zero saves about a quarter of the time.
     """
     build = _Builder(nside, seed)
     dust_q, dust_u = build.polarisation("dust", _DUST, _DUST_POLARISATION)

@@ -106,7 +106,7 @@ class Simulator(ABC):
         """Each channel's N_ℓ at the common beam."""
 
     @property
-    def noise_draws(self) -> int:
+    def split_differences(self) -> int:
         """From how many differences of splits the analysis measures the noise; 0 if it is told it."""
         return self.experiment.splits - 1 if self.experiment.observing == "maps" else 0
 

@@ -18,7 +18,7 @@ from ..sphere import harmonics, pixels, rings
 from ..sphere.needlets import Needlets
 from ..sphere.windowing import Window
 
-# From here on, matrix products are over three times as fast as sums of 3j symbols.
+# From here on, matrix products are faster than sums of 3j symbols.
 _QUADRATURE_LMAX = 400
 _NODES_AT_ONCE = 1024
 

@@ -94,10 +94,8 @@ class NoisyMap:
 
     def james_stein_needlet(self) -> Denoised:
         """One factor a layer, which is a filter and needs no way back from the needlets."""
-        noise, pairs = (
-            self.blind_sigma**2 / self.values.size,
-            zip(self.layers, self.modes, strict=True),
-        )
+        noise = self.blind_sigma**2 / self.values.size
+        pairs = zip(self.layers, self.modes, strict=True)
         factors = np.array([james_stein_factor(x @ x / len(x), noise * n, n) for x, n in pairs])
         filtered = self._filter(factors[:-1] @ self.needlets.squared_windows, self.blind_sigma)
         kept = float(np.average(factors > 0, weights=self.modes))
