@@ -9,9 +9,8 @@ from ..arrays import Array
 from ..observations.observation import Observation, Survey
 from ..sphere import harmonics, pixels
 from .channel_spectra import ChannelSpectra
-from .coupling import scalar_coupling
 from .covariance import LocalPower, contraction
-from .estimators import MARGIN_ELL, FixedWindow
+from .estimators import MARGIN_ELL, FixedWindow, Outline
 from .noise import noise_draws, stated_noise
 from .own_filters import OwnFilters
 from .polarisation import PurifiedWindow
@@ -71,6 +70,7 @@ class ChannelSpectrometer:
         self.lmax = lmax = min(survey.needlets.lmax, edges[-1] + MARGIN_ELL)
         self._nside = nside = min(survey.nside, max(128, pixels.nside_for(lmax)))
         self._window = window_at(nside)
+        self._outline = Outline.of(self._window, lmax)
         coarse = {id(v): None if v is None else pixels.regrade(v, nside) for v in survey.variances}
         self._variances = [coarse[id(variance)] for variance in survey.variances]
         self._filters = OwnFilters(survey, group, lmax)
@@ -80,10 +80,8 @@ class ChannelSpectrometer:
     def _estimator(self, window: Array) -> _Estimator:
         edges = self._edges.tolist()
         if self._spin:
-            return PurifiedWindow(window, self._beams, edges, "ducc0", self._window)
-        return FixedWindow(
-            window, scalar_coupling(window, self.lmax, "ducc0"), self._beams, edges, self._window
-        )
+            return PurifiedWindow(window, self._beams, edges, "ducc0", self._outline)
+        return FixedWindow(window, None, self._beams, edges, self._outline)
 
     def _windowed(self, estimators: Sequence[_Estimator], alms: Sequence[Array]) -> Array:
         """From each field's (channels, coefficients) to pseudo-alms, (fields, zones, channels, ...)."""

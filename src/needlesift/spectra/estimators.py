@@ -1,8 +1,7 @@
 """Spectrum estimators for a scalar field: on one window, or on a mask per needlet scale."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -10,7 +9,8 @@ import numpy as np
 from ..arrays import Array
 from ..sphere import harmonics, pixels
 from ..sphere.needlets import Needlets
-from ..sphere.windowing import LowPassWindow, Window
+from ..sphere.windowing import Product, Window, low_pass_product
+from ..sphere.rings import Rings
 from .coupling import kernels
 from .master import Master
 
@@ -47,29 +47,63 @@ def last_row(pseudo: Array, fields: int, lmax: int) -> Array:
     return np.pad(pseudo[None], ((fields - 1, 0), (0, lmax + 1 - len(pseudo))))
 
 
-class FixedWindow:
-    """MASTER on one window, whose `coupling` matrix comes from either engine.
+@dataclass(frozen=True)
+class Outline:
+    """A wide window, and its `fewer_rings` if any. Windows that lie within it share their fields' maps."""
 
-    Windows that lie `within` the same wider one can share the result of `maps`.
+    window: Array
+    rings: Rings | None
+
+    @classmethod
+    def of(cls, window: Array, lmax: int) -> "Outline":
+        product = Window(window, window)
+        return cls(window, product.fewer_rings(harmonics.power(product.alm(2 * lmax)), lmax))
+
+
+class LargeScales:
+    """A window's product with scalar fields that end early, on the fewest rings that are at hand."""
+
+    def __init__(self, product: Product, window_alm: Callable[[int], Array], lmax: int) -> None:
+        self._product, self._window_alm, self._lmax = product, window_alm, lmax
+        self._found: dict[int, Product] = {}
+
+    def times(self, alm: Array) -> Array:
+        """The pseudo-alms, as far as the window carries them."""
+        lmax, top = harmonics.lmax_of(alm), beyond(alm, self._lmax)
+        if lmax not in self._found:
+            few = len(self._product.rings.theta) < lmax + top / 2
+            self._found[lmax] = (
+                self._product if few else low_pass_product(self._window_alm(lmax + top), lmax, top)
+            )
+        return self._found[lmax].times(alm, top)
+
+
+class FixedWindow:
+    """MASTER on one window, whose `coupling` matrix comes from either engine, or else is found here.
+
+    Windows that lie `within` the same outline can share the result of `maps`.
     """
 
     def __init__(
         self,
         window: Array,
-        coupling: Array,
+        coupling: Array | None,
         beam: Array,
         edges: Sequence[int],
-        within: Array | None = None,
+        within: Outline | None = None,
     ) -> None:
         self.window = window
-        self.master = Master(coupling, beam, edges)
-        self._lmax = beam.shape[-1] - 1
-        self._product = Window(window, within, lmax=self._lmax)
-        self._low_pass: dict[int, LowPassWindow] = {}
+        self._lmax = lmax = beam.shape[-1] - 1
+        pixelised = Window(window, within.window if within else None, lmax=lmax)
+        self.window_alm = pixelised.alm(2 * lmax)
+        spectrum = harmonics.power(self.window_alm)
+        self.master = Master(kernels(spectrum, lmax)[0] if coupling is None else coupling, beam, edges)
+        grid = within.rings if within else pixelised.fewer_rings(spectrum, lmax)
+        self._product = pixelised.on(grid, lmax, None if pixelised.whole else self.window_alm)
+        self._large_scales = LargeScales(self._product, self._bright_part, lmax)
 
-    @cached_property
-    def window_alm(self) -> Array:
-        return self._product.alm(2 * self._lmax)
+    def _bright_part(self, lmax: int) -> Array:
+        return _without_faint_end(harmonics.resize(self.window_alm, lmax))
 
     def windowed(self, alms: Array) -> Array:
         """The pseudo-alms."""
@@ -86,11 +120,7 @@ class FixedWindow:
         return harmonics.power(self.windowed(alms))
 
     def pseudo_of_large_scales(self, alm: Array) -> Array:
-        lmax, top = harmonics.lmax_of(alm), beyond(alm, self._lmax)
-        if lmax not in self._low_pass:
-            window_alm = _without_faint_end(self._product.alm(lmax + top))
-            self._low_pass[lmax] = LowPassWindow(window_alm, lmax, top)
-        return last_row(harmonics.power(self._low_pass[lmax].times(alm)), 1, self._lmax)
+        return last_row(harmonics.power(self._large_scales.times(alm)), 1, self._lmax)
 
     def local_weights(self) -> tuple[list[Array], Array]:
         """Maps m_t and factors f_t(ℓ), (fields, t, lmax + 1).
@@ -107,19 +137,20 @@ class ScaleWindows:
         self.window = window
         self.needlets = needlets
         self._windows = [pixels.regrade(window, band.nside) for band in needlets.bands]
-        self._whole: dict[int, tuple[Window, Array]] = {}
+        self._whole: dict[int, tuple[Product, Array]] = {}
 
-    def _scale(self, index: int, mask: Array) -> tuple[Window, Array]:
+    def _scale(self, index: int, mask: Array) -> tuple[Product, Array]:
         """A scale's window with its holes, and its part of the coupling."""
         whole = bool(mask.all())
         if whole and index in self._whole:
             return self._whole[index]
         band, window = self.needlets.bands[index], Window(self._windows[index] * mask)
         spectrum = harmonics.power(window.alm(2 * band.lmax))
-        found = window, kernels(spectrum, band.lmax)[0] * band.window**2
-        if whole:
-            self._whole[index] = found
-        return found
+        coupling = kernels(spectrum, band.lmax)[0] * band.window**2
+        if not whole:
+            return window, coupling
+        self._whole[index] = window.on(window.fewer_rings(spectrum, band.lmax), band.lmax), coupling
+        return self._whole[index]
 
     def masked(self, masks: Sequence[Array], beam: Array, edges: Sequence[int]) -> "MaskPerScale":
         """The estimator whose coupling is Σ_j M_j·diag(b_j²), binned and inverted once."""
@@ -131,7 +162,7 @@ class ScaleWindows:
         return MaskPerScale(self.window, Master(coupling, beam, edges), self.needlets, windows)
 
 
-def pseudo_by_scale(alms: Array, needlets: Needlets, windows: Sequence[Window]) -> Array:
+def pseudo_by_scale(alms: Array, needlets: Needlets, windows: Sequence[Product]) -> Array:
     """The sum over scales of the pseudo-spectra of windowed needlet coefficients.
 
     The sum ends where the `alms` do.
@@ -150,7 +181,7 @@ class MaskPerScale:
     window: Array
     master: Master
     needlets: Needlets
-    band_windows: Sequence[Window]
+    band_windows: Sequence[Product]
 
     def pseudo(self, alms: Array) -> Array:
         return pseudo_by_scale(alms, self.needlets, self.band_windows)

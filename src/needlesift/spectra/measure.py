@@ -63,7 +63,7 @@ class Spectrometer:
         if group == "EB":
             self.fixed = PurifiedWindow(window, self.beams, edges, engine)
         else:
-            if coupling is None:
+            if coupling is None and engine == "namaster":
                 coupling = scalar_coupling(window, survey.needlets.lmax, engine)
             self.fixed = FixedWindow(window, coupling, self.beams, edges)
         self.uneven = Unevenness(*self.fixed.local_weights(), survey.variances)

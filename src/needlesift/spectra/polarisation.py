@@ -1,6 +1,6 @@
 """Spin-2 spectra on a cut sky, with B purified (Smith 2006) so that E cannot leak into it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import chain
 from typing import Any
@@ -10,9 +10,10 @@ import numpy as np
 from ..arrays import Array
 from ..sphere import harmonics, pixels
 from ..sphere.needlets import Needlets
-from ..sphere.windowing import LowPassWindow, Window
+from ..sphere.rings import Rings
+from ..sphere.windowing import Product, Window
 from .coupling import exact_kernel, hole_coupling, kernels, namaster_coupling
-from .estimators import beyond, last_row, pseudo_by_scale
+from .estimators import LargeScales, Outline, last_row, pseudo_by_scale
 from .master import Master
 
 _MASK_ITERATIONS = 3
@@ -47,7 +48,7 @@ def _cross(pair: Array, x: Array, y: Array, *, out: Array) -> Array:
 class PurifiedWindow:
     """MASTER for (E, B) on a smooth window. E is the ordinary estimate and B the pure one.
 
-    Windows that lie `within` the same wider one can share the result of `maps`.
+    Windows that lie `within` the same outline can share the result of `maps`.
     """
 
     def __init__(
@@ -56,29 +57,36 @@ class PurifiedWindow:
         beam: Array,
         edges: Sequence[int],
         engine: str,
-        within: Array | None = None,
+        within: Outline | None = None,
     ) -> None:
         self.window, self.engine = window, engine
         self.lmax, self.nside = beam.shape[-1] - 1, pixels.nside_of(window)
         # Derivatives amplify the aliases that a transform beyond 2·nside would have.
         self._mask_lmax = max(2 * self.nside, self.lmax)
         self.master = Master(self._coupling(), beam, edges)
-        self._low_pass: dict[int, LowPassWindow] = {}
-        self._product = Window(window, window if within is None else within)
+        self._pixelised = pixelised = Window(window, within.window if within else window)
+        spectrum = harmonics.power(self.window_alm)
+        grid = within.rings if within else pixelised.fewer_rings(spectrum, self.lmax)
+        self._product: Product = pixelised
+        if grid and engine != "namaster":
+            grid = pixelised.with_own_poles(grid, self.lmax)
+            self._product = Product(grid, grid.synthesis(self.window_alm, self._mask_lmax))
         self._rings = self._product.rings
+        self._large_scales = LargeScales(self._product, lambda _: self.window_alm, self.lmax)
 
     @cached_property
     def window_alm(self) -> Array:
         return harmonics.analysis(self.window, self._mask_lmax, iterations=_MASK_ITERATIONS)
 
-    @cached_property
-    def _derivatives(self) -> list[Array]:
-        """The spin-1 and spin-2 derivatives of the window, each (2, pixels of its rings)."""
-        result = []
+    def _derivatives_on(self, grid: Rings) -> Iterator[Array]:
+        """The spin-1 and spin-2 derivatives of the window, each (2, pixels)."""
         for spin, factor in enumerate(_raising(self._mask_lmax), start=1):
             alm = harmonics.filtered(self.window_alm[None], -factor)
-            result.append(self._rings.synthesis(alm, self._mask_lmax, spin, mode="GRAD_ONLY"))
-        return result
+            yield grid.synthesis(alm, self._mask_lmax, spin, mode="GRAD_ONLY")
+
+    @cached_property
+    def _derivatives(self) -> list[Array]:
+        return list(self._derivatives_on(self._rings))
 
     def free(self) -> None:
         """Drop the maps that are made again on their next use."""
@@ -123,7 +131,7 @@ class PurifiedWindow:
     def from_maps(self, maps: Array) -> Array:
         if self.engine == "namaster":
             # NaMaster purifies only where the field's lmax is the mask's.
-            field = self._namaster_field(self._product.on_the_sphere(maps), self._mask_lmax)
+            field = self._namaster_field(self._pixelised.on_the_sphere(maps), self._mask_lmax)
             return harmonics.resize(np.array(field.get_alms()), self.lmax)
         (q, u), (first, second) = maps, self._derivatives
         once, twice = _pure_weights(self.lmax)
@@ -143,19 +151,18 @@ class PurifiedWindow:
 
     def pure_b(self, b: Array) -> Array:
         """The pseudo-alms of a `b` with no E beside it, as far as the window carries them."""
-        lmax, top = harmonics.lmax_of(b), beyond(b, self.lmax)
-        if lmax not in self._low_pass:
-            self._low_pass[lmax] = LowPassWindow(self.window_alm, lmax, top)
-        windowed = self._low_pass[lmax].times(harmonics.filtered(b, _raising(lmax)[1]))
-        return harmonics.filtered(windowed, _pure_weights(top)[1])
+        windowed = self._large_scales.times(harmonics.filtered(b, _raising(harmonics.lmax_of(b))[1]))
+        return harmonics.filtered(windowed, _pure_weights(harmonics.lmax_of(windowed))[1])
 
     def pseudo_of_large_scales(self, alm: Array) -> Array:
         return last_row(harmonics.power(self.pure_b(alm)), 2, self.lmax)
 
     def local_weights(self) -> tuple[Iterable[Array], Array]:
         """As for a `FixedWindow`. Pure B also takes noise where the window slopes and bends."""
-        squares = (np.einsum("sp,sp->p", d, d) for d in self._derivatives)
-        maps = chain([self.window**2], map(self._product.on_the_sphere, squares))
+        own = self._pixelised.rings
+        derivatives = self._derivatives if own is self._rings else self._derivatives_on(own)
+        squares = (np.einsum("sp,sp->p", d, d) for d in derivatives)
+        maps = chain([self.window**2], map(self._pixelised.on_the_sphere, squares))
         factors = np.zeros((2, 3, self.lmax + 1))
         factors[:, 0] = 1
         factors[1, 1:] = np.square(_pure_weights(self.lmax))

@@ -5,7 +5,7 @@ A transform costs in proportion to its rings, so work that needs only some leave
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -44,6 +44,15 @@ class Rings:
         theta, counts, phi0 = self.theta[chosen], self.counts[chosen], self.phi0[chosen]
         return Rings(theta, counts, phi0, self.areas[chosen], self.real)
 
+    def __add__(self, other: "Rings") -> "Rings":
+        names = ("theta", "counts", "phi0", "areas")
+        theta, counts, phi0, areas = (np.append(getattr(self, x), getattr(other, x)) for x in names)
+        return Rings(theta, counts, phi0, areas, self.real)
+
+    def weighted(self, weights: Array) -> "Rings":
+        """Each ring counts so much in sums. Those that count nothing are dropped."""
+        return replace(self, areas=self.areas * weights)[weights > 0]
+
     def runs(self, chosen: Array) -> Iterator[tuple[slice, slice]]:
         """Each run of `chosen` rings, as its pixels in a map of those alone and in one of all rings."""
         edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False))
@@ -60,6 +69,11 @@ class Rings:
     def holding(self, marked: Array) -> Array:
         """Whether each ring holds a `marked` pixel."""
         return np.logical_or.reduceat(marked, self.starts)
+
+    def near(self, others: "Rings", reach: float) -> Array:
+        """Whether each ring lies within `reach` radians of one of the `others`."""
+        first, last = np.searchsorted(others.theta, [self.theta - reach, self.theta + reach])
+        return first < last
 
     def thinned(self, most: int) -> "Rings":
         """With at `most` so many pixels a ring, which is enough for the lowest m."""
@@ -102,11 +116,11 @@ def healpix(nside: int) -> Rings:
 
 
 @lru_cache(maxsize=8)
-def gauss_legendre(degree: int) -> Rings:
+def gauss_legendre(degree: int, real: type = np.float64) -> Rings:
     """The fewest rings on which sums are exact for functions with multipoles up to `degree`."""
     count, pixels = degree // 2 + 1, ducc0.fft.good_size(degree + 1, True)
     theta, areas = ducc0.misc.GL_thetas(count), ducc0.misc.GL_weights(count, pixels)
-    return Rings(theta, np.full(count, pixels), np.zeros(count), areas)
+    return Rings(theta, np.full(count, pixels), np.zeros(count), areas, real)
 
 
 def every(nside: int, stride: int) -> Array:
