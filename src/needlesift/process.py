@@ -24,6 +24,13 @@ def use_small_pages() -> None:
     os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
 
 
+def embed_bare_fonts() -> None:
+    """A PDF places its glyphs itself, and fontTools takes 0.2 s a figure to read their layout tables."""
+    from fontTools.subset import Options
+
+    getattr(Options, "_drop_tables_default", []).extend(["GDEF", "GPOS", "GSUB", "MATH"])
+
+
 def avoid_slow_sorting() -> None:
     """On AMD's processors, NumPy sorts six times as fast without AVX-512.
 

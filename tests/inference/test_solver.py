@@ -14,6 +14,7 @@ from needlesift.inference.bandpowers import as_pairs, pair_indices
 from needlesift.inference.blocks import Theory
 from needlesift.inference.covariance import HamimecheLewis
 from needlesift.inference.gaussian import (
+    Evidence,
     GaussianPosterior,
     LinearPrior,
     NormalEquations,
@@ -42,7 +43,20 @@ def test_the_solver_is_plain_gaussian_algebra(seed):
     np.testing.assert_allclose(solved.variances.ravel(), np.diag(after), atol=1e-9)
     assert solved.variance_of(weights.reshape(3, 4)) == pytest.approx(weights @ after @ weights)
     density = stats.multivariate_normal(a @ prior.mean.ravel(), of_data).logpdf(data.ravel())
-    assert solved.log_evidence == pytest.approx(density + 7.5 * np.log(2 * np.pi))
+    assert Evidence(design, data).log(prior) == pytest.approx(density + 7.5 * np.log(2 * np.pi))
+
+
+@given(st.integers(0, 1000))
+def test_the_evidence_of_many_data_compares_priors_as_their_density_does(seed):
+    rng = np.random.default_rng(seed)
+    design, data = rng.normal(size=(2, 9, 3)), rng.normal(size=(2, 9))
+    a, offsets = linalg.block_diag(*design), []
+    for _ in range(2):
+        prior = LinearPrior(rng.normal(size=(2, 3)), rng.random((2, 3)), rng.normal(size=(2, 3, 2)))
+        root = a @ np.hstack([np.diag(prior.own.ravel()), prior.shared.reshape(6, 2)])
+        normal = stats.multivariate_normal(a @ prior.mean.ravel(), root @ root.T + np.eye(18))
+        offsets.append(Evidence(design, data).log(prior) - normal.logpdf(data.ravel()))
+    assert offsets[0] == pytest.approx(offsets[1])
 
 
 @given(st.integers(0, 1000))

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from needlesift.sphere import harmonics, masks, pixels, projection
+from needlesift.sphere import harmonics, masks, pixels, projection, rings
 from needlesift.sphere.filling import Filler
 from needlesift.sphere.needlets import Band, Needlets, low_pass
 from needlesift.sphere.pixel_window import pixel_window
@@ -131,7 +131,7 @@ def test_iterating_near_the_poles_does_what_healpys_iteration_does(spin):
 def test_a_stride_gives_the_same_pixels():
     alm = harmonics.gaussian_alm(np.ones(65), rng=np.random.default_rng(1))
     some, every = (
-        Band(0, np.ones(harmonics.lmax_of(alm) + 1), 32).analyse(alm, stride=5),
+        Band(0, np.ones(harmonics.lmax_of(alm) + 1), 32).analyse(alm, chosen=rings.every(32, 5)),
         hp.alm2map(alm, 32),
     )
     np.testing.assert_allclose(some, harmonics.on_rings(every, 5), atol=1e-9)

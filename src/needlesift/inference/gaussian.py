@@ -8,6 +8,9 @@ import numpy as np
 from ..arrays import Array
 from ..linear import RIDGE, scales_of
 
+# A sum of products is good to about this share of its size.
+_ROUNDING = 1e-13
+
 
 @dataclass(frozen=True)
 class NormalEquations:
@@ -92,12 +95,6 @@ class GaussianPosterior:
         """That of y."""
         return _scaled_inverse(self._precision)
 
-    @property
-    def log_evidence(self) -> float:
-        """Up to a constant that depends on the data alone."""
-        volume = np.linalg.slogdet(self._own_precision)[1].sum()
-        return -float(self.chi2 + volume + np.linalg.slogdet(self._precision)[1]) / 2
-
     @cached_property
     def response(self) -> Array:
         """How θ follows y, once each group's own parameters have adjusted."""
@@ -129,6 +126,39 @@ class GaussianPosterior:
         own = np.sum(first @ self._own_covariance * first, axis=(-3, -2, -1))
         through = np.tensordot(combination, self.response, 2)
         return own + np.sum(through @ self.covariance * through, axis=-1)
+
+
+def _root(matrix: Array) -> Array:
+    """The Cholesky factor of 1 + `matrix`, which is positive but for rounding."""
+    np.einsum("...aa->...a", matrix)[:] = 1 + (1 + _ROUNDING) * np.einsum("...aa->...a", matrix)
+    return np.linalg.cholesky(matrix)
+
+
+class Evidence:
+    """That of many priors, for the `design` and `residual` of `NormalEquations.of`.
+
+    It works on the data's covariance, which for few channels is far smaller than the parameters'.
+    """
+
+    def __init__(self, design: Array, residual: Array) -> None:
+        both = np.concatenate([design, residual[..., None]], axis=2)
+        if both.shape[1] > both.shape[2]:  # the other combinations of the data hold noise alone
+            both = np.linalg.qr(both, mode="r")
+        self._design, self._residual = both[..., :-1], both[..., -1:]
+
+    def log(self, prior: LinearPrior) -> float:
+        """Up to a constant that depends on the data alone."""
+        design = self._design
+        own = design[..., : prior.own.shape[1]] * prior.own[:, None]
+        roots = _root(own @ own.mT)
+        whiten = np.linalg.inv(roots)
+        left = whiten @ (self._residual - design @ prior.mean[..., None])
+        columns = np.concatenate([whiten @ design @ prior.shared, left], axis=2)
+        columns = columns.reshape(-1, columns.shape[-1])
+        # With the residual as a last column, the last pivot's square is 1 + χ².
+        pivots = np.diag(_root(columns.T @ columns))
+        volume = np.log(np.einsum("gaa->ga", roots)).sum() + np.log(pivots[:-1]).sum()
+        return -float(volume + (pivots[-1] ** 2 - 1) / 2)
 
 
 def bounded_minimum(precision: Array, centre: Array, low: Array, high: Array) -> Array:

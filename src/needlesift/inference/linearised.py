@@ -9,7 +9,7 @@ from ..arrays import Array
 from ..spectra.spectrum import Estimate
 from .bandpowers import BandpowerLikelihood
 from .foregrounds import PriorState
-from .gaussian import GaussianPosterior, NormalEquations, bounded_minimum, positive_inverse
+from .gaussian import Evidence, GaussianPosterior, NormalEquations, bounded_minimum, positive_inverse
 from .model import Point, R, SkyModel
 
 
@@ -30,14 +30,19 @@ class Linearised:
         self.residual = self.weighting.residual - whitened[..., -1]
         self.equations = NormalEquations.of(self.design, self.residual)
 
-    def posterior(self, state: PriorState | None = None, wider: float = 1) -> GaussianPosterior:
-        """Of a step from the point, with another `state` of the priors if one is given."""
-        point = replace(self.point, state=state) if state else self.point
-        prior = self.model.linear_prior(point, self.equations.fisher, wider)
-        return GaussianPosterior(self.equations, prior)
-
     def solve(self, wider: float = 1) -> "Solved":
-        return Solved(self, self.posterior(wider=wider))
+        """For a step from the point, with the foregrounds' priors so many times `wider`."""
+        prior = self.model.linear_prior(self.point, self.equations.fisher, wider)
+        return Solved(self, GaussianPosterior(self.equations, prior))
+
+    @cached_property
+    def _evidence(self) -> Evidence:
+        return Evidence(self.design, self.residual)
+
+    def log_evidence(self, state: PriorState) -> float:
+        """With another `state` of the priors."""
+        point = replace(self.point, state=state)
+        return self._evidence.log(self.model.linear_prior(point, self.equations.fisher))
 
     def objective(self, values: Array) -> float:
         """−2 ln of the posterior at other values of the free parameters, for this weighting."""

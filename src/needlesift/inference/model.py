@@ -52,8 +52,6 @@ class SkyModel:
         *,
         gain_block: type[ChannelGains] = ChannelGains,
     ) -> None:
-        from scipy.linalg import block_diag
-
         self.data, self.theory, stated = data, theory, settings.priors
         self.foregrounds: Foregrounds = _FOREGROUNDS[settings.foregrounds](data, stated)
         self._spectra = FrequencySpectra(
@@ -65,8 +63,10 @@ class SkyModel:
         blocks = [*self._later, self._spectra]
         self.priors = {name: p for block in blocks for name, p in block.priors.items()}
         self.priors |= self.foregrounds.priors
-        independent = np.eye(len(self.foregrounds.priors))
-        correlation = block_diag(*(block.correlations() for block in blocks), independent)
+        correlation, first = np.eye(len(self.priors)), 0
+        for block in blocks:
+            own = slice(first, first := first + len(block.priors))
+            correlation[own, own] = block.correlations()
 
         is_free = np.array([prior.sigma > 0 for prior in self.priors.values()])
         self.free = [name for name, prior in self.priors.items() if prior.sigma]

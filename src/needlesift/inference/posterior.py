@@ -73,9 +73,7 @@ class Posterior:
 
 def cumulative(values: Array, r: Array) -> Array:
     """The integral from the first `r` to each."""
-    from scipy.integrate import cumulative_trapezoid
-
-    return cumulative_trapezoid(values, r, initial=0)
+    return np.append(0, np.cumsum(np.diff(r) * (values[1:] + values[:-1]) / 2))
 
 
 def _upper_limit(chi2_of: Chi2, sigma: float) -> float:

@@ -58,11 +58,11 @@ def _quiet_regions(tracer: Array, footprint: Array, band: Band, settings: Cleani
     return pixels.regrade(mask, band.nside)
 
 
-def _band_mask(observation: Observation, index: int, settings: Cleaning) -> Array:
+def _band_mask(observation: Observation, index: int, kept: Array, settings: Cleaning) -> Array:
+    """`kept` is the channels' response to the component that is kept."""
     survey = observation.survey
     band, footprint = survey.needlets.bands[index], survey.band_footprints[index]
     beta = observation.coefficients(index)
-    kept = constraints(survey, settings, "ilc_thresholded")[:1]
     covariance = observation.covariance_in(index, footprint)
     weights, free = minimum_variance(covariance, survey.usable[index], kept)
     if settings.ilc_outliers == "difference":
@@ -83,7 +83,8 @@ def outlier_masks(observation: Observation, settings: Cleaning) -> tuple[list[Ar
     key = ("outlier_masks", settings.model_dump_json())
     footprints = observation.survey.band_footprints
     if key not in observation.shared:
-        masks = [_band_mask(observation, index, settings) for index in range(len(footprints))]
+        kept = constraints(observation.survey, settings, "ilc_thresholded")[:1]
+        masks = [_band_mask(observation, index, kept, settings) for index in range(len(footprints))]
         if settings.ilc_outliers == "difference" and len(masks) > 1:
             # The lowest band has too few modes to reveal outliers, so it takes the next one's too.
             masks[0] &= pixels.regrade_mask(masks[1], pixels.nside_of(masks[0]))

@@ -12,7 +12,7 @@ from ..config.cleaning import Cleaning
 from ..config.components import FrequencySpectrum
 from ..emission.bandpass import Bandpass
 from ..errors import InputError
-from ..sphere import harmonics, pixels, precision
+from ..sphere import harmonics, pixels, precision, rings
 from ..sphere.needlets import Needlets
 from ..sphere.products import masked_covariance, products
 from ..sphere.windowing import Window
@@ -260,7 +260,8 @@ class Observation:
             return harmonics.on_rings(self.coefficients(index), stride)
         key = ("coefficients", index, stride)
         if key not in self.shared:
-            self.shared[key] = self.survey.needlets.bands[index].analyse(self.alms, stride=stride)
+            band = self.survey.needlets.bands[index]
+            self.shared[key] = band.analyse(self.alms, chosen=rings.every(band.nside, stride))
         return self.shared[key]
 
     @cached_property
@@ -289,8 +290,9 @@ class Observation:
         if key in self.shared:
             return self.shared[key]
         if self.noise_alms is not None:
-            stride, mask = self.survey.band_samples[index]
-            draws = self.noise_alms[:_COVARIANCE_DRAWS]
-            each = [masked_covariance(band.analyse(draw, stride=stride), mask) for draw in draws]
+            grid, mask = rings.healpix(band.nside), self.survey.band_masks[index]
+            chosen = grid.holding(mask) & rings.every(band.nside, self.survey.band_samples[index][0])
+            draws, inside = self.noise_alms[:_COVARIANCE_DRAWS], grid.pick(mask, chosen)
+            each = [masked_covariance(band.analyse(draw, chosen=chosen), inside) for draw in draws]
             return self.shared.setdefault(key, np.mean(each, axis=0))
         return None if self.noise_spectra is None else np.diag(band.variance(self.noise_spectra))

@@ -107,6 +107,14 @@ def _add_warnings(figure: Figure, warnings: Sequence[str], points: float) -> Non
     figure.text(0.02, -0.01, text, color="#B00020", fontsize=points, va="top")
 
 
+def _lay_out(figure: Figure, dpi: float) -> None:
+    """Once for all formats. While a figure has a layout engine, each save draws it twice."""
+    figure.set_dpi(dpi)
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine(None)
+
+
 def render(
     draw: Callable[[], Figure],
     heading: str,
@@ -121,6 +129,7 @@ def render(
     defaults = {
         "font.size": settings.font_size,
         "axes.titlesize": "medium",
+        "axes.titley": 1.0,  # the search for a free place takes a tenth of the time
         "legend.frameon": False,
         "lines.linewidth": 1.2,
         "xtick.direction": "in",
@@ -136,9 +145,9 @@ def render(
             figure.suptitle(wrapped(heading, width, None), fontsize="medium", color="0.25")
         if warnings:
             _add_warnings(figure, warnings, 0.9 * settings.font_size)
+        _lay_out(figure, settings.dpi)
         for path in paths:
             interrupts.raise_if_pressed()
             undated = {"CreationDate": None} if Path(path).suffix == ".pdf" else {}
             with atomic(path) as scratch:
                 figure.savefig(scratch, dpi=settings.dpi, metadata={"Title": heading, **undated})
-            figure.set_layout_engine("none")  # the first format's layout serves the others

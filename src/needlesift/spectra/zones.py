@@ -51,5 +51,7 @@ def zone_windows(
     beam = harmonics.gaussian_beam(60 * _SMOOTHING_DEG / 2, 2 * _NSIDE)
     alm = harmonics.filtered(harmonics.analysis(rank, 2 * _NSIDE), beam)
     rank = harmonics.synthesis(alm, pixels.nside_of(window))
-    angle = math.pi / 4 * (1 + np.tanh((rank - 0.5) / _OVERLAP))
-    return [window * np.cos(angle), window * np.sin(angle)]
+    zones, inside = np.zeros((2, len(window))), np.flatnonzero(window)
+    angle = math.pi / 4 * (1 + np.tanh((rank[inside] - 0.5) / _OVERLAP))
+    zones[:, inside] = window[inside] * np.cos(angle), window[inside] * np.sin(angle)
+    return list(zones)

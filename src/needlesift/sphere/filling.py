@@ -35,12 +35,12 @@ class _Level:
         )
 
     def fill(self, values: Array, coarse: Array) -> None:
-        values[self.unknown] = coarse[self._parents]
-        touched = values[self._touched]
+        values[self.unknown] = coarse.take(self._parents, mode="clip")
+        touched = values.take(self._touched, mode="clip")
         changed = touched[: self._sides.shape[1]]
         for _ in range(_SWEEPS):
             changed += touched.take(self._sides, mode="clip").sum(axis=0)
-            changed /= 5
+            changed *= 1 / 5
         values[self._touched[: len(changed)]] = changed
 
 

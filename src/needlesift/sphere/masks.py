@@ -79,8 +79,9 @@ def apodise(mask: Array, width_deg: float, *, margin_deg: float = 0.0) -> Array:
 
 def effective_fsky(window: Array) -> float:
     """⟨W²⟩²/⟨W⁴⟩, the share of the modes that a window leaves (Hivon et al. 2002)."""
-    fourth = np.mean(window**4)
-    return float(np.mean(window**2) ** 2 / fourth) if fourth else 0.0
+    squares = np.square(window)
+    fourth = np.mean(squares**2)
+    return float(np.mean(squares) ** 2 / fourth) if fourth else 0.0
 
 
 def zeros_are_a_mask(zero: Array, *, noisy: bool) -> bool:

@@ -73,10 +73,10 @@ class Band:
         cut = replace(self, window=self.window * np.sqrt(passed))
         return cut if cut.modes > self.modes / 2 else self
 
-    def analyse(self, alm: Array, *, stride: int = 1) -> Array:
-        """This scale's coefficients, (..., 12·nside²); with a `stride`, on fewer rings."""
+    def analyse(self, alm: Array, *, chosen: Array | None = None) -> Array:
+        """This scale's coefficients, (..., 12·nside²), or those on the `chosen` rings."""
         grid, rows = rings.healpix(self.nside), alm.reshape(-1, alm.shape[-1])
-        grid = grid if stride == 1 else grid[rings.every(self.nside, stride)]
+        grid = grid if chosen is None else grid[chosen]
         maps = np.empty((len(rows), grid.counts.sum()), grid.real)
         for row, values in zip(rows, maps, strict=True):  # so that one filtered copy is enough
             grid.synthesis(harmonics.filtered(row, self.window), self.lmax, map=values[None, None])

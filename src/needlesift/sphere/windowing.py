@@ -110,6 +110,10 @@ class Window(Product):
         faded = harmonics.filtered(alm, low_pass(np.arange(top + 1) / top, _FADED))
         return Product(grid, grid.synthesis(faded, top), self.whole)
 
+    def fastest(self, lmax: int) -> Product:
+        """The product for fields up to `lmax`, on `fewer_rings` if there are any."""
+        return self.on(self.fewer_rings(harmonics.power(self.alm(2 * lmax)), lmax), lmax)
+
     def with_own_poles(self, grid: Rings, lmax: int) -> Rings:
         """`fewer_rings` that give way to this window's own near the poles, so that sums err alike there."""
 
