@@ -1,7 +1,6 @@
 """The window and bins on which channels are calibrated and tested, whatever the user's own are."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -13,7 +12,7 @@ from ..methods.ilc import damped_weights
 from ..observations.filters import passed_range
 from ..observations.observation import Observation, Survey
 from ..sphere import harmonics, masks, pixels
-from ..sphere.windowing import Product, Window
+from ..sphere.windowing import Window
 from .gains import stated_gains
 
 # Below the first the CMB's E is faint beside the Galaxy's; the second holds its first two peaks.
@@ -62,7 +61,7 @@ class CoarseWindow:
         soft, depth = harmonics.smooth(np.array([mask, weight]), _TAPER_ARCMIN, rough=True)
         window = mask * soft**2 * np.maximum(depth, 0)
         self.window = window / np.sqrt(np.mean(window**2))
-        self._product = Window(self.window)
+        self._product = Window(self.window).for_polarisation(lmax)
 
         first, last = passed_range(survey.common_filter)
         last = min(last, lmax)
@@ -82,24 +81,17 @@ class CoarseWindow:
     def beam(self, field: str) -> Array:
         return self.survey.beams[field][: self.lmax + 1]
 
-    @cached_property
-    def _rough(self) -> Product:
-        return self._product.fastest(self.lmax)
-
-    def windowed(self, *fields: Array, rough: bool = False) -> Array:
-        """The pseudo-alms of T, or of E and B. Each is (channels, coefficients), here and there.
-
-        `rough` ones take half the time. They serve null tests, but would move an angle by 0.02σ.
-        """
-        spin, product = 2 * (len(fields) == 2), self._rough if rough else self._product
+    def windowed(self, *fields: Array) -> Array:
+        """The pseudo-alms of T, or of E and B. Each is (channels, coefficients), here and there."""
+        spin = 2 * (len(fields) == 2)
         result = np.empty((len(fields), len(fields[0]), harmonics.alm_size(self.lmax)), complex)
         for channel, alms in enumerate(zip(*fields, strict=True)):
             low = np.array([harmonics.resize(alm, self.lmax) for alm in alms])
-            result[:, channel] = product.times(low, spin=spin)
+            result[:, channel] = self._product.times(low, spin=spin)
         return result
 
-    def of_fields(self, observations: Mapping[str, Observation], fields: str, *, rough: bool = False) -> Array:
-        return self.windowed(*(observations[field].alms for field in fields), rough=rough)
+    def of_fields(self, observations: Mapping[str, Observation], fields: str) -> Array:
+        return self.windowed(*(observations[field].alms for field in fields))
 
     def covariances(self, alms: Array) -> Array:
         """The mean C_ℓ of all pairs of n pseudo-alms in each bin, (bins, n, n)."""

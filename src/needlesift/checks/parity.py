@@ -50,11 +50,11 @@ def parity_tests(
     """
     if not window.has_modes_enough:
         return
-    e, b = window.of_fields(observations, "EB", rough=True)
+    e, b = window.of_fields(observations, "EB")
     turn_modes(e, b, np.full(len(e), -angle_deg), window.survey.beams)
     fields = {"E": e}
     if "T" in observations:
-        (fields["T"],) = window.of_fields(observations, "T", rough=True)
+        (fields["T"],) = window.of_fields(observations, "T")
     templates = {field: cmb_template(window, alms) for field, alms in fields.items()}
     cmb = {field: _whitened(window, alm) for field, alm in templates.items() if alm is not None}
     bb, rows = window.covariances(b), window.binning

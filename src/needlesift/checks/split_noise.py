@@ -46,7 +46,7 @@ class SplitNoiseTests:
             ratio = plan.ratios[channel, plan.fields.index(field), :size]
             undo = np.divide(1, ratio, out=np.zeros(size), where=ratio > 0)
             own.append(harmonics.filtered(each[:_MOST_DRAWS, channel], undo))
-        return harmonics.power(self._window.windowed(*own, rough=True)).mean(axis=1).sum(axis=0)
+        return harmonics.power(self._window.windowed(*own)).mean(axis=1).sum(axis=0)
 
     def _test(self, seen: Sequence[Observation], channel: int, group: str) -> NullTest | None:
         window, setup = self._window, self._setup

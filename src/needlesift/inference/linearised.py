@@ -9,7 +9,13 @@ from ..arrays import Array
 from ..spectra.spectrum import Estimate
 from .bandpowers import BandpowerLikelihood
 from .foregrounds import PriorState
-from .gaussian import Evidence, GaussianPosterior, NormalEquations, bounded_minimum, positive_inverse
+from .gaussian import (
+    Evidence,
+    GaussianPosterior,
+    NormalEquations,
+    bounded_minimum,
+    positive_inverse,
+)
 from .model import Point, R, SkyModel
 
 

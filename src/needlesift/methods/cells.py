@@ -12,23 +12,19 @@ from ..sphere.needlets import Band
 _MAX_NSIDE = 16
 # Beyond so many σ the kernel counts as zero.
 _KERNEL_SIGMAS = 5
+# So many cells are smoothed by one matrix product.
+_BLOCK = 64
 
 
 @lru_cache(maxsize=16)
-def _kernel(nside: int, sigma: float) -> Array:
-    """Gaussian weights between cells, of peak 1. They never turn negative."""
-    centres = pixels.vectors(nside)[pixels.ring_index(nside)]
-    least = 1 - (_KERNEL_SIGMAS * sigma) ** 2 / 2
-    if least < 0.8:  # over a tenth of the cells are near
-        return np.exp((centres @ centres.T - 1) / sigma**2)
-    from scipy.sparse import csr_array, vstack
-
-    blocks = []
-    for part in np.split(centres, 12):
-        cosines = part @ centres.T
-        near = np.nonzero(cosines > least)
-        blocks.append(csr_array((np.exp((cosines[near] - 1) / sigma**2), near), cosines.shape))
-    return vstack(blocks, format="csr")
+def _kernel(nside: int, sigma: float) -> list[tuple[Array, Array]]:
+    """For each block of neighbouring cells: those that are near it, and Gaussian weights of peak 1."""
+    centres, blocks = pixels.vectors(nside)[pixels.ring_index(nside)], []
+    for part in np.split(centres, max(len(centres) // _BLOCK, 12)):
+        exponents = (part @ centres.T - 1) / sigma**2
+        near = np.flatnonzero(exponents.max(axis=0) > -(_KERNEL_SIGMAS**2) / 2)
+        blocks.append((near, np.exp(exponents[:, near], order="C")))
+    return blocks
 
 
 class Cells:
@@ -39,8 +35,8 @@ class Cells:
         self.sigma = max(math.sqrt(kernel_modes / band.modes), 1 / _MAX_NSIDE)
         self.nside = max(min(pixels.nside_for(math.ceil(2 / self.sigma)), band.nside), 4)
         self._index = pixels.ring_index(band.nside).reshape(12 * self.nside**2, -1)
-        self._inside = region[self._index]
-        self.counts = self._inside.sum(axis=1)
+        self._inside = region.take(self._index, mode="clip")
+        self.counts = np.count_nonzero(self._inside, axis=1)
 
     def split(self, maps: Array) -> Array:
         """RING maps as (cells, maps, pixels)."""
@@ -65,11 +61,7 @@ class Cells:
         return sums
 
     def smoothed(self, sums: Array) -> Array:
-        """Of numbers or of symmetric matrices, one for each cell."""
-        kernel = _kernel(self.nside, self.sigma)
-        if sums.ndim == 1:
-            return kernel @ sums
-        rows, columns = np.triu_indices(sums.shape[1])
-        result = np.empty_like(sums)
-        result[:, rows, columns] = result[:, columns, rows] = kernel @ sums[:, rows, columns]
-        return result
+        """Of numbers or of matrices, one for each cell."""
+        kernel, flat = _kernel(self.nside, self.sigma), sums.reshape(len(sums), -1)
+        blocks = [weights @ flat.take(near, axis=0, mode="clip") for near, weights in kernel]
+        return np.concatenate(blocks).reshape(sums.shape)

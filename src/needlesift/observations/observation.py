@@ -211,7 +211,7 @@ class Observation:
         for key in list(self.shared):
             if key[0] == "coefficients":
                 shared[key] = self.shared.pop(key)
-                shared[key] /= column
+                shared[key] /= column.astype(shared[key].dtype)
             elif key[0] == "covariance":
                 shared[key] = self.shared[key] / np.outer(gains, gains)
         return replace(
@@ -228,7 +228,8 @@ class Observation:
         """Needlet coefficients of all channels in one band, (channels, pixels)."""
         key = ("coefficients", index)
         if key not in self.shared:
-            self.shared[key] = self.survey.needlets.bands[index].analyse(self.alms)
+            found = self.survey.needlets.analyse_with_others(self.alms, index)
+            self.shared.update((("coefficients", i), beta) for i, beta in found.items())
         return self.shared[key]
 
     def covariance(self, index: int) -> Array:
@@ -291,7 +292,9 @@ class Observation:
             return self.shared[key]
         if self.noise_alms is not None:
             grid, mask = rings.healpix(band.nside), self.survey.band_masks[index]
-            chosen = grid.holding(mask) & rings.every(band.nside, self.survey.band_samples[index][0])
+            chosen = grid.holding(mask) & rings.every(
+                band.nside, self.survey.band_samples[index][0]
+            )
             draws, inside = self.noise_alms[:_COVARIANCE_DRAWS], grid.pick(mask, chosen)
             each = [masked_covariance(band.analyse(draw, chosen=chosen), inside) for draw in draws]
             return self.shared.setdefault(key, np.mean(each, axis=0))

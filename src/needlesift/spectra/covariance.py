@@ -18,7 +18,7 @@ from ..arrays import Array
 from ..sphere import harmonics, pixels
 
 # The small scales of a window hardly change a bin's variance.
-_MAX_NSIDE = 256
+PATTERN_NSIDE = 256
 _NODES_AT_ONCE = 2048
 
 
@@ -26,7 +26,7 @@ class Pattern:
     """Where on the sky a term's power lies: a map, scaled to a mean of 1."""
 
     def __init__(self, values: Array, lmax: int) -> None:
-        nside = min(pixels.nside_of(values), _MAX_NSIDE)
+        nside = min(pixels.nside_of(values), PATTERN_NSIDE)
         coarse = pixels.regrade(values, nside)
         self.mean = float(coarse.mean())
         self.alm = harmonics.analysis(coarse, min(2 * nside, lmax)) / (self.mean or 1)

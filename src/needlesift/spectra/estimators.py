@@ -97,7 +97,9 @@ class FixedWindow:
         pixelised = Window(window, within.window if within else None, lmax=lmax)
         self.window_alm = pixelised.alm(2 * lmax)
         spectrum = harmonics.power(self.window_alm)
-        self.master = Master(kernels(spectrum, lmax)[0] if coupling is None else coupling, beam, edges)
+        self.master = Master(
+            kernels(spectrum, lmax)[0] if coupling is None else coupling, beam, edges
+        )
         grid = within.rings if within else pixelised.fewer_rings(spectrum, lmax)
         self._product = pixelised.on(grid, lmax, None if pixelised.whole else self.window_alm)
         self._large_scales = LargeScales(self._product, self._bright_part, lmax)

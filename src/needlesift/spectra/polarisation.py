@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..sphere import harmonics, pixels
+from ..sphere import harmonics, pixels, rings
 from ..sphere.needlets import Needlets
 from ..sphere.rings import Rings
 from ..sphere.windowing import Product, Window
 from .coupling import exact_kernel, hole_coupling, kernels, namaster_coupling
+from .covariance import PATTERN_NSIDE
 from .estimators import LargeScales, Outline, last_row, pseudo_by_scale
 from .master import Master
 
@@ -151,7 +152,9 @@ class PurifiedWindow:
 
     def pure_b(self, b: Array) -> Array:
         """The pseudo-alms of a `b` with no E beside it, as far as the window carries them."""
-        windowed = self._large_scales.times(harmonics.filtered(b, _raising(harmonics.lmax_of(b))[1]))
+        windowed = self._large_scales.times(
+            harmonics.filtered(b, _raising(harmonics.lmax_of(b))[1])
+        )
         return harmonics.filtered(windowed, _pure_weights(harmonics.lmax_of(windowed))[1])
 
     def pseudo_of_large_scales(self, alm: Array) -> Array:
@@ -159,10 +162,13 @@ class PurifiedWindow:
 
     def local_weights(self) -> tuple[Iterable[Array], Array]:
         """As for a `FixedWindow`. Pure B also takes noise where the window slopes and bends."""
-        own = self._pixelised.rings
+        fine = self.nside > PATTERN_NSIDE
+        own = rings.healpix(PATTERN_NSIDE) if fine else self._pixelised.rings
         derivatives = self._derivatives if own is self._rings else self._derivatives_on(own)
         squares = (np.einsum("sp,sp->p", d, d) for d in derivatives)
-        maps = chain([self.window**2], map(self._pixelised.on_the_sphere, squares))
+        maps = chain(
+            [self.window**2], squares if fine else map(self._pixelised.on_the_sphere, squares)
+        )
         factors = np.zeros((2, 3, self.lmax + 1))
         factors[:, 0] = 1
         factors[1, 1:] = np.square(_pure_weights(self.lmax))

@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..methods.solution import Solution
 from ..observations.observation import Observation
+from ..sphere import pixels
 from .covariance import LocalPower, Pattern
 
 
@@ -30,7 +31,10 @@ class Unevenness:
         for values in maps:  # one at a time, since they may be large
             self._even.append(even := Pattern(values, lmax))
             for patterns, (_, variance) in zip(self._by_group, self.groups, strict=True):
-                patterns.append(even if variance is None else Pattern(values * variance, lmax))
+                own = (
+                    None if variance is None else pixels.regrade(variance, pixels.nside_of(values))
+                )
+                patterns.append(even if own is None else Pattern(values * own, lmax))
 
     def _levels(self, patterns: Sequence[Pattern]) -> Array:
         return self._factors * np.array([pattern.mean for pattern in patterns])[:, None]

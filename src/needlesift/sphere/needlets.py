@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from . import harmonics, rings
+from . import harmonics, legendre_table, rings
 from .pixels import nside_for
 
 # Coarser grids save no time, and would follow a mask's outline poorly.
@@ -176,6 +176,21 @@ class Needlets:
 
     def analyse(self, alm: Array) -> list[Array]:
         return [band.analyse(alm) for band in self.bands]
+
+    def analyse_with_others(self, alms: Array, index: int) -> dict[int, Array]:
+        """By index, one scale's coefficients of several maps; and all on its grid, if that is faster."""
+        nside = self.bands[index].nside
+        alike = {i: band for i, band in enumerate(self.bands) if band.nside == nside}
+        if not legendre_table.pays(nside, len(alike) * len(alms)):
+            return {index: self.bands[index].analyse(alms)}
+        lmax, single = (
+            max(band.lmax for band in alike.values()),
+            alms.astype(np.complex64, copy=False),
+        )
+        windows = (np.pad(band.window, (0, lmax - band.lmax)) for band in alike.values())
+        passed = np.concatenate([harmonics.filtered(single, window) for window in windows])
+        maps = legendre_table.legendre_table(nside, lmax).synthesis(passed)
+        return dict(zip(alike, np.split(maps, len(alike)), strict=True))
 
     def synthesise(self, coefficients: Iterable[Array], *, iterations: int = 6) -> Array:
         """The alm back from all scales. Six iterations make the round trip good to 1e-6."""

@@ -94,6 +94,11 @@ class Rings:
         )
         return maps.reshape((*alm.shape[:-2], 2, -1) if spin else (*alm.shape[:-1], -1))
 
+    def from_orders(self, amplitudes: Array, maps: Array) -> None:
+        """Fill the `maps` from each ring's Fourier amplitudes, (maps, rings, m)."""
+        layout = {name: values for name, values in self._geometry.items() if name != "theta"}
+        ducc0.sht.leg2map(leg=amplitudes, map=maps, nthreads=threads.count(), **layout)
+
     def analysis(self, maps: Array, lmax: int, spin: int = 0, **options: Any) -> Array:
         """The sum of the pixels' values times their area and Y*_ℓm."""
         alm = ducc0.sht.adjoint_synthesis(
@@ -118,9 +123,13 @@ def healpix(nside: int) -> Rings:
 @lru_cache(maxsize=8)
 def gauss_legendre(degree: int, real: type = np.float64) -> Rings:
     """The fewest rings on which sums are exact for functions with multipoles up to `degree`."""
-    count, pixels = degree // 2 + 1, ducc0.fft.good_size(degree + 1, True)
-    theta, areas = ducc0.misc.GL_thetas(count), ducc0.misc.GL_weights(count, pixels)
-    return Rings(theta, np.full(count, pixels), np.zeros(count), areas, real)
+    theta = ducc0.misc.GL_thetas(degree // 2 + 1)
+    # Orders m die within a few ℓ^⅓ beyond ℓ·sin θ. Few lengths of ring need few FFT plans.
+    needed = np.minimum(degree * np.sin(theta) + 6 * degree ** (1 / 3), degree) + 1
+    lengths = np.sort(np.outer([8, 9, 10, 12], 2 ** np.arange(16)), axis=None)
+    counts = lengths[np.searchsorted(lengths, needed)]
+    areas = ducc0.misc.GL_weights(len(theta), 1) / counts
+    return Rings(theta, counts, np.zeros(len(theta)), areas, real)
 
 
 def every(nside: int, stride: int) -> Array:

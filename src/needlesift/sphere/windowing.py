@@ -29,6 +29,11 @@ _FADED, _RIPPLE_REACH = 1.5, 4
 _POLAR_CAP = 54
 
 
+def _polar_share(of: Rings, lmax: int) -> Array:
+    """1 at the poles, falling smoothly to 0 at the edge of their caps."""
+    return low_pass(np.minimum(of.theta, math.pi - of.theta) * lmax / _POLAR_CAP, 8.0)
+
+
 @dataclass(eq=False)
 class Product:
     """A window's `values` on some `rings`. On all others it is 0.
@@ -110,17 +115,26 @@ class Window(Product):
         faded = harmonics.filtered(alm, low_pass(np.arange(top + 1) / top, _FADED))
         return Product(grid, grid.synthesis(faded, top), self.whole)
 
-    def fastest(self, lmax: int) -> Product:
-        """The product for fields up to `lmax`, on `fewer_rings` if there are any."""
-        return self.on(self.fewer_rings(harmonics.power(self.alm(2 * lmax)), lmax), lmax)
+    def for_polarisation(self, lmax: int) -> Product:
+        """The product on `fewer_rings`, if any, but near the poles on its own: see `with_own_poles`."""
+        grid = self.fewer_rings(harmonics.power(self.rings.analysis(self.values, 2 * lmax)), lmax)
+        if grid is None:
+            return self
+        polar = _polar_share(self.rings, lmax)
+        alm = self.rings.weighted(1 - polar).analysis(self._on(polar < 1), int(_FADED * lmax))
+        values = np.append(self.on(grid, lmax, alm).values, self._on(polar > 0))
+        return Product(grid + self.rings.weighted(polar), values, self.whole)
+
+    def _on(self, chosen: Array) -> Array:
+        return self.rings.pick(self.values, chosen) if chosen.any() else self.values[:0]
 
     def with_own_poles(self, grid: Rings, lmax: int) -> Rings:
-        """`fewer_rings` that give way to this window's own near the poles, so that sums err alike there."""
+        """`fewer_rings` that give way to this window's own near the poles.
 
-        def polar(of: Rings) -> Array:
-            return low_pass(np.minimum(of.theta, math.pi - of.theta) * lmax / _POLAR_CAP, 8.0)
-
-        return grid.weighted(1 - polar(grid)) + self.rings.weighted(polar(self.rings))
+        There a sum over pixels leaks E into B. Without that, BB would differ from NaMaster's by 0.05σ.
+        """
+        own = self.rings.weighted(_polar_share(self.rings, lmax))
+        return grid.weighted(1 - _polar_share(grid, lmax)) + own
 
     def covariance(self, alms: Array, maps: Array) -> Array:
         """The mean products of n fields inside a mask of 0 and 1, given their `maps` on the `rings`."""
