@@ -1,6 +1,7 @@
 """The workflow beside an earlier commit: their CPU times, and how far any bandpower or r has moved.
 
-The two run at the same time, on a core each, so that a drift of the machine's speed hits both.
+The two run at the same time, on a core each, so that a drift of the machine's speed hits both. Ours runs
+twice in a row, to span the other's time, and its mean counts.
 """
 
 import argparse
@@ -8,7 +9,6 @@ import csv
 import tempfile
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -56,13 +56,13 @@ def main() -> None:
     parser.add_argument("--commit", default=RELEASE)
     parser.add_argument("--config", dest="settings", nargs="+", default=[], metavar="KEY=VALUE")
     arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(2) as pool:
-        roots = unpack(arguments.commit, Path(scratch, "source")), ROOT
-        then, now = folders = Path(scratch, "then"), Path(scratch, "now")
-        runs = pool.map(
-            partial(run, config=arguments.config, settings=arguments.settings), roots, folders
-        )
-        (_, before, held), (_, cpu, memory) = runs
+    with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(1) as pool:
+        source = unpack(arguments.commit, Path(scratch, "source"))
+        then, now, again = (Path(scratch, name) for name in ("then", "now", "again"))
+        options = arguments.config, arguments.settings
+        other = pool.submit(run, source, then, *options)
+        _, cpu, memory = np.mean([run(ROOT, each, *options) for each in (now, again)], axis=0)
+        _, before, held = other.result()
         earlier = by_rule(then)
         for name, seconds in by_rule(now).most_common():
             print(f"{seconds:5} s, was {earlier[name]:5} s  {name}")

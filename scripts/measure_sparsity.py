@@ -9,7 +9,7 @@ from needlesift.workflow.job import Job
 
 with Job(globals()["snakemake"]) as job:
     rows, images = measure_sparsity(
-        job.arrays("intensity"),
+        job.lazy_arrays("intensity"),
         job.arrays("theory"),
         job.section(Sparsity, "sparsity"),
         job.settings["seed"],

@@ -10,6 +10,6 @@ from needlesift.workflow.job import Job
 with Job(globals()["snakemake"]) as job:
     settings = job.section(CmbRecovery, "cmb_recovery")
     result = recover_cmb(
-        job.arrays("intensity"), job.arrays("theory"), settings, job.settings["seed"]
+        job.lazy_arrays("intensity"), job.arrays("theory"), settings, job.settings["seed"]
     )
     files.write_arrays(job.output[0], result)

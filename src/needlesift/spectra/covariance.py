@@ -70,10 +70,9 @@ def contraction(
         return total
     pairs = np.array([[_correlation(a.pattern, b.pattern) for b in second] for a in first])
     for weights, legendre in _quadrature(rows.shape[1] - 1):
-        left, right = (
-            np.array([binning * term.pseudo for term in terms]) @ legendre
-            for binning, terms in ((rows, first), (columns, second))
-        )
+        left = np.array([rows * term.pseudo for term in first]) @ legendre
+        same = rows is columns and first is second
+        right = left if same else np.array([columns * term.pseudo for term in second]) @ legendre
         angular = pairs @ legendre[: pairs.shape[-1]] * (weights / 2)
         total += np.tensordot(left, np.einsum("stn,tbn->sbn", angular, right), ((0, 2), (0, 2)))
     return total

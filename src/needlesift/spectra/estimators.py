@@ -139,15 +139,22 @@ class ScaleWindows:
         self.window = window
         self.needlets = needlets
         self._windows = [pixels.regrade(window, band.nside) for band in needlets.bands]
+        self._alms = [
+            Window(values).alm(2 * band.lmax)
+            for values, band in zip(self._windows, needlets.bands, strict=True)
+        ]
         self._whole: dict[int, tuple[Product, Array]] = {}
 
     def _scale(self, index: int, mask: Array) -> tuple[Product, Array]:
         """A scale's window with its holes, and its part of the coupling."""
-        whole = bool(mask.all())
-        if whole and index in self._whole:
-            return self._whole[index]
-        band, window = self.needlets.bands[index], Window(self._windows[index] * mask)
-        spectrum = harmonics.power(window.alm(2 * band.lmax))
+        band, values, alm = self.needlets.bands[index], self._windows[index], self._alms[index]
+        window, holes = Window(values * mask), values * ~mask
+        if whole := not holes.any():
+            if index in self._whole:
+                return self._whole[index]
+        else:  # holes lie on fewer rings than the window
+            alm = alm - Window(holes, holes).alm(2 * band.lmax)
+        spectrum = harmonics.power(alm)
         coupling = kernels(spectrum, band.lmax)[0] * band.window**2
         if not whole:
             return window, coupling

@@ -59,6 +59,10 @@ class Job:
     def arrays(self, name: str) -> dict[str, Any]:
         return files.read_arrays(self.input[name])
 
+    def lazy_arrays(self, name: str) -> Any:
+        """For a large file of which the job needs a part."""
+        return files.open_arrays(self.input[name])
+
     def labelled(self, rows: Iterable[files.Row]) -> list[files.Row]:
         """Rows that each say which sky they are from."""
         return [{**row, "sky": self.settings["label"]} for row in rows]
