@@ -1,4 +1,4 @@
-"""Single precision, which fine grids use, against double on a coarse one."""
+"""Single precision, which fine grids and the Legendre table use, against double on a coarse grid."""
 
 import healpy as hp
 import numpy as np
@@ -11,7 +11,7 @@ from needlesift.emission.cmb import cmb_alm
 from needlesift.observations.from_files import load_observation, plan_observation
 from needlesift.simulation.galaxy import galaxy_templates
 from needlesift.simulation.plain_galaxy import PlainGalaxy
-from needlesift.sphere import harmonics, masks, precision, rings
+from needlesift.sphere import harmonics, legendre_table, masks, precision, rings
 
 NSIDE, FREQUENCIES = 64, (30, 95, 150, 220, 353)
 
@@ -68,7 +68,7 @@ def test_single_precision_moves_no_bandpower_nor_r(observation, in_single, metho
     assert abs(single_r.best - r.best) < 0.02 * r.sigma
 
 
-def test_single_precision_moves_no_simulated_bandpower(theory, in_single):
+def test_single_precision_moves_no_simulated_bandpower(theory, in_single, monkeypatch):
     """The shortcut leaves the whole plane in the maps, and nside 128 transforms only what is cut."""
     settings = experiment("litebird", "forecast", lmax=130, fields=["T", "B"])
     fewer = {
@@ -77,11 +77,20 @@ def test_single_precision_moves_no_simulated_bandpower(theory, in_single):
         "templates": [(280, 140), (40, 78)],
     }
     settings = settings.model_copy(update=fewer)
-    methods = ["template_pixel_thresholded", "ilc_masked", "ilc_thresholded"]
-    sky = PlainGalaxy(128, galaxy_templates(128, 1))
-    double = bandpowers(simulator(settings, theory, sky), methods, 1)
+    methods = ["template_pixel_thresholded", "ilc_masked", "ilc_thresholded", "ilc_local"]
+    templates = galaxy_templates(128, 1)
+    brighter = {k: 30 * v for k, v in templates.items() if k.endswith(("_q", "_u"))}
+    sky = PlainGalaxy(128, templates | brighter)
+
+    def measured():
+        return bandpowers(simulator(settings, theory, sky), methods, 1)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(legendre_table, "pays", lambda nside, maps: False)
+        double = measured()
+    tabled = measured()
     in_single()
-    single = bandpowers(simulator(settings, theory, sky), methods, 1)
-    for stem in (f"{field}/{method}" for field in "TB" for method in methods):
-        moves = single[f"{stem}/recovered"] - double[f"{stem}/recovered"]
-        assert moves.any() and np.all(np.abs(moves) < 0.02 * double[f"{stem}/error"]), stem
+    for single in (tabled, measured()):
+        for stem in (f"{field}/{method}" for field in "TB" for method in methods):
+            moves = single[f"{stem}/recovered"] - double[f"{stem}/recovered"]
+            assert moves.any() and np.all(np.abs(moves) < 0.02 * double[f"{stem}/error"]), stem

@@ -50,6 +50,27 @@ def test_both_engines_purify_alike(nmt):
     np.testing.assert_allclose(ours, theirs, rtol=1e-6)
 
 
+@pytest.mark.parametrize("first", [2, 20])
+@pytest.mark.parametrize(("centre", "least"), [([0, 0, -1], 0.7), ([0.8, 0, 0.6], 0.96)])
+def test_purifying_on_fewer_rings_gives_namasters_bandpowers(nmt, theory, centre, least, first):
+    """On 15% of the sky around a pole, and on 2% of it; with no B but the lensing."""
+    window = masks.apodise(pixels.vectors(128) @ centre > least, 8)
+    window = np.maximum(harmonics.smooth(window, 60), 0)
+    edges, beam, rng = (
+        [first, first + 13, *range(60, 241, 30)],
+        np.ones(257),
+        np.random.default_rng(5),
+    )
+    spectra = [theory["EE"][:257], theory["lensing"][:257]]
+    alms = np.array([harmonics.gaussian_alm(each, rng=rng) for each in spectra])
+    ours, theirs = (PurifiedWindow(window, beam, edges, x) for x in ("ducc0", "namaster"))
+    assert (ours.maps(alms).size < theirs.maps(alms).size) == (first > 2)
+    mean = np.einsum("abcl,cl->ab", ours.master.windows, spectra)
+    errors = np.abs(mean) * np.sqrt(2 / np.diff(np.square(edges)) / masks.effective_fsky(window))
+    moves = total_bandpowers(ours, alms) - total_bandpowers(theirs, alms)
+    assert np.abs(moves / errors).max() < 0.02
+
+
 @pytest.mark.parametrize("spin", [0, 2])
 def test_the_coupling_by_quadrature_is_that_of_3j_symbols(spin, monkeypatch):
     spectrum = coupling.window_spectrum(WINDOW * HOLES[0], LMAX)

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from needlesift.sphere import harmonics, masks, pixels
+from needlesift.sphere import harmonics, masks, pixels, rings
 from needlesift.sphere.products import masked_covariance
-from needlesift.sphere.windowing import LowPassWindow, Window
+from needlesift.sphere.windowing import Window, low_pass_product
 
 
 def white(lmax, *shape):
@@ -70,10 +70,61 @@ def test_the_covariance_in_a_mask_holds_beside_a_bright_plane(shape):
     np.testing.assert_allclose(found, expected, atol=1e-4 * expected.max())
 
 
+def on_fewer_rings(values, lmax):
+    window = Window(values)
+    return window.on(window.fewer_rings(harmonics.power(window.alm(2 * lmax)), lmax), lmax)
+
+
+def moves(found, expected, fsky):
+    """Of bins of 20 multipoles, in units of their cosmic variance."""
+    counts = harmonics.mode_counts(harmonics.lmax_of(found))
+    new, old, modes = (
+        np.add.reduceat(counts * x, np.arange(2, len(counts) - 10, 20), axis=-1)
+        for x in (harmonics.power(found), harmonics.power(expected), fsky)
+    )
+    return np.abs(new / old - 1) * np.sqrt(modes / 2)
+
+
+@pytest.mark.parametrize(("shape", "nside"), [("patch", 128), ("cut", 128), ("cut", 256)])
+def test_a_smooth_window_takes_fewer_rings_even_beside_a_bright_plane(shape, nside):
+    values, lmax = masks.apodise(kept(shape, nside), 4), 2 * nside
+    x, _, z = pixels.vectors(nside).T
+    plane = 30 * np.exp(-(((z + 0.1 * x) / 0.03) ** 2))
+    alm = harmonics.analysis(harmonics.synthesis(white(lmax), nside) * (1 + plane), lmax)
+    product = on_fewer_rings(values, lmax)
+    assert len(product.rings.theta) < 0.8 * len(Window(values).rings.theta)
+    expected = hp.map2alm(hp.alm2map(alm, nside) * values, lmax, iter=0)
+    assert moves(product.times(alm), expected, values.mean()).max() < 0.02
+
+
+def test_a_rough_window_keeps_its_pixels():
+    holes = pixels.regrade(np.random.default_rng(0).random(12 * 64**2) > 0.02, 128)
+    for values in (kept("patch", 128) * 1.0, masks.apodise(kept("cut", 128), 4) * holes):
+        assert isinstance(on_fewer_rings(values, 256), Window)
+
+
+@pytest.mark.parametrize("shape", ["patch", "cut", "all"])
+def test_polarisation_on_fewer_rings_leaks_e_as_healpy_does(shape):
+    values, alms = masks.apodise(kept(shape, 128), 8), white(256, 2) * [[1], [0.1]]
+    maps = np.array(hp.alm2map_spin(list(alms), 128, 2, 256)) * values
+    expected = hp.map2alm([0 * values, *maps], 256, iter=0)[1:]
+    product = Window(values).for_polarisation(256)
+    assert not isinstance(product, Window)
+    assert moves(product.times(alms, spin=2), expected, values.mean()).max() < 0.02
+
+
+@settings(max_examples=15, derandomize=True, deadline=None)
+@given(st.integers(2, 400), st.sampled_from([0, 2]))
+def test_sums_on_gauss_legendre_rings_are_exact(lmax, spin):
+    grid, alms = rings.gauss_legendre(2 * lmax), white(lmax, 2)
+    back = grid.analysis(grid.synthesis(alms, lmax, spin), lmax, spin)
+    np.testing.assert_allclose(back, alms, atol=1e-9)
+
+
 def test_large_scales_need_no_fine_grid():
     values, alm = masks.apodise(kept("cut", 128), 5), white(20)
     expected = hp.map2alm(hp.alm2map(alm, 128) * values, 30, iter=0)
-    found = LowPassWindow(hp.map2alm(values, 256, iter=0), 20, 30).times(alm)
+    found = low_pass_product(hp.map2alm(values, 256, iter=0), 20, 30).times(alm, 30)
     np.testing.assert_allclose(found, expected, atol=1e-10)
 
 

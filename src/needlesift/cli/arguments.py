@@ -199,6 +199,8 @@ def _dispatch(argv: list[str]) -> int:
         return 0
     process.keep_freed()
     process.use_small_pages()
+    if arguments.command == "clean":  # the others draw too few figures to gain
+        process.embed_bare_fonts()
     if arguments.threads is not None:
         from .. import threads
 

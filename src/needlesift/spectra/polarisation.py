@@ -18,6 +18,9 @@ from .estimators import LargeScales, Outline, last_row, pseudo_by_scale
 from .master import Master
 
 _MASK_ITERATIONS = 3
+# Below this ℓ, B is so faint beside E that even the ripple of a window's derivatives counts. For bins
+# that reach there, every ring of pixels is summed.
+_DELICATE_ELL = 20
 
 
 def _raising(lmax: int) -> tuple[Array, Array]:
@@ -65,11 +68,14 @@ class PurifiedWindow:
         # Derivatives amplify the aliases that a transform beyond 2·nside would have.
         self._mask_lmax = max(2 * self.nside, self.lmax)
         self.master = Master(self._coupling(), beam, edges)
-        self._pixelised = pixelised = Window(window, within.window if within else window)
+        delicate, outline = edges[0] < _DELICATE_ELL, within.window if within else window
+        self._pixelised = pixelised = Window(
+            window, np.ones(len(window), bool) if delicate else outline
+        )
         spectrum = harmonics.power(self.window_alm)
         grid = within.rings if within else pixelised.fewer_rings(spectrum, self.lmax)
         self._product: Product = pixelised
-        if grid and engine != "namaster":
+        if grid and not delicate and engine != "namaster":
             grid = pixelised.with_own_poles(grid, self.lmax)
             self._product = Product(grid, grid.synthesis(self.window_alm, self._mask_lmax))
         self._rings = self._product.rings

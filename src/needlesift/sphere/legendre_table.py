@@ -51,7 +51,7 @@ class LegendreTable:
                 (lmax - first) // 2 + 1,
             )
             # Y_ℓm dies within a few ℓ^⅓ orders beyond m = ℓ·sin θ.
-            theta = northern[lmax * np.sin(northern) + 6 * lmax ** (1 / 3) > first]
+            theta = northern[lmax * np.sin(northern) + 6 * lmax ** (1 / 3) >= first]
             values = _functions(orders, 2 * pairs, theta)
             ell = orders + np.arange(2 * pairs)[:, None]
             values *= (np.abs(values) > _LEAST) & (ell <= lmax)[..., None]

@@ -21,8 +21,8 @@ _RIPPLE = 1e-5
 # Coarser grids cost little, and keep all their rings.
 _LEAST_NSIDE = 128
 # The share of a window's power that may alias, and the least ℓ from which it does. It reaches only the
-# highest multipoles, and moves them by under 0.01σ in benchmarks/default_run.py.
-_ALIASED, _LEAST_ELL = 3e-4, 60
+# highest multipoles, and moves them by under 0.02σ in benchmarks/default_run.py.
+_ALIASED, _LEAST_ELL = 3e-4, 100
 # A window's alms fade from lmax to this many times that. Their ripple is gone within so many π/lmax.
 _FADED, _RIPPLE_REACH = 1.5, 4
 # The error of a sum over HEALPix's pixels lies within so many 1/lmax radians of the poles.

@@ -1,0 +1,34 @@
+import healpy as hp
+import numpy as np
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+
+from needlesift.sphere import harmonics
+from needlesift.sphere.legendre_table import LegendreTable
+from needlesift.sphere.needlets import Needlets
+
+
+def white(lmax, count):
+    rng = np.random.default_rng(lmax)
+    return np.array([harmonics.gaussian_alm(np.ones(lmax + 1), rng=rng) for _ in range(count)])
+
+
+@settings(max_examples=20, derandomize=True, deadline=None)
+@given(st.sampled_from([1, 4, 32]), st.floats(0, 3), st.integers(1, 20))
+@example(256, 2.0, 1)
+def test_the_table_gives_healpys_maps(nside, reach, count):
+    alms = white(int(reach * nside), count)
+    expected = np.array([hp.alm2map(alm, nside) for alm in alms])
+    found = LegendreTable(nside, harmonics.lmax_of(alms)).synthesis(alms)
+    np.testing.assert_allclose(found, expected, atol=3e-6 * expected.std() + 3e-7)
+
+
+def test_scales_on_one_grid_come_together_if_there_are_maps_enough():
+    needlets, alms = Needlets.standard(200), white(200, 3)
+    last = len(needlets.bands) - 1
+    assert list(needlets.analyse_with_others(alms[:1], last)) == [last]
+    found = needlets.analyse_with_others(alms, last)
+    assert list(found) == [last - 1, last]
+    for index, maps in found.items():
+        expected = needlets.bands[index].analyse(alms)
+        np.testing.assert_allclose(maps, expected, atol=3e-6 * expected.std())
