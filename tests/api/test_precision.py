@@ -86,7 +86,7 @@ def test_single_precision_moves_no_simulated_bandpower(theory, in_single, monkey
         return bandpowers(simulator(settings, theory, sky), methods, 1)
 
     with monkeypatch.context() as patch:
-        patch.setattr(legendre_table, "pays", lambda nside, maps: False)
+        patch.setattr(legendre_table, "pays", lambda *_: False)
         double = measured()
     tabled = measured()
     in_single()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -94,18 +95,23 @@ class FixedWindow:
     ) -> None:
         self.window = window
         self._lmax = lmax = beam.shape[-1] - 1
-        pixelised = Window(window, within.window if within else None, lmax=lmax)
-        self.window_alm = pixelised.alm(2 * lmax)
-        spectrum = harmonics.power(self.window_alm)
+        self._pixelised = pixelised = Window(window, within.window if within else None, lmax=lmax)
+        alm = pixelised.alm(2 * lmax)
+        spectrum = harmonics.power(alm)
         self.master = Master(
             kernels(spectrum, lmax)[0] if coupling is None else coupling, beam, edges
         )
         grid = within.rings if within else pixelised.fewer_rings(spectrum, lmax)
-        self._product = pixelised.on(grid, lmax, None if pixelised.whole else self.window_alm)
+        self._product = pixelised.on(grid, lmax, None if pixelised.whole else alm)
         self._large_scales = LargeScales(self._product, self._bright_part, lmax)
 
+    @cached_property
+    def window_alm(self) -> Array:
+        """Made again when it is asked for, since it is four times as large as a field's."""
+        return self._pixelised.alm(2 * self._lmax)
+
     def _bright_part(self, lmax: int) -> Array:
-        return _without_faint_end(harmonics.resize(self.window_alm, lmax))
+        return _without_faint_end(self._pixelised.alm(lmax))
 
     def windowed(self, alms: Array) -> Array:
         """The pseudo-alms."""

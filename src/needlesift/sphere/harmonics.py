@@ -18,6 +18,8 @@ from .products import products
 ARCMIN = math.pi / 10800
 # On fine grids the error of a sum over pixels comes from the poles, and so lies at m up to this.
 _POLAR_MMAX = 32
+# Beyond this, tables with an entry for each coefficient are kept in smaller, slower types.
+_SHORT_LMAX = 1024
 
 
 def alm_size(lmax: int) -> int:
@@ -31,12 +33,14 @@ def lmax_of(alm: Array) -> int:
 @lru_cache(maxsize=32)
 def multipoles(lmax: int) -> Array:
     """The ℓ of each coefficient."""
-    return np.concatenate([np.arange(m, lmax + 1) for m in range(lmax + 1)])
+    ell = np.arange(lmax + 1, dtype=np.uint16 if lmax > _SHORT_LMAX else np.intp)
+    return np.concatenate([ell[m:] for m in range(lmax + 1)])
 
 
 @lru_cache(maxsize=32)
 def _positions(lower: int, upper: int) -> Array:
-    return np.flatnonzero(multipoles(upper) <= lower)
+    found = np.flatnonzero(multipoles(upper) <= lower)
+    return found.astype(np.int32) if lower > _SHORT_LMAX else found
 
 
 def resize(alm: Array, lmax: int) -> Array:
@@ -150,7 +154,7 @@ def dl_factor(lmax: int) -> Array:
 
 @lru_cache(maxsize=8)
 def _draw_order(lmax: int) -> Array:
-    ell = multipoles(lmax)
+    ell = multipoles(lmax).astype(np.intp)
     m = np.repeat(np.arange(lmax + 1), np.arange(lmax + 1, 0, -1))
     return ell * (ell + 1) // 2 + m
 

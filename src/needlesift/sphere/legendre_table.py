@@ -22,8 +22,9 @@ _NSIDES = (128, 256)
 _LEAST_MAPS, _MOST_MAPS = 6, 16
 
 
-def pays(nside: int, maps: int) -> bool:
-    return nside in _NSIDES and maps >= _LEAST_MAPS
+def pays(nside: int, maps: int, finest: int) -> bool:
+    """For so many `maps`. Beside work on a `finest` grid that has no table, one would only take memory."""
+    return nside in _NSIDES and finest in _NSIDES and maps >= _LEAST_MAPS
 
 
 def _functions(orders: Array, degrees: int, theta: Array) -> Array:

@@ -181,7 +181,7 @@ class Needlets:
         """By index, one scale's coefficients of several maps; and all on its grid, if that is faster."""
         nside = self.bands[index].nside
         alike = {i: band for i, band in enumerate(self.bands) if band.nside == nside}
-        if not legendre_table.pays(nside, len(alike) * len(alms)):
+        if not legendre_table.pays(nside, len(alike) * len(alms), self.bands[-1].nside):
             return {index: self.bands[index].analyse(alms)}
         lmax, single = (
             max(band.lmax for band in alike.values()),
