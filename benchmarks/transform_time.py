@@ -1,4 +1,4 @@
-"""Counts the time that a process spends in ducc0's harmonic transforms."""
+"""Counts the time that a process spends in harmonic transforms: ducc0's, and the Legendre table's."""
 
 import time
 from collections.abc import Callable
@@ -6,21 +6,27 @@ from typing import Any
 
 import ducc0
 
+from needlesift.sphere.legendre_table import LegendreTable
+
 spent = [0.0]
 
 
 def _timed(function: Callable) -> Callable:
-    def wrapper(**arguments: Any) -> Any:
+    def wrapper(*arguments: Any, **options: Any) -> Any:
         start = time.process_time()
-        result = function(**arguments)
+        result = function(*arguments, **options)
         spent[0] += time.process_time() - start
         return result
 
     return wrapper
 
 
-for name in ("synthesis", "adjoint_synthesis"):
-    setattr(ducc0.sht, name, _timed(getattr(ducc0.sht, name)))
+for owner, name in (
+    (ducc0.sht, "synthesis"),
+    (ducc0.sht, "adjoint_synthesis"),
+    (LegendreTable, "synthesis"),
+):
+    setattr(owner, name, _timed(getattr(owner, name)))
 
 
 def transform_share(work: Callable[[], Any]) -> float:

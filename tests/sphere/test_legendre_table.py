@@ -14,12 +14,12 @@ def white(lmax, count):
 
 
 @settings(max_examples=20, derandomize=True, deadline=None)
-@given(st.sampled_from([1, 4, 32]), st.floats(0, 3), st.integers(1, 20))
-@example(256, 2.0, 1)
-def test_the_table_gives_healpys_maps(nside, reach, count):
+@given(st.sampled_from([2, 4, 32]), st.floats(0, 3), st.integers(1, 20), st.sampled_from([1, 2, 5]))
+@example(256, 2.0, 1, 1)
+def test_the_table_gives_healpys_maps(nside, reach, count, stride):
     alms = white(int(reach * nside), count)
-    expected = np.array([hp.alm2map(alm, nside) for alm in alms])
-    found = LegendreTable(nside, harmonics.lmax_of(alms)).synthesis(alms)
+    expected = harmonics.on_rings(np.array([hp.alm2map(alm, nside) for alm in alms]), stride)
+    found = LegendreTable(nside, harmonics.lmax_of(alms), stride).synthesis(alms)
     np.testing.assert_allclose(found, expected, atol=3e-6 * expected.std() + 3e-7)
 
 

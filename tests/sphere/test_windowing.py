@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from needlesift.sphere import harmonics, masks, pixels, rings
+from needlesift.sphere import fewer_rings, harmonics, masks, pixels, rings
 from needlesift.sphere.products import masked_covariance
-from needlesift.sphere.windowing import Window, low_pass_product
+from needlesift.sphere.windowing import Window
 
 
 def white(lmax, *shape):
@@ -72,7 +72,8 @@ def test_the_covariance_in_a_mask_holds_beside_a_bright_plane(shape):
 
 def on_fewer_rings(values, lmax):
     window = Window(values)
-    return window.on(window.fewer_rings(harmonics.power(window.alm(2 * lmax)), lmax), lmax)
+    grid = fewer_rings.rings_for(window, harmonics.power(window.alm(2 * lmax)), lmax)
+    return fewer_rings.moved(window, grid, lmax)
 
 
 def moves(found, expected, fsky):
@@ -108,7 +109,7 @@ def test_polarisation_on_fewer_rings_leaks_e_as_healpy_does(shape):
     values, alms = masks.apodise(kept(shape, 128), 8), white(256, 2) * [[1], [0.1]]
     maps = np.array(hp.alm2map_spin(list(alms), 128, 2, 256)) * values
     expected = hp.map2alm([0 * values, *maps], 256, iter=0)[1:]
-    product = Window(values).for_polarisation(256)
+    product = fewer_rings.for_polarisation(Window(values), 256)
     assert not isinstance(product, Window)
     assert moves(product.times(alms, spin=2), expected, values.mean()).max() < 0.02
 
@@ -124,7 +125,7 @@ def test_sums_on_gauss_legendre_rings_are_exact(lmax, spin):
 def test_large_scales_need_no_fine_grid():
     values, alm = masks.apodise(kept("cut", 128), 5), white(20)
     expected = hp.map2alm(hp.alm2map(alm, 128) * values, 30, iter=0)
-    found = low_pass_product(hp.map2alm(values, 256, iter=0), 20, 30).times(alm, 30)
+    found = fewer_rings.low_pass_product(hp.map2alm(values, 256, iter=0), 20, 30).times(alm, 30)
     np.testing.assert_allclose(found, expected, atol=1e-10)
 
 

@@ -36,7 +36,6 @@ from ..checks.maps import MapInspector
 from ..checks.null_test import NullTest, failures, least_pte
 from ..checks.parity import parity_findings, parity_tests
 from ..checks.split_noise import split_findings
-from ..config.methods import METHODS
 from ..errors import InputError
 from ..findings import Finding, as_consequence, count_warnings, once_each
 from ..inference.export import channel_bandpowers
@@ -130,10 +129,6 @@ class SkyAnalysis:
             self.progress(f"calibrating and cleaning {field}")
             # These steps share one field's needlet transforms, which are freed with this copy.
             observation = replace(stored, shared={})
-            if field in pipeline.fields and any(METHODS[name].is_local for name in names):
-                # These come first, so that the gains' rough sample is picked from them.
-                for index in range(len(pipeline.survey.needlets.bands)):
-                    observation.coefficients(index)
             self.gains[field] = gains = calibrate(field, observation)
             if pipeline.setup:
                 found = check_channels(observation, field, gains, pipeline.setup.plan)

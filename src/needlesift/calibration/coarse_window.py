@@ -11,7 +11,7 @@ from ..linear import inverse
 from ..methods.ilc import damped_weights
 from ..observations.filters import passed_range
 from ..observations.observation import Observation, Survey
-from ..sphere import harmonics, masks, pixels
+from ..sphere import fewer_rings, harmonics, masks, pixels
 from ..sphere.windowing import Window
 from .gains import stated_gains
 
@@ -61,7 +61,7 @@ class CoarseWindow:
         soft, depth = harmonics.smooth(np.array([mask, weight]), _TAPER_ARCMIN, rough=True)
         window = mask * soft**2 * np.maximum(depth, 0)
         self.window = window / np.sqrt(np.mean(window**2))
-        self._product = Window(self.window).for_polarisation(lmax)
+        self._product = fewer_rings.for_polarisation(Window(self.window), lmax)
 
         first, last = passed_range(survey.common_filter)
         last = min(last, lmax)

@@ -82,9 +82,8 @@ def best_gains(covariances: Sequence[Array], usable: Array, prior: Gains) -> tup
     pulls, scale, identity = np.zeros(len(sigmas)), np.outer(sigmas, sigmas), np.eye(len(sigmas))
     for _ in range(_STEPS):
         values = prior.values + sigmas * pulls
-        plain, loaded = np.tensordot(
-            weights, inverses / (inverses @ values @ values)[..., None, None], 1
-        )
+        shares = weights[:, None] / (inverses @ values @ values)
+        plain, loaded = np.einsum("bk,bkcd->kcd", shares, inverses)
         slope = sigmas * ((plain - loaded) @ values) + pulls
         step = np.linalg.solve(plain * scale + identity, slope)
         pulls -= step

@@ -29,6 +29,12 @@ def _twins(first: Source, second: Source) -> Finding:
     )
 
 
+def _checksum(maps: Array) -> tuple[int, int]:
+    """The sum sees every pixel, and the slower CRC of a few sees their order."""
+    words = np.ascontiguousarray(maps).view(np.uint32).ravel()
+    return int(words.sum(dtype=np.uint32)), zlib.crc32(words[::13].tobytes())
+
+
 class MapInspector:
     """The `Inspector` of `find_coverage`."""
 
@@ -36,7 +42,7 @@ class MapInspector:
         self._plan = plan
         self._found: list[Finding] = []
         self._sketches: list[Sketch] = []
-        self._by_checksum: dict[int, Source] = {}
+        self._by_checksum: dict[tuple[int, int], Source] = {}
 
     def layer(self, layer: Layer, values: Array, *, is_mask: bool) -> None:
         if not layer.grid and looks_reordered(values):
@@ -45,7 +51,7 @@ class MapInspector:
 
     def parts(self, source: Source, splits: list[Array]) -> None:
         for maps in splits:
-            checksum = zlib.crc32(np.ascontiguousarray(maps).data)
+            checksum = _checksum(maps)
             if checksum in self._by_checksum:
                 self._found.append(_twins(self._by_checksum[checksum], source))
             self._by_checksum[checksum] = source

@@ -20,9 +20,11 @@ _MEDIAN_CHI2 = 0.4549364231
 
 @lru_cache(maxsize=16)
 def _sample(count: int) -> Array:
-    return (
-        np.arange(count) if count <= _SAMPLE else generator("checks").integers(count, size=_SAMPLE)
-    )
+    if count <= _SAMPLE:
+        return np.arange(count)
+    return np.sort(
+        generator("checks").integers(count, size=_SAMPLE)
+    )  # in order, they are read faster
 
 
 @lru_cache(maxsize=4)

@@ -21,7 +21,8 @@ def _detail(values: Array) -> Array:
     known = np.isfinite(cells)
     means = np.where(known, cells, 0).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
     detail = pixels.to_ring((cells - means[:, None]).ravel())
-    scale = np.nanmedian(np.abs(detail)) if known.any() else 0
+    sizes = np.abs(detail[np.isfinite(detail)])
+    scale = np.partition(sizes, len(sizes) // 2)[len(sizes) // 2] if len(sizes) else 0
     return np.tanh(detail / (3 * scale or 1))
 
 

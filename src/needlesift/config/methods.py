@@ -14,10 +14,6 @@ class Method:
     def needs_templates(self) -> bool:
         return self.function.startswith("template")
 
-    @property
-    def is_local(self) -> bool:
-        return self.function.startswith("ilc_local")
-
 
 METHODS = {
     "template_needlet": Method("template_needlet:plain", "Needlet template fit"),

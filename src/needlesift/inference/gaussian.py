@@ -143,7 +143,7 @@ class Evidence:
     def __init__(self, design: Array, residual: Array) -> None:
         both = np.concatenate([design, residual[..., None]], axis=2)
         if both.shape[1] > both.shape[2]:  # the other combinations of the data hold noise alone
-            both = np.linalg.qr(both, mode="r")
+            both = np.asarray(np.linalg.qr(both, mode="r"))
         self._design, self._residual = both[..., :-1], both[..., -1:]
 
     def log(self, prior: LinearPrior) -> float:

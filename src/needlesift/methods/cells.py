@@ -6,14 +6,14 @@ from functools import lru_cache
 import numpy as np
 
 from ..arrays import Array
-from ..sphere import pixels
+from ..sphere import harmonics, pixels
 from ..sphere.needlets import Band
 
 _MAX_NSIDE = 16
 # Beyond so many σ the kernel counts as zero.
 _KERNEL_SIGMAS = 5
 # So many cells are smoothed by one matrix product.
-_BLOCK = 64
+_BLOCK = 32
 
 
 @lru_cache(maxsize=16)
@@ -27,15 +27,28 @@ def _kernel(nside: int, sigma: float) -> list[tuple[Array, Array]]:
     return blocks
 
 
-class Cells:
-    """For one band and `region`, with a kernel that holds so many of its independent modes."""
+@lru_cache(maxsize=4)
+def _places(nside: int, stride: int) -> Array:
+    """Where a map of every so many rings holds its pixels, in their NESTED order."""
+    index = pixels.ring_index(nside)
+    if stride == 1:
+        return index
+    nested = harmonics.on_rings(pixels.to_ring(np.arange(len(index), dtype=np.int32)), stride)
+    return np.argsort(nested).astype(np.int32)
 
-    def __init__(self, band: Band, region: Array, kernel_modes: float) -> None:
+
+class Cells:
+    """For one band and `region`, with a kernel that holds so many of its independent modes.
+
+    With a `stride` of 2, maps hold every other ring, and so half of each cell.
+    """
+
+    def __init__(self, band: Band, region: Array, kernel_modes: float, stride: int = 1) -> None:
         # A Gaussian of width σ averages over a share σ² of the sky's modes.
         self.sigma = max(math.sqrt(kernel_modes / band.modes), 1 / _MAX_NSIDE)
         self.nside = max(min(pixels.nside_for(math.ceil(2 / self.sigma)), band.nside), 4)
-        self._index = pixels.ring_index(band.nside).reshape(12 * self.nside**2, -1)
-        self._inside = region.take(self._index, mode="clip")
+        self._index = _places(band.nside, stride).reshape(12 * self.nside**2, -1)
+        self._inside = harmonics.on_rings(region, stride).take(self._index, mode="clip")
         self.counts = np.count_nonzero(self._inside, axis=1)
 
     def split(self, maps: Array) -> Array:

@@ -16,7 +16,6 @@ from ..config.cleaning import Cleaning
 from ..linear import RIDGE
 from ..observations.observation import Observation
 from ..sphere import harmonics, pixels
-from ..sphere.needlets import Band
 from ..sphere.products import masked_covariance
 from .cells import Cells
 from .ilc import constraints, damped_weights, ridge
@@ -29,26 +28,31 @@ _MIN_KERNELS = 3
 
 
 def _variation(
-    beta: Array,
+    observation: Observation,
+    index: int,
     region: Array,
-    band: Band,
     weights: Array,
     free: Array,
     kernel_modes: float,
     added: float,
 ) -> tuple[Variation, float] | None:
     """The change to the weights, and the parameters spent on it; None for no change."""
+    band = observation.survey.needlets.bands[index]
     if not len(free) or band.modes * region.mean() < _MIN_KERNELS * kernel_modes:
         return None
-    cells, k = Cells(band, region, kernel_modes), len(free)
-    rows = np.vstack([free, weights])
-    sums, counts = cells.products(beta, rows), cells.counts
+    stride, rows, k = (
+        observation.survey.local_stride(index, region),
+        np.vstack([free, weights]),
+        len(free),
+    )
+    cells, beta = Cells(band, region, kernel_modes, stride), observation.sample(index, stride)
+    sums, counts = cells.products(beta, rows.astype(beta.dtype)), cells.counts
     sums += counts[:, None, None] * (added * rows @ rows.T)
     # In units of one mode's cleaned variance, so that `gram` is each kernel's Fisher matrix.
     variance = sums[:, -1, -1].sum() / counts.sum()
     if not variance > 0:
         return None
-    local = cells.smoothed(sums) * (2 * band.modes / region.size / variance)
+    local = cells.smoothed(sums) * (2 * stride * band.modes / region.size / variance)
     gram, cross = local[:, :k, :k], local[:, :k, k]
 
     # The spread of each amplitude over the sky, beyond what chance and its error explain.
@@ -92,9 +96,9 @@ def _solution(
         if index == 0:
             shape = whitened_power(free @ lowest, region, band.lmax) if len(free) else None
         elif change := _variation(
-            observation.coefficients(index),
+            observation,
+            index,
             region,
-            band,
             row,
             free,
             settings.local_kernel_modes,

@@ -1,5 +1,7 @@
 """How much of the channels' variance is CMB, and the sky on which it stands out most."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from ..arrays import Array
@@ -31,6 +33,14 @@ def cmb_share(covariance: Array, mismatch: float) -> float:
     return common_variance(covariance, mismatch) / quietest if quietest > 0 else 0.0
 
 
+@lru_cache(maxsize=8)
+def _cells(coarse: int, nside: int, stride: int) -> Array:
+    """The cell of each pixel on every so many rings."""
+    return harmonics.on_rings(
+        pixels.regrade(np.arange(12 * coarse**2, dtype=np.int16), nside), stride
+    )
+
+
 def calibration_covariance(observation: Observation, index: int, *, rough: bool = False) -> Array:
     """A band's covariance; over the fainter half of the sky, if foregrounds rule the whole."""
     survey, covariance = observation.survey, observation.covariance(index)
@@ -41,8 +51,7 @@ def calibration_covariance(observation: Observation, index: int, *, rough: bool 
     key = ("calibration_covariance", index, stride)
     if key not in observation.shared:
         bands = survey.needlets.bands
-        cells = np.arange(12 * min(_CELL_NSIDE, bands[0].nside) ** 2, dtype=np.int16)
-        cells = harmonics.on_rings(pixels.regrade(cells, bands[index].nside), stride)
+        cells = _cells(min(_CELL_NSIDE, bands[0].nside), bands[index].nside, stride)
         inside = harmonics.on_rings(survey.band_masks[index], stride)
         beta = observation.sample(index, stride)
         by_variance = used[np.argsort(np.diag(covariance)[used])]

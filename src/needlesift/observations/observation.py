@@ -25,6 +25,8 @@ _MODES_PER_WEIGHT = 20
 _PLENTY_OF_MODES, _STRIDE = 4e5, 5
 # A fifth of so many modes gives the gains to under 5e-4.
 _MODES_FOR_GAINS = 2e4
+# Coarser grids cost little.
+_HALVED_NSIDE = 128
 # With so many draws, the noise's covariance is known far better than the data's.
 _COVARIANCE_DRAWS = 20
 
@@ -162,6 +164,10 @@ class Survey:
             (s, harmonics.on_rings(m, s)) for s, m in zip(strides, self.band_masks, strict=True)
         ]
 
+    def local_stride(self, index: int, region: Array) -> int:
+        """That for local covariances. On the full sky, half of the rings resolve a band's products."""
+        return 2 if region.all() and self.needlets.bands[index].nside >= _HALVED_NSIDE else 1
+
     def rough_stride(self, index: int) -> int:
         """That for a first look at the gains. It saves time on the full sky, where Parseval's theorem
         gives the methods their covariance without any coefficients."""
@@ -226,11 +232,7 @@ class Observation:
 
     def coefficients(self, index: int) -> Array:
         """Needlet coefficients of all channels in one band, (channels, pixels)."""
-        key = ("coefficients", index)
-        if key not in self.shared:
-            found = self.survey.needlets.analyse_with_others(self.alms, index)
-            self.shared.update((("coefficients", i), beta) for i, beta in found.items())
-        return self.shared[key]
+        return self.sample(index, 1)
 
     def covariance(self, index: int) -> Array:
         """The channels' covariance in one band, inside the mask."""
@@ -257,13 +259,12 @@ class Observation:
 
     def sample(self, index: int, stride: int) -> Array:
         """A band's coefficients on every so many rings."""
-        if stride == 1 or ("coefficients", index) in self.shared:
-            return harmonics.on_rings(self.coefficients(index), stride)
-        key = ("coefficients", index, stride)
-        if key not in self.shared:
-            band = self.survey.needlets.bands[index]
-            self.shared[key] = band.analyse(self.alms, chosen=rings.every(band.nside, stride))
-        return self.shared[key]
+        if (whole := self.shared.get(("coefficients", index, 1))) is not None:
+            return harmonics.on_rings(whole, stride)
+        if ("coefficients", index, stride) not in self.shared:
+            found = self.survey.needlets.analyse_with_others(self.alms, index, stride)
+            self.shared.update((("coefficients", i, stride), beta) for i, beta in found.items())
+        return self.shared["coefficients", index, stride]
 
     @cached_property
     def noise_power(self) -> Array | None:

@@ -8,10 +8,10 @@ from typing import Protocol
 import numpy as np
 
 from ..arrays import Array
-from ..sphere import harmonics, pixels
+from ..sphere import fewer_rings, harmonics, pixels
 from ..sphere.needlets import Needlets
-from ..sphere.windowing import Product, Window, low_pass_product
 from ..sphere.rings import Rings
+from ..sphere.windowing import Product, Window
 from .coupling import kernels
 from .master import Master
 
@@ -50,7 +50,7 @@ def last_row(pseudo: Array, fields: int, lmax: int) -> Array:
 
 @dataclass(frozen=True)
 class Outline:
-    """A wide window, and its `fewer_rings` if any. Windows that lie within it share their fields' maps."""
+    """A wide window, and any fewer `rings` for it. Windows within it share their fields' maps."""
 
     window: Array
     rings: Rings | None
@@ -58,7 +58,9 @@ class Outline:
     @classmethod
     def of(cls, window: Array, lmax: int) -> "Outline":
         product = Window(window, window)
-        return cls(window, product.fewer_rings(harmonics.power(product.alm(2 * lmax)), lmax))
+        return cls(
+            window, fewer_rings.rings_for(product, harmonics.power(product.alm(2 * lmax)), lmax)
+        )
 
 
 class LargeScales:
@@ -74,7 +76,9 @@ class LargeScales:
         if lmax not in self._found:
             few = len(self._product.rings.theta) < lmax + top / 2
             self._found[lmax] = (
-                self._product if few else low_pass_product(self._window_alm(lmax + top), lmax, top)
+                self._product
+                if few
+                else fewer_rings.low_pass_product(self._window_alm(lmax + top), lmax, top)
             )
         return self._found[lmax].times(alm, top)
 
@@ -101,8 +105,8 @@ class FixedWindow:
         self.master = Master(
             kernels(spectrum, lmax)[0] if coupling is None else coupling, beam, edges
         )
-        grid = within.rings if within else pixelised.fewer_rings(spectrum, lmax)
-        self._product = pixelised.on(grid, lmax, None if pixelised.whole else alm)
+        grid = within.rings if within else fewer_rings.rings_for(pixelised, spectrum, lmax)
+        self._product = fewer_rings.moved(pixelised, grid, lmax, None if pixelised.whole else alm)
         self._large_scales = LargeScales(self._product, self._bright_part, lmax)
 
     @cached_property
@@ -164,7 +168,8 @@ class ScaleWindows:
         coupling = kernels(spectrum, band.lmax)[0] * band.window**2
         if not whole:
             return window, coupling
-        self._whole[index] = window.on(window.fewer_rings(spectrum, band.lmax), band.lmax), coupling
+        grid = fewer_rings.rings_for(window, spectrum, band.lmax)
+        self._whole[index] = fewer_rings.moved(window, grid, band.lmax), coupling
         return self._whole[index]
 
     def masked(self, masks: Sequence[Array], beam: Array, edges: Sequence[int]) -> "MaskPerScale":

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..sphere import harmonics, pixels, rings
+from ..sphere import fewer_rings, harmonics, pixels, rings
 from ..sphere.needlets import Needlets
 from ..sphere.rings import Rings
 from ..sphere.windowing import Product, Window
@@ -73,10 +73,10 @@ class PurifiedWindow:
             window, np.ones(len(window), bool) if delicate else outline
         )
         spectrum = harmonics.power(self.window_alm)
-        grid = within.rings if within else pixelised.fewer_rings(spectrum, self.lmax)
+        grid = within.rings if within else fewer_rings.rings_for(pixelised, spectrum, self.lmax)
         self._product: Product = pixelised
         if grid and not delicate and engine != "namaster":
-            grid = pixelised.with_own_poles(grid, self.lmax)
+            grid = fewer_rings.with_poles_of(pixelised, grid, self.lmax)
             self._product = Product(grid, grid.synthesis(self.window_alm, self._mask_lmax))
         self._rings = self._product.rings
         self._large_scales = LargeScales(self._product, lambda _: self.window_alm, self.lmax)

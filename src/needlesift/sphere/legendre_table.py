@@ -1,7 +1,7 @@
 """Synthesis of many scalar maps at once, as matrix products with a table of Legendre functions.
 
 ducc0 computes the functions anew for each map, in double precision. Stored, and in single precision, they
-serve six maps or more 1.4 to 1.7 times as fast.
+serve several maps 1.4 to 2 times as fast.
 """
 
 import math
@@ -16,15 +16,15 @@ from . import rings
 _ORDERS = 8
 # Smaller values count as 0. Near the poles that is all of a high m.
 _LEAST = 1e-10
-# On coarser grids the FFTs take the time, and on finer ones a table would take gigabytes.
-_NSIDES = (128, 256)
-# Fewer maps do not pay for reading the table, and more do not fit in the cache.
-_LEAST_MAPS, _MOST_MAPS = 6, 16
+# The finest grids of an analysis that uses tables. Coarser ones take no time, and finer ones gigabytes.
+_FINEST = (128, 256)
+# More maps do not fit in the cache.
+_MOST_MAPS = 16
 
 
 def pays(nside: int, maps: int, finest: int) -> bool:
-    """For so many `maps`. Beside work on a `finest` grid that has no table, one would only take memory."""
-    return nside in _NSIDES and finest in _NSIDES and maps >= _LEAST_MAPS
+    """Whether there are `maps` enough to pay for reading the table, which grows as nside³."""
+    return finest in _FINEST and maps >= (6 if nside >= 128 else 3)
 
 
 def _functions(orders: Array, degrees: int, theta: Array) -> Array:
@@ -40,28 +40,26 @@ def _functions(orders: Array, degrees: int, theta: Array) -> Array:
     return found[:-1]
 
 
-class LegendreTable:
-    """For a HEALPix grid. Its southern rings mirror the northern, with the sign (−1)^(ℓ−m)."""
+def _block(orders: Array, lmax: int, northern: Array) -> tuple[Array, Array]:
+    """By order and parity of ℓ − m: the functions as (rings, ℓ), and where each ℓ is among the alms."""
+    # Y_ℓm dies within a few ℓ^⅓ orders beyond m = ℓ·sin θ.
+    theta = northern[lmax * np.sin(northern) + 6 * lmax ** (1 / 3) >= orders[0]]
+    pairs = (lmax - orders[0]) // 2 + 1
+    values, ell = _functions(orders, 2 * pairs, theta), orders + np.arange(2 * pairs)[:, None]
+    values *= (np.abs(values) > _LEAST) & (ell <= lmax)[..., None]
+    table = values.reshape(pairs, 2, len(orders), -1).transpose(2, 1, 3, 0)
+    index = orders * (2 * lmax + 1 - orders) // 2 + np.minimum(ell, lmax)
+    return table.astype(np.float32, order="C"), index.reshape(pairs, 2, -1).T
 
-    def __init__(self, nside: int, lmax: int) -> None:
-        self._rings, self._lmax = rings.healpix(nside), lmax
-        northern, self._blocks = self._rings.theta[: 2 * nside], []
-        for first in range(0, lmax + 1, _ORDERS):
-            orders, pairs = (
-                np.arange(first, min(first + _ORDERS, lmax + 1)),
-                (lmax - first) // 2 + 1,
-            )
-            # Y_ℓm dies within a few ℓ^⅓ orders beyond m = ℓ·sin θ.
-            theta = northern[lmax * np.sin(northern) + 6 * lmax ** (1 / 3) >= first]
-            values = _functions(orders, 2 * pairs, theta)
-            ell = orders + np.arange(2 * pairs)[:, None]
-            values *= (np.abs(values) > _LEAST) & (ell <= lmax)[..., None]
-            # By order and parity, the table is (rings, ℓ), and `index` finds each ℓ among the alms.
-            table = values.reshape(pairs, 2, len(orders), -1).transpose(2, 1, 3, 0)
-            index = orders * (2 * lmax + 1 - orders) // 2 + np.minimum(ell, lmax)
-            self._blocks.append(
-                (first, table.astype(np.float32, order="C"), index.reshape(pairs, 2, -1).T)
-            )
+
+class LegendreTable:
+    """For every so many of HEALPix's rings. The southern mirror the northern, times (−1)^(ℓ−m)."""
+
+    def __init__(self, nside: int, lmax: int, stride: int = 1) -> None:
+        self._rings, self._lmax = rings.healpix(nside)[rings.every(nside, stride)], lmax
+        northern = self._rings.theta[: (len(self._rings.theta) + 1) // 2]
+        orders = np.split(np.arange(lmax + 1), range(_ORDERS, lmax + 1, _ORDERS))
+        self._blocks = [(own[0], *_block(own, lmax, northern)) for own in orders]
 
     def synthesis(self, alms: Array) -> Array:
         """From (maps, coefficients) to (maps, pixels), in single precision."""
@@ -74,17 +72,20 @@ class LegendreTable:
     def _by_order(self, alms: Array) -> Array:
         """Each ring's Fourier amplitudes, (m, rings, maps)."""
         columns, count = np.ascontiguousarray(alms.T, np.complex64), len(self._rings.theta)
-        by_order, equator = np.zeros((self._lmax + 1, count, len(alms)), np.complex64), count // 2
+        by_order, north = (
+            np.zeros((self._lmax + 1, count, len(alms)), np.complex64),
+            (count + 1) // 2,
+        )
         for first, table, index in self._blocks:
-            parts = (table @ columns.take(index, axis=0, mode="clip").view(np.float32)).view(
-                np.complex64
+            parts = table @ columns.take(index, axis=0, mode="clip").view(np.float32)
+            even, odd = parts.view(np.complex64).swapaxes(0, 1)
+            own, reached = (
+                by_order[first : first + len(table)],
+                slice(north - table.shape[2], north),
             )
-            own, reach = by_order[first : first + len(table)], table.shape[2]
-            np.add(parts[:, 0], parts[:, 1], out=own[:, equator + 1 - reach : equator + 1])
-            np.subtract(parts[:, 0], parts[:, 1], out=own[:, equator : equator + reach][:, ::-1])
+            np.add(even, odd, out=own[:, reached])
+            np.subtract(even, odd, out=own[:, ::-1][:, reached])
         return by_order
 
 
-@lru_cache(maxsize=2)
-def legendre_table(nside: int, lmax: int) -> LegendreTable:
-    return LegendreTable(nside, lmax)
+legendre_table = lru_cache(maxsize=8)(LegendreTable)

@@ -177,19 +177,20 @@ class Needlets:
     def analyse(self, alm: Array) -> list[Array]:
         return [band.analyse(alm) for band in self.bands]
 
-    def analyse_with_others(self, alms: Array, index: int) -> dict[int, Array]:
-        """By index, one scale's coefficients of several maps; and all on its grid, if that is faster."""
+    def analyse_with_others(self, alms: Array, index: int, stride: int = 1) -> dict[int, Array]:
+        """By index, one scale's coefficients of several maps; and all on its grid, if that is faster.
+
+        They are on every so many rings.
+        """
         nside = self.bands[index].nside
         alike = {i: band for i, band in enumerate(self.bands) if band.nside == nside}
         if not legendre_table.pays(nside, len(alike) * len(alms), self.bands[-1].nside):
-            return {index: self.bands[index].analyse(alms)}
-        lmax, single = (
-            max(band.lmax for band in alike.values()),
-            alms.astype(np.complex64, copy=False),
-        )
+            return {index: alike[index].analyse(alms, chosen=rings.every(nside, stride))}
+        lmax = max(band.lmax for band in alike.values())
+        single = alms.astype(np.complex64, copy=False)
         windows = (np.pad(band.window, (0, lmax - band.lmax)) for band in alike.values())
         passed = np.concatenate([harmonics.filtered(single, window) for window in windows])
-        maps = legendre_table.legendre_table(nside, lmax).synthesis(passed)
+        maps = legendre_table.legendre_table(nside, lmax, stride).synthesis(passed)
         return dict(zip(alike, np.split(maps, len(alike)), strict=True))
 
     def synthesise(self, coefficients: Iterable[Array], *, iterations: int = 6) -> Array:

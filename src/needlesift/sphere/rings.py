@@ -135,5 +135,5 @@ def gauss_legendre(degree: int, real: type = np.float64) -> Rings:
 def every(nside: int, stride: int) -> Array:
     """Marks every so many of HEALPix's rings, in mirrored pairs, which share their Legendre functions."""
     chosen = np.full(4 * nside - 1, stride == 1)
-    chosen[stride // 2 : 2 * nside - 1 : stride] = True
+    chosen[stride // 2 : 2 * nside : stride] = True
     return chosen | chosen[::-1]
