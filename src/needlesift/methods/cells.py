@@ -74,7 +74,16 @@ class Cells:
         return sums
 
     def smoothed(self, sums: Array) -> Array:
-        """Of numbers or of matrices, one for each cell."""
-        kernel, flat = _kernel(self.nside, self.sigma), sums.reshape(len(sums), -1)
-        blocks = [weights @ flat.take(near, axis=0, mode="clip") for near, weights in kernel]
-        return np.concatenate(blocks).reshape(sums.shape)
+        """Of numbers or of symmetric matrices, one for each cell."""
+        if sums.ndim == 1:
+            return self._smoothed(sums)
+        # Only the upper triangle is smoothed.
+        size, upper = sums.shape[1], np.triu_indices(sums.shape[1])
+        places = np.empty((size, size), int)
+        places[upper] = places.T[upper] = range(len(upper[0]))
+        flat = sums.reshape(len(sums), -1).take(upper[0] * size + upper[1], axis=1, mode="clip")
+        return self._smoothed(flat).take(places, axis=1, mode="clip")
+
+    def _smoothed(self, values: Array) -> Array:
+        kernel = _kernel(self.nside, self.sigma)
+        return np.concatenate([w @ values.take(near, axis=0, mode="clip") for near, w in kernel])
