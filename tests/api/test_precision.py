@@ -1,14 +1,16 @@
-"""Single precision, which fine grids and the Legendre table use, against double on a coarse grid."""
+"""Single precision and samples of rings, against double precision on all of them."""
 
 import healpy as hp
 import numpy as np
 import pytest
 from helpers import bandpowers, experiment, galaxy, simulator
 
+from needlesift import Channel, clean
 from needlesift.analysis.sequence import read_maps
 from needlesift.api.cleaned import Cleaned
 from needlesift.emission.cmb import cmb_alm
 from needlesift.observations.from_files import load_observation, plan_observation
+from needlesift.observations.observation import Survey
 from needlesift.simulation.galaxy import galaxy_templates
 from needlesift.simulation.plain_galaxy import PlainGalaxy
 from needlesift.sphere import harmonics, legendre_table, masks, precision, rings
@@ -94,3 +96,18 @@ def test_single_precision_moves_no_simulated_bandpower(theory, in_single, monkey
         for stem in (f"{field}/{method}" for field in "TB" for method in methods):
             moves = single[f"{stem}/recovered"] - double[f"{stem}/recovered"]
             assert moves.any() and np.all(np.abs(moves) < 0.02 * double[f"{stem}/error"]), stem
+
+
+def test_local_weights_from_half_of_the_rings_move_no_bandpower(theory, monkeypatch):
+    """That is for the full sky alone: a mask's edge would make it 0.04σ."""
+    rng, beam = np.random.default_rng(2), harmonics.gaussian_beam(60, 256)
+    sky, channels = PlainGalaxy(128, galaxy_templates(128, 2)), []
+    for ghz in (70, 100, 143, 217):
+        alm = cmb_alm(theory, "T", 256, 2) + harmonics.analysis(sky.maps(ghz)[0], 256)
+        maps = harmonics.synthesis(harmonics.filtered(alm, beam), 128)
+        maps += rng.normal(0, 2, maps.shape)
+        channels.append(Channel(maps, frequency_ghz=ghz, fwhm_arcmin=60, unit="uK_CMB"))
+    halved = clean(channels, method="ilc_local").spectra["TT"]
+    monkeypatch.setattr(Survey, "local_stride", lambda *_: 1)
+    moves = halved.d_ell - clean(channels, method="ilc_local").spectra["TT"].d_ell
+    assert moves.any() and np.all(np.abs(moves) < 0.02 * halved.error)

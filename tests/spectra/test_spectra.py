@@ -50,18 +50,20 @@ def test_both_engines_purify_alike(nmt):
     np.testing.assert_allclose(ours, theirs, rtol=1e-6)
 
 
-@pytest.mark.parametrize("first", [2, 20])
+@pytest.mark.parametrize(("first", "lmax"), [(2, 256), (20, 256), (20, 140)])
 @pytest.mark.parametrize(("centre", "least"), [([0, 0, -1], 0.7), ([0.8, 0, 0.6], 0.96)])
-def test_purifying_on_fewer_rings_gives_namasters_bandpowers(nmt, theory, centre, least, first):
+def test_purifying_on_fewer_rings_gives_namasters_bandpowers(
+    nmt, theory, centre, least, first, lmax
+):
     """On 15% of the sky around a pole, and on 2% of it; with no B but the lensing."""
     window = masks.apodise(pixels.vectors(128) @ centre > least, 8)
     window = np.maximum(harmonics.smooth(window, 60), 0)
     edges, beam, rng = (
-        [first, first + 13, *range(60, 241, 30)],
-        np.ones(257),
+        [first, first + 13, *range(60, lmax - 15, 30)],
+        np.ones(lmax + 1),
         np.random.default_rng(5),
     )
-    spectra = [theory["EE"][:257], theory["lensing"][:257]]
+    spectra = [theory[name][: lmax + 1] for name in ("EE", "lensing")]
     alms = np.array([harmonics.gaussian_alm(each, rng=rng) for each in spectra])
     ours, theirs = (PurifiedWindow(window, beam, edges, x) for x in ("ducc0", "namaster"))
     assert (ours.maps(alms).size < theirs.maps(alms).size) == (first > 2)

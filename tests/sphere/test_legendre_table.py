@@ -2,6 +2,7 @@ import healpy as hp
 import numpy as np
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
+from threadpoolctl import threadpool_limits
 
 from needlesift.sphere import harmonics
 from needlesift.sphere.legendre_table import LegendreTable
@@ -21,6 +22,15 @@ def test_the_table_gives_healpys_maps(nside, reach, count, stride):
     expected = harmonics.on_rings(np.array([hp.alm2map(alm, nside) for alm in alms]), stride)
     found = LegendreTable(nside, harmonics.lmax_of(alms), stride).synthesis(alms)
     np.testing.assert_allclose(found, expected, atol=3e-6 * expected.std() + 3e-7)
+
+
+def test_the_maps_are_the_same_on_any_number_of_threads(monkeypatch):
+    table, alms, found = LegendreTable(128, 256), white(256, 16), []
+    for count in (1, 3):
+        monkeypatch.setenv("OMP_NUM_THREADS", str(count))
+        with threadpool_limits(count):
+            found.append(table.synthesis(alms))
+    np.testing.assert_array_equal(*found)
 
 
 def test_scales_on_one_grid_come_together_if_there_are_maps_enough():

@@ -70,7 +70,7 @@ class ChannelSpectrometer:
         self.lmax = lmax = min(survey.needlets.lmax, edges[-1] + MARGIN_ELL)
         self._nside = nside = min(survey.nside, max(128, pixels.nside_for(lmax)))
         self._window = window_at(nside)
-        self._outline = Outline.of(self._window, lmax)
+        self._outline = Outline.of(self._window, max(2 * nside, lmax) if self._spin else lmax)
         coarse = {id(v): None if v is None else pixels.regrade(v, nside) for v in survey.variances}
         self._variances = [coarse[id(variance)] for variance in survey.variances]
         self._filters = OwnFilters(survey, group, lmax)

@@ -66,20 +66,18 @@ class Outline:
 class LargeScales:
     """A window's product with scalar fields that end early, on the fewest rings that are at hand."""
 
-    def __init__(self, product: Product, window_alm: Callable[[int], Array], lmax: int) -> None:
-        self._product, self._window_alm, self._lmax = product, window_alm, lmax
+    def __init__(self, product: Product, lmax: int) -> None:
+        self._product, self._lmax = product, lmax
         self._found: dict[int, Product] = {}
 
-    def times(self, alm: Array) -> Array:
-        """The pseudo-alms, as far as the window carries them."""
+    def times(self, window_alm: Callable[[int], Array], alm: Array) -> Array:
+        """The pseudo-alms, as far as the window carries them. `window_alm` gives its own up to an ℓ."""
         lmax, top = harmonics.lmax_of(alm), beyond(alm, self._lmax)
         if lmax not in self._found:
-            few = len(self._product.rings.theta) < lmax + top / 2
-            self._found[lmax] = (
-                self._product
-                if few
-                else fewer_rings.low_pass_product(self._window_alm(lmax + top), lmax, top)
-            )
+            found = self._product
+            if len(found.rings.theta) > lmax + top / 2:
+                found = fewer_rings.low_pass_product(window_alm(lmax + top), lmax, top)
+            self._found[lmax] = found
         return self._found[lmax].times(alm, top)
 
 
@@ -107,7 +105,7 @@ class FixedWindow:
         )
         grid = within.rings if within else fewer_rings.rings_for(pixelised, spectrum, lmax)
         self._product = fewer_rings.moved(pixelised, grid, lmax, None if pixelised.whole else alm)
-        self._large_scales = LargeScales(self._product, self._bright_part, lmax)
+        self._large_scales = LargeScales(self._product, lmax)
 
     @cached_property
     def window_alm(self) -> Array:
@@ -132,7 +130,9 @@ class FixedWindow:
         return harmonics.power(self.windowed(alms))
 
     def pseudo_of_large_scales(self, alm: Array) -> Array:
-        return last_row(harmonics.power(self._large_scales.times(alm)), 1, self._lmax)
+        return last_row(
+            harmonics.power(self._large_scales.times(self._bright_part, alm)), 1, self._lmax
+        )
 
     def local_weights(self) -> tuple[list[Array], Array]:
         """Maps m_t and factors f_t(ℓ), (fields, t, lmax + 1).

@@ -52,7 +52,7 @@ def _cross(pair: Array, x: Array, y: Array, *, out: Array) -> Array:
 class PurifiedWindow:
     """MASTER for (E, B) on a smooth window. E is the ordinary estimate and B the pure one.
 
-    Windows that lie `within` the same outline can share the result of `maps`.
+    Windows that lie `within` the same outline, made for 2·nside, can share the result of `maps`.
     """
 
     def __init__(
@@ -69,21 +69,32 @@ class PurifiedWindow:
         self._mask_lmax = max(2 * self.nside, self.lmax)
         self.master = Master(self._coupling(), beam, edges)
         delicate, outline = edges[0] < _DELICATE_ELL, within.window if within else window
-        self._pixelised = pixelised = Window(
-            window, np.ones(len(window), bool) if delicate else outline
-        )
-        spectrum = harmonics.power(self.window_alm)
-        grid = within.rings if within else fewer_rings.rings_for(pixelised, spectrum, self.lmax)
-        self._product: Product = pixelised
-        if grid and not delicate and engine != "namaster":
-            grid = fewer_rings.with_poles_of(pixelised, grid, self.lmax)
-            self._product = Product(grid, grid.synthesis(self.window_alm, self._mask_lmax))
+        self._pixelised = Window(window, np.ones(len(window), bool) if delicate else outline)
+        self._product: Product = self._pixelised
+        if not delicate and engine != "namaster":
+            self._product = self._on_fewer_rings(within)
         self._rings = self._product.rings
-        self._large_scales = LargeScales(self._product, lambda _: self.window_alm, self.lmax)
+        self._large_scales = LargeScales(self._product, self.lmax)
+
+    def _on_fewer_rings(self, within: Outline | None) -> Product:
+        """They must resolve all of the window's derivatives, however early the fields end."""
+        own, top = self._pixelised, self._mask_lmax
+        grid = (
+            within.rings
+            if within
+            else fewer_rings.rings_for(own, harmonics.power(self.window_alm), top)
+        )
+        if grid is None:
+            return own
+        grid = fewer_rings.with_poles_of(own, grid, top)
+        return Product(grid, grid.synthesis(self.window_alm, top))
 
     @cached_property
     def window_alm(self) -> Array:
         return harmonics.analysis(self.window, self._mask_lmax, iterations=_MASK_ITERATIONS)
+
+    def _alm_up_to(self, lmax: int) -> Array:
+        return harmonics.resize(self.window_alm, min(lmax, self._mask_lmax))
 
     def _derivatives_on(self, grid: Rings) -> Iterator[Array]:
         """The spin-1 and spin-2 derivatives of the window, each (2, pixels)."""
@@ -159,7 +170,7 @@ class PurifiedWindow:
     def pure_b(self, b: Array) -> Array:
         """The pseudo-alms of a `b` with no E beside it, as far as the window carries them."""
         windowed = self._large_scales.times(
-            harmonics.filtered(b, _raising(harmonics.lmax_of(b))[1])
+            self._alm_up_to, harmonics.filtered(b, _raising(harmonics.lmax_of(b))[1])
         )
         return harmonics.filtered(windowed, _pure_weights(harmonics.lmax_of(windowed))[1])
 

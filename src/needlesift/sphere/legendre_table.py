@@ -9,6 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from .. import threads
 from ..arrays import Array
 from . import rings
 
@@ -69,6 +70,7 @@ class LegendreTable:
             self._rings.from_orders(self._by_order(own).T, out)
         return maps
 
+    @threads.for_small_matrices()  # which also makes the last digits the same on any cores
     def _by_order(self, alms: Array) -> Array:
         """Each ring's Fourier amplitudes, (m, rings, maps)."""
         columns, count = np.ascontiguousarray(alms.T, np.complex64), len(self._rings.theta)
