@@ -13,7 +13,7 @@ from needlesift.observations.from_files import load_observation, plan_observatio
 from needlesift.observations.observation import Survey
 from needlesift.simulation.galaxy import galaxy_templates
 from needlesift.simulation.plain_galaxy import PlainGalaxy
-from needlesift.sphere import harmonics, legendre_table, masks, precision, rings
+from needlesift.sphere import fewer_rings, harmonics, legendre_table, masks, precision, rings
 
 NSIDE, FREQUENCIES = 64, (30, 95, 150, 220, 353)
 
@@ -111,3 +111,26 @@ def test_local_weights_from_half_of_the_rings_move_no_bandpower(theory, monkeypa
     monkeypatch.setattr(Survey, "local_stride", lambda *_: 1)
     moves = halved.d_ell - clean(channels, method="ilc_local").spectra["TT"].d_ell
     assert moves.any() and np.all(np.abs(moves) < 0.02 * halved.error)
+
+
+@pytest.mark.parametrize(("fwhm", "depth"), [(40, 30), (110, 0.01)])
+def test_fewer_rings_move_no_bandpower_of_a_flat_or_a_steep_sky(theory, monkeypatch, fwhm, depth):
+    rng, beam = np.random.default_rng(3), harmonics.gaussian_beam(fwhm, 256)
+    cmb = harmonics.filtered(np.array([cmb_alm(theory, field, 256, 3) for field in "EB"]), beam)
+    maps = harmonics.synthesis(cmb, 128, spin=2) + rng.normal(0, depth / 27.5, (2, 2, 12 * 128**2))
+    stated = {"fwhm_arcmin": fwhm, "unit": "uK_CMB", "depth_p_uk_arcmin": depth}
+    channels = [Channel(own, frequency_ghz=90 + 60 * i, **stated) for i, own in enumerate(maps)]
+    mask, verdicts, is_safe = masks.footprint(128, (-70, -10), (0, 150)), [], fewer_rings.is_safe
+
+    def spectra():
+        settings = {"lmax": 256, "bin_edges": list(range(30, 251, 20)), "engine": "ducc0"}
+        return clean(channels, mask=mask, **settings).spectra
+
+    monkeypatch.setattr(
+        fewer_rings, "is_safe", lambda *x: verdicts.append(is_safe(*x)) or verdicts[-1]
+    )
+    found = spectra()
+    monkeypatch.setattr(fewer_rings, "rings_for", lambda *_: None)
+    for name, each in spectra().items():
+        assert np.all(np.abs(found[name].d_ell - each.d_ell) < 0.02 * each.error), name
+    assert verdicts == [depth > 1]

@@ -8,7 +8,7 @@ from needlesift.spectra.estimators import FixedWindow, ScaleWindows, total_bandp
 from needlesift.spectra.fixed_sky import FixedSky
 from needlesift.spectra.polarisation import PurifiedPerScale, PurifiedWindow
 from needlesift.spectra.uneven import Unevenness
-from needlesift.sphere import harmonics, masks, pixels
+from needlesift.sphere import fewer_rings, harmonics, masks, pixels
 from needlesift.sphere.needlets import Needlets
 
 NSIDE, LMAX, EDGES = 32, 64, [2, 12, 22, 32, 42, 52, 65]
@@ -71,6 +71,22 @@ def test_purifying_on_fewer_rings_gives_namasters_bandpowers(
     errors = np.abs(mean) * np.sqrt(2 / np.diff(np.square(edges)) / masks.effective_fsky(window))
     moves = total_bandpowers(ours, alms) - total_bandpowers(theirs, alms)
     assert np.abs(moves / errors).max() < 0.02
+
+
+@pytest.mark.parametrize(
+    ("fwhm", "plane", "safe"), [(30, 0, True), (30, 10, True), (150, 0, False), (30, 1e3, False)]
+)
+def test_fewer_rings_are_trusted_only_where_they_move_no_bandpower(fwhm, plane, safe):
+    x, _, z = pixels.vectors(128).T
+    window, beam = masks.apodise(np.abs(z + 0.1 * x) > 0.2, 3), harmonics.gaussian_beam(fwhm, 256)
+    alm = harmonics.gaussian_alm((np.arange(257) + 10.0) ** -2, rng=np.random.default_rng(6))
+    maps = harmonics.synthesis(alm, 128) * (1 + plane * np.exp(-(((z + 0.1 * x) / 0.03) ** 2)))
+    alms, edges = harmonics.filtered(harmonics.analysis(maps[None], 256), beam), range(2, 258, 17)
+    estimator = FixedWindow(window, None, beam, list(edges))
+    pseudo, expected = estimator.pseudo(alms), total_bandpowers(estimator.exact, alms)
+    modes = np.diff(np.square(edges)) * window.mean()
+    moves = np.abs(estimator.master.decouple(pseudo) / expected - 1) * np.sqrt(modes / 2)
+    assert fewer_rings.is_safe(alms, pseudo[0], np.mean(window**2)) == safe == (moves.max() < 0.02)
 
 
 @pytest.mark.parametrize("spin", [0, 2])

@@ -46,7 +46,7 @@ class CrossSpectrometer:
     def _windowed(self, alms: Mapping[str, Array]) -> dict[str, Array]:
         found: dict[str, Array] = {}
         for each in self._spectrometers:
-            windowed = each.fixed.windowed(np.array([alms[field] for field in each.group]))
+            windowed = each.fixed.exact.windowed(np.array([alms[field] for field in each.group]))
             found.update(zip(each.group, windowed, strict=True))
         return found
 

@@ -1,6 +1,7 @@
 """Spectrum estimators for a scalar field: on one window, or on a mask per needlet scale."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -26,6 +27,10 @@ class Estimator(Protocol):
 
     window: Array
     master: Master
+
+    @property
+    def exact(self) -> "Estimator":
+        """The same without the aliases of fewer rings; itself if it has none."""
 
     def pseudo(self, alms: Array) -> Array: ...
 
@@ -84,7 +89,8 @@ class LargeScales:
 class FixedWindow:
     """MASTER on one window, whose `coupling` matrix comes from either engine, or else is found here.
 
-    Windows that lie `within` the same outline can share the result of `maps`.
+    Windows that lie `within` the same outline can share the result of `maps`. A smooth one works on fewer
+    rings, unless it is to be `exact`.
     """
 
     def __init__(
@@ -94,6 +100,8 @@ class FixedWindow:
         beam: Array,
         edges: Sequence[int],
         within: Outline | None = None,
+        *,
+        exact: bool = False,
     ) -> None:
         self.window = window
         self._lmax = lmax = beam.shape[-1] - 1
@@ -104,13 +112,23 @@ class FixedWindow:
             kernels(spectrum, lmax)[0] if coupling is None else coupling, beam, edges
         )
         grid = within.rings if within else fewer_rings.rings_for(pixelised, spectrum, lmax)
-        self._product = fewer_rings.moved(pixelised, grid, lmax, None if pixelised.whole else alm)
+        self._product = fewer_rings.moved(
+            pixelised, None if exact else grid, lmax, None if pixelised.whole else alm
+        )
         self._large_scales = LargeScales(self._product, lmax)
 
     @cached_property
     def window_alm(self) -> Array:
         """Made again when it is asked for, since it is four times as large as a field's."""
         return self._pixelised.alm(2 * self._lmax)
+
+    @property
+    def exact(self) -> "FixedWindow":
+        if self._product is self._pixelised:
+            return self
+        other = copy(self)
+        other._product = self._pixelised
+        return other
 
     def _bright_part(self, lmax: int) -> Array:
         return _without_faint_end(self._pixelised.alm(lmax))
@@ -153,9 +171,9 @@ class ScaleWindows:
             Window(values).alm(2 * band.lmax)
             for values, band in zip(self._windows, needlets.bands, strict=True)
         ]
-        self._whole: dict[int, tuple[Product, Array]] = {}
+        self._whole: dict[int, tuple[Window, Array]] = {}
 
-    def _scale(self, index: int, mask: Array) -> tuple[Product, Array]:
+    def _scale(self, index: int, mask: Array) -> tuple[Window, Array]:
         """A scale's window with its holes, and its part of the coupling."""
         band, values, alm = self.needlets.bands[index], self._windows[index], self._alms[index]
         window, holes = Window(values * mask), values * ~mask
@@ -166,11 +184,9 @@ class ScaleWindows:
             alm = alm - Window(holes, holes).alm(2 * band.lmax)
         spectrum = harmonics.power(alm)
         coupling = kernels(spectrum, band.lmax)[0] * band.window**2
-        if not whole:
-            return window, coupling
-        grid = fewer_rings.rings_for(window, spectrum, band.lmax)
-        self._whole[index] = fewer_rings.moved(window, grid, band.lmax), coupling
-        return self._whole[index]
+        if whole:
+            self._whole[index] = window, coupling
+        return window, coupling
 
     def masked(self, masks: Sequence[Array], beam: Array, edges: Sequence[int]) -> "MaskPerScale":
         """The estimator whose coupling is Σ_j M_j·diag(b_j²), binned and inverted once."""
@@ -182,7 +198,7 @@ class ScaleWindows:
         return MaskPerScale(self.window, Master(coupling, beam, edges), self.needlets, windows)
 
 
-def pseudo_by_scale(alms: Array, needlets: Needlets, windows: Sequence[Product]) -> Array:
+def pseudo_by_scale(alms: Array, needlets: Needlets, windows: Sequence[Window]) -> Array:
     """The sum over scales of the pseudo-spectra of windowed needlet coefficients.
 
     The sum ends where the `alms` do.
@@ -201,7 +217,11 @@ class MaskPerScale:
     window: Array
     master: Master
     needlets: Needlets
-    band_windows: Sequence[Product]
+    band_windows: Sequence[Window]
+
+    @property
+    def exact(self) -> "MaskPerScale":
+        return self
 
     def pseudo(self, alms: Array) -> Array:
         return pseudo_by_scale(alms, self.needlets, self.band_windows)

@@ -1,6 +1,7 @@
 """Spin-2 spectra on a cut sky, with B purified (Smith 2006) so that E cannot leak into it."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from copy import copy
 from functools import cached_property
 from itertools import chain
 from typing import Any
@@ -89,6 +90,17 @@ class PurifiedWindow:
         grid = fewer_rings.with_poles_of(own, grid, top)
         return Product(grid, grid.synthesis(self.window_alm, top))
 
+    @property
+    def exact(self) -> "PurifiedWindow":
+        return self if self._product is self._pixelised else self._on_pixels
+
+    @cached_property
+    def _on_pixels(self) -> "PurifiedWindow":
+        other = copy(self)
+        other._product, other._rings = self._pixelised, self._pixelised.rings
+        other.free()
+        return other
+
     @cached_property
     def window_alm(self) -> Array:
         return harmonics.analysis(self.window, self._mask_lmax, iterations=_MASK_ITERATIONS)
@@ -108,7 +120,8 @@ class PurifiedWindow:
 
     def free(self) -> None:
         """Drop the maps that are made again on their next use."""
-        self.__dict__.pop("_derivatives", None)
+        for name in ("_derivatives", "_on_pixels"):
+            self.__dict__.pop(name, None)
 
     def _namaster_field(self, maps: Array | None, lmax: int) -> Any:
         import pymaster
@@ -215,6 +228,14 @@ class PurifiedPerScale:
             for own, half in zip(masks, halves, strict=True)
         ]
         self.master = Master(np.vstack(coupling), beam, edges)
+
+    @property
+    def exact(self) -> "PurifiedPerScale":
+        if self._inner.exact is self._inner:
+            return self
+        other = copy(self)
+        other._inner = self._inner.exact
+        return other
 
     def pseudo(self, alms: Array) -> Array:
         pairs = zip(self._inner.windowed(alms), self._masks, strict=True)

@@ -20,6 +20,8 @@ _ALIASED, _LEAST_ELL = 3e-4, 100
 _FADED, _RIPPLE_REACH = 1.5, 4
 # The error of a sum over HEALPix's pixels lies within so many 1/lmax radians of the poles.
 _POLAR_CAP = 54
+# A field's power, over that in its highest twelfth of ℓ under the window. Aliases reach 0.02σ at 2000.
+_MOST_CONTRAST = 500
 
 
 def rings_for(window: Window, spectrum: Array, lmax: int) -> Rings | None:
@@ -40,6 +42,15 @@ def moved(window: Window, grid: Rings | None, lmax: int, alm: Array | None = Non
     alm = window.rings.analysis(window.values, top) if alm is None else alm
     faded = harmonics.filtered(alm, low_pass(np.arange(top + 1) / top, _FADED))
     return Product(grid, grid.synthesis(faded, top), window.whole)
+
+
+def is_safe(alms: Array, pseudo: Array, mean_square: float) -> bool:
+    """Whether the aliases of these fields are lost in a `pseudo`-spectrum under a window.
+
+    They are not if the spectrum is steep, or if the sky is far brighter outside the window.
+    """
+    highest = (pseudo * harmonics.mode_counts(len(pseudo) - 1))[-(len(pseudo) // 12) :].sum()
+    return bool(2 * np.vdot(alms, alms).real * mean_square <= _MOST_CONTRAST * highest)
 
 
 def _polar_share(of: Rings, lmax: int) -> Array:
