@@ -122,15 +122,18 @@ def test_fewer_rings_move_no_bandpower_of_a_flat_or_a_steep_sky(theory, monkeypa
     channels = [Channel(own, frequency_ghz=90 + 60 * i, **stated) for i, own in enumerate(maps)]
     mask, verdicts, is_safe = masks.footprint(128, (-70, -10), (0, 150)), [], fewer_rings.is_safe
 
-    def spectra():
+    def measured():
         settings = {"lmax": 256, "bin_edges": list(range(30, 251, 20)), "engine": "ducc0"}
-        return clean(channels, mask=mask, **settings).spectra
+        result = clean(channels, mask=mask, fit_r={"ell": [30, 250]}, **settings)
+        return result.spectra, result.r
 
     monkeypatch.setattr(
         fewer_rings, "is_safe", lambda *x: verdicts.append(is_safe(*x)) or verdicts[-1]
     )
-    found = spectra()
+    found, r = measured()
     monkeypatch.setattr(fewer_rings, "rings_for", lambda *_: None)
-    for name, each in spectra().items():
+    spectra, exact_r = measured()
+    assert abs(r.best - exact_r.best) < 0.02 * r.sigma
+    for name, each in spectra.items():
         assert np.all(np.abs(found[name].d_ell - each.d_ell) < 0.02 * each.error), name
     assert verdicts == [depth > 1]

@@ -40,11 +40,8 @@ def _variation(
     band = observation.survey.needlets.bands[index]
     if not len(free) or band.modes * region.mean() < _MIN_KERNELS * kernel_modes:
         return None
-    stride, rows, k = (
-        observation.survey.local_stride(index, region),
-        np.vstack([free, weights]),
-        len(free),
-    )
+    stride = observation.survey.local_stride(index, region)
+    rows, k = np.vstack([free, weights]), len(free)
     cells, beta = Cells(band, region, kernel_modes, stride), observation.sample(index, stride)
     sums, counts = cells.products(beta, rows.astype(beta.dtype)), cells.counts
     sums += counts[:, None, None] * (added * rows @ rows.T)

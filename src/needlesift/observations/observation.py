@@ -25,7 +25,7 @@ _MODES_PER_WEIGHT = 20
 _PLENTY_OF_MODES, _STRIDE = 4e5, 5
 # A fifth of so many modes gives the gains to under 5e-4.
 _MODES_FOR_GAINS = 2e4
-# Coarser grids cost little.
+# From this grid on, local covariances may take every other ring. Coarser ones cost little.
 _HALVED_NSIDE = 128
 # With so many draws, the noise's covariance is known far better than the data's.
 _COVARIANCE_DRAWS = 20
@@ -293,9 +293,8 @@ class Observation:
             return self.shared[key]
         if self.noise_alms is not None:
             grid, mask = rings.healpix(band.nside), self.survey.band_masks[index]
-            chosen = grid.holding(mask) & rings.every(
-                band.nside, self.survey.band_samples[index][0]
-            )
+            stride = self.survey.band_samples[index][0]
+            chosen = grid.holding(mask) & rings.every(band.nside, stride)
             draws, inside = self.noise_alms[:_COVARIANCE_DRAWS], grid.pick(mask, chosen)
             each = [masked_covariance(band.analyse(draw, chosen=chosen), inside) for draw in draws]
             return self.shared.setdefault(key, np.mean(each, axis=0))

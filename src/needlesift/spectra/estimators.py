@@ -63,9 +63,8 @@ class Outline:
     @classmethod
     def of(cls, window: Array, lmax: int) -> "Outline":
         product = Window(window, window)
-        return cls(
-            window, fewer_rings.rings_for(product, harmonics.power(product.alm(2 * lmax)), lmax)
-        )
+        spectrum = harmonics.power(product.alm(2 * lmax))
+        return cls(window, fewer_rings.rings_for(product, spectrum, lmax))
 
 
 class LargeScales:
@@ -108,13 +107,14 @@ class FixedWindow:
         self._pixelised = pixelised = Window(window, within.window if within else None, lmax=lmax)
         alm = pixelised.alm(2 * lmax)
         spectrum = harmonics.power(alm)
-        self.master = Master(
-            kernels(spectrum, lmax)[0] if coupling is None else coupling, beam, edges
-        )
-        grid = within.rings if within else fewer_rings.rings_for(pixelised, spectrum, lmax)
-        self._product = fewer_rings.moved(
-            pixelised, None if exact else grid, lmax, None if pixelised.whole else alm
-        )
+        coupling = kernels(spectrum, lmax)[0] if coupling is None else coupling
+        self.master = Master(coupling, beam, edges)
+        self._product: Product = pixelised
+        if not exact:
+            grid = within.rings if within else fewer_rings.rings_for(pixelised, spectrum, lmax)
+            self._product = fewer_rings.moved(
+                pixelised, grid, lmax, None if pixelised.whole else alm
+            )
         self._large_scales = LargeScales(self._product, lmax)
 
     @cached_property
@@ -148,9 +148,8 @@ class FixedWindow:
         return harmonics.power(self.windowed(alms))
 
     def pseudo_of_large_scales(self, alm: Array) -> Array:
-        return last_row(
-            harmonics.power(self._large_scales.times(self._bright_part, alm)), 1, self._lmax
-        )
+        windowed = self._large_scales.times(self._bright_part, alm)
+        return last_row(harmonics.power(windowed), 1, self._lmax)
 
     def local_weights(self) -> tuple[list[Array], Array]:
         """Maps m_t and factors f_t(ℓ), (fields, t, lmax + 1).
@@ -167,26 +166,19 @@ class ScaleWindows:
         self.window = window
         self.needlets = needlets
         self._windows = [pixels.regrade(window, band.nside) for band in needlets.bands]
-        self._alms = [
-            Window(values).alm(2 * band.lmax)
-            for values, band in zip(self._windows, needlets.bands, strict=True)
-        ]
         self._whole: dict[int, tuple[Window, Array]] = {}
 
     def _scale(self, index: int, mask: Array) -> tuple[Window, Array]:
         """A scale's window with its holes, and its part of the coupling."""
-        band, values, alm = self.needlets.bands[index], self._windows[index], self._alms[index]
-        window, holes = Window(values * mask), values * ~mask
-        if whole := not holes.any():
-            if index in self._whole:
-                return self._whole[index]
-        else:  # holes lie on fewer rings than the window
-            alm = alm - Window(holes, holes).alm(2 * band.lmax)
-        spectrum = harmonics.power(alm)
-        coupling = kernels(spectrum, band.lmax)[0] * band.window**2
+        whole = bool(mask.all())
+        if whole and index in self._whole:
+            return self._whole[index]
+        band, window = self.needlets.bands[index], Window(self._windows[index] * mask)
+        spectrum = harmonics.power(window.alm(2 * band.lmax))
+        found = window, kernels(spectrum, band.lmax)[0] * band.window**2
         if whole:
-            self._whole[index] = window, coupling
-        return window, coupling
+            self._whole[index] = found
+        return found
 
     def masked(self, masks: Sequence[Array], beam: Array, edges: Sequence[int]) -> "MaskPerScale":
         """The estimator whose coupling is Σ_j M_j·diag(b_j²), binned and inverted once."""

@@ -80,11 +80,8 @@ class PurifiedWindow:
     def _on_fewer_rings(self, within: Outline | None) -> Product:
         """They must resolve all of the window's derivatives, however early the fields end."""
         own, top = self._pixelised, self._mask_lmax
-        grid = (
-            within.rings
-            if within
-            else fewer_rings.rings_for(own, harmonics.power(self.window_alm), top)
-        )
+        spectrum = harmonics.power(self.window_alm)
+        grid = within.rings if within else fewer_rings.rings_for(own, spectrum, top)
         if grid is None:
             return own
         grid = fewer_rings.with_poles_of(own, grid, top)
@@ -182,9 +179,8 @@ class PurifiedWindow:
 
     def pure_b(self, b: Array) -> Array:
         """The pseudo-alms of a `b` with no E beside it, as far as the window carries them."""
-        windowed = self._large_scales.times(
-            self._alm_up_to, harmonics.filtered(b, _raising(harmonics.lmax_of(b))[1])
-        )
+        scalar = harmonics.filtered(b, _raising(harmonics.lmax_of(b))[1])
+        windowed = self._large_scales.times(self._alm_up_to, scalar)
         return harmonics.filtered(windowed, _pure_weights(harmonics.lmax_of(windowed))[1])
 
     def pseudo_of_large_scales(self, alm: Array) -> Array:
@@ -192,7 +188,7 @@ class PurifiedWindow:
 
     def local_weights(self) -> tuple[Iterable[Array], Array]:
         """As for a `FixedWindow`. Pure B also takes noise where the window slopes and bends."""
-        fine = self.nside > PATTERN_NSIDE
+        fine = self.nside > PATTERN_NSIDE  # only their means and large scales count
         own = rings.healpix(PATTERN_NSIDE) if fine else self._pixelised.rings
         derivatives = self._derivatives if own is self._rings else self._derivatives_on(own)
         squares = (np.einsum("sp,sp->p", d, d) for d in derivatives)
