@@ -22,9 +22,8 @@ _MEDIAN_CHI2 = 0.4549364231
 def _sample(count: int) -> Array:
     if count <= _SAMPLE:
         return np.arange(count)
-    return np.sort(
-        generator("checks").integers(count, size=_SAMPLE)
-    )  # in order, they are read faster
+    # In order, they are read faster.
+    return np.sort(generator("checks").integers(count, size=_SAMPLE))
 
 
 @lru_cache(maxsize=4)

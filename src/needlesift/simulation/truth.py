@@ -111,10 +111,8 @@ class Comparison:
     def _own_spectra(self, cleaned: CleanedSky) -> Iterator[Quantity]:
         for group, measured in cleaned.measurements.items():
             own = [cleaned.solutions[field] for field in group]
-            truth = self._inputs[group](
-                own[0].masks is not None and group != "EB",
-                measured.estimator.exact is measured.estimator,
-            )
+            exact = measured.estimator.exact is measured.estimator
+            truth = self._inputs[group](own[0].masks is not None and group != "EB", exact)
             residual = self._truths[group].residual(self._foregrounds, own, measured.estimator)
             for i, field in enumerate(group):
                 found = _quantities(self._simulator, 2 * field, measured.spectra[2 * field])

@@ -74,17 +74,13 @@ class LegendreTable:
     def _by_order(self, alms: Array) -> Array:
         """Each ring's Fourier amplitudes, (m, rings, maps)."""
         columns, count = np.ascontiguousarray(alms.T, np.complex64), len(self._rings.theta)
-        by_order, north = (
-            np.zeros((self._lmax + 1, count, len(alms)), np.complex64),
-            (count + 1) // 2,
-        )
+        by_order = np.zeros((self._lmax + 1, count, len(alms)), np.complex64)
+        north = (count + 1) // 2
         for first, table, index in self._blocks:
             parts = table @ columns.take(index, axis=0, mode="clip").view(np.float32)
             even, odd = parts.view(np.complex64).swapaxes(0, 1)
-            own, reached = (
-                by_order[first : first + len(table)],
-                slice(north - table.shape[2], north),
-            )
+            own = by_order[first : first + len(table)]
+            reached = slice(north - table.shape[2], north)
             np.add(even, odd, out=own[:, reached])
             np.subtract(even, odd, out=own[:, ::-1][:, reached])
         return by_order
