@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..findings import Finding, warning
 from ..observations.sources import Source
 from ..sphere import frames, pixels
+from ..thresholding.thresholds import median
 
 _NSIDE = 32
 _FRAMES = ("galactic", "equatorial", "ecliptic")
@@ -22,7 +23,7 @@ def _detail(values: Array) -> Array:
     means = np.where(known, cells, 0).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
     detail = pixels.to_ring((cells - means[:, None]).ravel())
     sizes = np.abs(detail[np.isfinite(detail)])
-    scale = np.partition(sizes, len(sizes) // 2)[len(sizes) // 2] if len(sizes) else 0
+    scale = median(sizes) if len(sizes) else 0
     return np.tanh(detail / (3 * scale or 1))
 
 

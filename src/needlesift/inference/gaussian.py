@@ -14,17 +14,16 @@ _ROUNDING = 1e-13
 
 @dataclass(frozen=True)
 class NormalEquations:
-    """The data: in each group, −2 ln L = θᵀ·`fisher`·θ − 2·`score`ᵀθ + `chi2` for coefficients θ."""
+    """The data: in each group, −2 ln L = θᵀ·`fisher`·θ − 2·`score`ᵀθ + const for coefficients θ."""
 
     fisher: Array
     score: Array
-    chi2: Array
 
     @classmethod
     def of(cls, design: Array, residual: Array) -> "NormalEquations":
         """For |`residual` − `design`·θ|², of shapes (groups, data) and (groups, data, coefficients)."""
         score = np.einsum("gna,gn->ga", design, residual)
-        return cls(design.mT @ design, score, np.sum(residual**2, axis=1))
+        return cls(design.mT @ design, score)
 
 
 @dataclass(frozen=True)
@@ -60,10 +59,7 @@ def positive_inverse(matrix: Array) -> Array:
 
 
 class GaussianPosterior:
-    """Each group's own parameters are integrated out first, which keeps it fast.
-
-    `chi2` is the least sum of the data's and the prior's χ².
-    """
+    """Each group's own parameters are integrated out first, which keeps it fast."""
 
     def __init__(self, equations: NormalEquations, prior: LinearPrior) -> None:
         self.prior = prior
@@ -86,9 +82,6 @@ class GaussianPosterior:
         self.y = scale * np.linalg.solve(
             self._precision * np.outer(scale, scale), scale * projected
         )
-        explained = np.sum(prior.mean * (equations.score + score)) + projected @ self.y
-        explained += np.sum(own * score[:, :k] * self._x_at_zero)
-        self.chi2 = float(equations.chi2.sum() - explained)
 
     @cached_property
     def covariance(self) -> Array:

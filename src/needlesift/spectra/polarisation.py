@@ -74,8 +74,11 @@ class PurifiedWindow:
         self._product: Product = self._pixelised
         if not delicate and engine != "namaster":
             self._product = self._on_fewer_rings(within)
-        self._rings = self._product.rings
         self._large_scales = LargeScales(self._product, self.lmax)
+
+    @property
+    def _rings(self) -> Rings:
+        return self._product.rings
 
     def _on_fewer_rings(self, within: Outline | None) -> Product:
         """They must resolve all of the window's derivatives, however early the fields end."""
@@ -94,7 +97,7 @@ class PurifiedWindow:
     @cached_property
     def _on_pixels(self) -> "PurifiedWindow":
         other = copy(self)
-        other._product, other._rings = self._pixelised, self._pixelised.rings
+        other._product = self._pixelised
         other.free()
         return other
 

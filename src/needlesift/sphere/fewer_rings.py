@@ -20,7 +20,7 @@ _ALIASED, _LEAST_ELL = 3e-4, 100
 _FADED, _RIPPLE_REACH = 1.5, 4
 # The error of a sum over HEALPix's pixels lies within so many 1/lmax radians of the poles.
 _POLAR_CAP = 54
-# A field's power, over that in its highest twelfth of ℓ under the window. Aliases reach 0.02σ at 2000.
+# A field's power, over that in its highest twelfth of ℓ under the window. Aliases pass 0.02σ by 2000.
 _MOST_CONTRAST = 500
 
 

@@ -27,7 +27,7 @@ def soft(values: Array, threshold: float | Array) -> Array:
 RULES = {"hard": hard, "soft": soft}
 
 
-def _median(values: Array) -> float:
+def median(values: Array) -> float:
     """Six times as fast as NumPy's, whose partition at several places has no vector code."""
     middle = len(values) // 2
     parted = np.partition(values, middle)
@@ -36,7 +36,7 @@ def _median(values: Array) -> float:
 
 def mad_sigma(values: Array) -> float:
     """A Gaussian's σ from the median absolute deviation, which ignores sparse outliers."""
-    return _median(np.abs(values - _median(values))) / _MAD_OF_UNIT_GAUSSIAN
+    return median(np.abs(values - median(values))) / _MAD_OF_UNIT_GAUSSIAN
 
 
 def universal_threshold(sigma: float, modes: float) -> float:
