@@ -8,6 +8,7 @@ import ducc0
 
 from needlesift.sphere.legendre_table import LegendreTable
 
+_OF_DUCC = ("synthesis", "adjoint_synthesis", "alm2leg", "leg2alm", "leg2map", "map2leg")
 spent = [0.0]
 
 
@@ -22,9 +23,8 @@ def _timed(function: Callable) -> Callable:
 
 
 for owner, name in (
-    (ducc0.sht, "synthesis"),
-    (ducc0.sht, "adjoint_synthesis"),
-    (LegendreTable, "synthesis"),
+    *((ducc0.sht, name) for name in _OF_DUCC),
+    (LegendreTable, "_by_order"),
 ):
     setattr(owner, name, _timed(getattr(owner, name)))
 

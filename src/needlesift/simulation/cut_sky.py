@@ -95,7 +95,7 @@ class MapSimulator(Simulator):
         return result
 
     def _even_noise(self, stokes: str, index: int, channel: int, split: int) -> Array:
-        """Of I, or of Q and U. White noise is drawn by pixel, so it has no band limit."""
+        """Of I, or of Q and U, on the observed rings. White noise is drawn pixel by pixel."""
         fields, nside, response = FIELDS[stokes], self.experiment.nside, self.responses[channel]
         rng = generator(*self.key, index, "noise", stokes, channel, split)
         spectra = response.noise_spectra(fields, self.experiment.sky_lmax)
@@ -110,18 +110,18 @@ class MapSimulator(Simulator):
             spectra[:, :2] = 0
             alms = np.array([harmonics.gaussian_alm(spectrum, rng=rng) for spectrum in spectra])
             maps += observed.rings.synthesis(alms, self.experiment.sky_lmax, 2 * (stokes == "QU"))
-        return observed.on_the_sphere(maps)
+        return maps
 
     @cached_property
     def _observed(self) -> Window:
-        """Its rings are the only ones that need noise."""
+        """Its rings are the only ones that need maps."""
         observed = np.logical_or.reduce(np.isfinite(self._noise_rms))
         return Window(observed, observed)
 
     def _signal_maps(self, sky: Mapping[str, Array], leakage: Array | None = None) -> list[Array]:
-        """Each channel's Stokes maps, from each field's alms before the stated response."""
+        """Each channel's Stokes maps on the observed rings, from the sky's alms by field."""
         by_channel = np.swapaxes(list(self.through_channels(sky).values()), 0, 1)
-        maps = [harmonics.stokes_maps(a, "".join(sky), self.experiment.nside) for a in by_channel]
+        maps = [harmonics.stokes_maps(a, "".join(sky), self._observed.rings) for a in by_channel]
         for own, shares in zip(maps, () if leakage is None else leakage, strict=False):
             if len(own) == 3:
                 own[1:] += shares[:, None] * own[0]
@@ -134,13 +134,14 @@ class MapSimulator(Simulator):
     def channel_maps(self, index: int, stokes: str = "IQU") -> Array:
         """One realisation, (channels, splits, Stokes maps, npix), with NaN where unobserved."""
         signal = self._faulty_maps(index, stokes, with_cmb=True)
+        observed = self._observed
         maps = np.empty((len(signal), self.experiment.splits, *signal[0].shape))
         for channel, split in np.ndindex(maps.shape[:2]):
             parts = (part for part in ("I", "QU") if part in stokes)
             noise = np.vstack([self._even_noise(part, index, channel, split) for part in parts])
-            noise *= self._noise_rms[channel]
+            noise *= observed.on_its_rings(self._noise_rms[channel])
             np.add(signal[channel], noise, out=maps[channel, split])
-        return maps
+        return observed.on_the_sphere(maps, np.nan)
 
     def _holding(self, maps: Sequence[Array] | Array) -> list[Source]:
         """The channels, with readers of these maps."""
@@ -159,7 +160,8 @@ class MapSimulator(Simulator):
         return read_maps(replace(self._plan, sources=self._drawn(index)), pipeline=self.pipeline)
 
     def _reduced(self, signal: Sequence[Array], leakage: Array | None = None) -> dict[str, Array]:
-        seen = self.setup.observe(self._holding([maps[None] for maps in signal]), leakage=leakage)
+        whole = [self._observed.on_the_sphere(maps[None]) for maps in signal]
+        seen = self.setup.observe(self._holding(whole), leakage=leakage)
         return {field: each.alms for field, each in seen.items()}
 
     @cached_property

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..sphere import fewer_rings, harmonics, pixels, rings
+from ..sphere import by_scalars, fewer_rings, harmonics, pixels, rings
 from ..sphere.needlets import Needlets
 from ..sphere.rings import Rings
 from ..sphere.windowing import Product, Window
@@ -165,16 +165,17 @@ class PurifiedWindow:
             field = self._namaster_field(self._pixelised.on_the_sphere(maps), self._mask_lmax)
             return harmonics.resize(np.array(field.get_alms()), self.lmax)
         (q, u), (first, second) = maps, self._derivatives
-        once, twice = _pure_weights(self.lmax)
-        work = maps * self._product.values
-        result = self._rings.analysis(work, self.lmax, 2)
-        # The curl of a vector is the gradient of its quarter turn, which ducc0 can take alone.
+        work = np.empty((3, len(q)), q.dtype)
+        np.multiply(maps, self._product.values, out=work[:2])
+        result = self._rings.analysis(work[:2], self.lmax, 2)
+        # The curl of a vector is the gradient of its quarter turn.
         _cross(first, u, q, out=work[0])
-        _cross(first, -q, u, out=work[1])
-        (curl,) = self._rings.analysis(work, self.lmax, 1, mode="GRAD_ONLY")
-        result[1] += harmonics.filtered(curl, once)
-        scalar = self._rings.analysis(_cross(second, u, q, out=work[0]), self.lmax)
-        result[1] -= harmonics.filtered(scalar, twice)
+        np.einsum("sp,sp->p", first, maps, out=work[1])
+        work[0] *= 2
+        work[1] *= -2
+        _cross(second[::-1], q, u, out=work[2])
+        slopes = by_scalars.weak_sum(self._rings, work, self.lmax)
+        result[1] += harmonics.filtered(slopes, _pure_weights(self.lmax)[1])
         return result
 
     def pseudo(self, alms: Array) -> Array:

@@ -13,14 +13,15 @@ _FINE_NSIDE = 128
 class _Level:
     """The `empty` pixels of one NESTED grid, and the sweeps of diffusion over them.
 
-    `places` is where a map holds each pixel, if that is not in NESTED order.
+    With `ring`, the maps to fill are in RING order.
     """
 
-    def __init__(self, empty: Array, places: Array | None = None) -> None:
+    def __init__(self, empty: Array, *, ring: bool = False) -> None:
         nside = pixels.nside_of(empty)
-        unknown = swept = np.flatnonzero(empty)
-        if nside >= _FINE_NSIDE:
-            swept = np.flatnonzero(empty & pixels.near(~empty))
+        arranged = pixels.to_ring if ring else np.asarray
+        self.empty = arranged(empty)
+        self._parents = arranged(np.arange(len(empty) // 4, dtype=np.int32).repeat(4))[self.empty]
+        swept = np.flatnonzero(empty & pixels.near(~empty) if nside >= _FINE_NSIDE else empty)
         # The four neighbours that share a side always exist.
         sides = pixels.grid(nside, "NEST").neighbors(swept)[:, ::2].T
         # The sweeps work on a copy of the pixels that they touch, with those that they change first.
@@ -29,13 +30,10 @@ class _Level:
         touched, position = np.append(swept, np.flatnonzero(beside)), np.empty(len(empty), np.int32)
         position[touched] = np.arange(len(touched))
         self._sides = position[sides].astype(np.intp, order="C")
-        self._parents = (unknown >> 2).astype(np.int32)
-        self.unknown, self._touched = (
-            x if places is None else places[x] for x in (unknown, touched)
-        )
+        self._touched = pixels.ring_index(nside)[touched] if ring else touched
 
     def fill(self, values: Array, coarse: Array) -> None:
-        values[self.unknown] = coarse.take(self._parents, mode="clip")
+        values[self.empty] = coarse.take(self._parents, mode="clip")
         touched = values.take(self._touched, mode="clip")
         changed = touched[: self._sides.shape[1]]
         for _ in range(_SWEEPS):
@@ -53,7 +51,7 @@ class Filler:
 
     def __init__(self, mask: Array) -> None:
         self.mask = mask
-        self._finest = _Level(~pixels.to_nested(mask), pixels.ring_index(pixels.nside_of(mask)))
+        self._finest = _Level(~pixels.to_nested(mask), ring=True)
         self._coarser: list[tuple[Array, _Level]] = []
         counts = pixels.nested_sums(mask).astype(np.float32)
         while len(counts) >= 12:
@@ -64,7 +62,7 @@ class Filler:
 
     def fill(self, values: Array) -> None:
         """Replace the masked pixels of a RING map."""
-        values[self._finest.unknown] = 0
+        np.copyto(values, 0, where=self._finest.empty)
         sums = [pixels.nested_sums(values)]
         for _ in self._coarser[1:]:
             sums.append(sums[-1].reshape(-1, 4) @ np.ones(4))

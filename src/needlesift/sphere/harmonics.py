@@ -80,9 +80,15 @@ def synthesis(alm: Array, nside: int, *, spin: int = 0) -> Array:
 def polar_error(alm: Array, nside: int, spin: int = 0) -> Array:
     """What the way to the pixels and back adds to `alm`: the first of them, those of the lowest m."""
     lmax, mmax = lmax_of(alm), min(_POLAR_MMAX, nside // 8)
-    grid = rings.healpix(nside).thinned(4 * mmax)  # few pixels a ring resolve those m
+    grid = rings.healpix(nside)
     low = alm[..., : alm_size(lmax) - alm_size(lmax - mmax - 1)]
-    return grid.analysis(grid.synthesis(low, lmax, spin, mmax=mmax), lmax, spin, mmax=mmax) - low
+    orders = grid.orders_of(low.reshape(-1, low.shape[-1]).astype(complex), lmax, mmax, spin)
+    # Only the shortest rings mix those m.
+    short = grid[mixing := grid.counts <= 2 * mmax]
+    mixed = short.to_orders(short.from_orders(orders[:, mixing]), mmax)
+    orders *= (grid.areas * grid.counts)[:, None]
+    orders[:, mixing] = mixed
+    return grid.alms_of(orders, lmax, spin).reshape(low.shape) - low
 
 
 def analysis(maps: Array, lmax: int, *, spin: int = 0, iterations: int = 0) -> Array:
@@ -186,10 +192,10 @@ def smooth(maps: Array, fwhm_arcmin: float, *, rough: bool = False) -> Array:
     )
 
 
-def stokes_maps(alms: Array, fields: str, nside: int) -> Array:
-    """I from T, and Q and U from E and B."""
-    grid = rings.healpix(nside)
-    maps: Array = np.empty((len(fields), 12 * nside**2), grid.real)
+def stokes_maps(alms: Array, fields: str, where: int | rings.Rings) -> Array:
+    """I from T, and Q and U from E and B, at an nside or on some rings."""
+    grid = where if isinstance(where, rings.Rings) else rings.healpix(where)
+    maps: Array = np.empty((len(fields), grid.counts.sum()), grid.real)
     if "T" in fields:
         grid.synthesis(alms[:1], lmax_of(alms), map=maps[None, :1])
     if "EB" in fields:

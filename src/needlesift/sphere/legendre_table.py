@@ -57,32 +57,36 @@ class LegendreTable:
     """For every so many of HEALPix's rings. The southern mirror the northern, times (−1)^(ℓ−m)."""
 
     def __init__(self, nside: int, lmax: int, stride: int = 1) -> None:
-        self._rings, self._lmax = rings.healpix(nside)[rings.every(nside, stride)], lmax
-        northern = self._rings.theta[: (len(self._rings.theta) + 1) // 2]
+        grid, self._lmax = rings.healpix(nside)[rings.every(nside, stride)], lmax
+        is_north = np.arange(len(grid.theta)) < len(grid.theta) / 2
+        self._north, self._south, northern = grid[is_north], grid[~is_north], grid.theta[is_north]
         orders = np.split(np.arange(lmax + 1), range(_ORDERS, lmax + 1, _ORDERS))
         self._blocks = [(own[0], *_block(own, lmax, northern)) for own in orders]
 
     def synthesis(self, alms: Array) -> Array:
         """From (maps, coefficients) to (maps, pixels), in single precision."""
-        maps = np.empty((len(alms), self._rings.counts.sum()), np.float32)
+        middle = self._north.counts.sum()
+        maps = np.empty((len(alms), middle + self._south.counts.sum()), np.float32)
         parts = math.ceil(len(alms) / _MOST_MAPS)
         for own, out in zip(np.array_split(alms, parts), np.array_split(maps, parts), strict=True):
-            self._rings.from_orders(self._by_order(own).T, out)
+            north, mirrored = self._by_order(own)
+            self._north.from_orders(north.T, out[:, :middle])
+            self._south.from_orders(
+                mirrored[:, len(self._south.theta) - 1 :: -1].T, out[:, middle:]
+            )
         return maps
 
     @threads.for_small_matrices()  # which also makes the last digits the same on any cores
     def _by_order(self, alms: Array) -> Array:
-        """Each ring's Fourier amplitudes, (m, rings, maps)."""
-        columns, count = np.ascontiguousarray(alms.T, np.complex64), len(self._rings.theta)
-        by_order = np.zeros((self._lmax + 1, count, len(alms)), np.complex64)
-        north = (count + 1) // 2
+        """The Fourier amplitudes of each northern ring and of its mirror image, (2, m, rings, maps)."""
+        columns, count = np.ascontiguousarray(alms.T, np.complex64), len(self._north.theta)
+        by_order = np.zeros((2, self._lmax + 1, count, len(alms)), np.complex64)
         for first, table, index in self._blocks:
             parts = table @ columns.take(index, axis=0, mode="clip").view(np.float32)
             even, odd = parts.view(np.complex64).swapaxes(0, 1)
-            own = by_order[first : first + len(table)]
-            reached = slice(north - table.shape[2], north)
-            np.add(even, odd, out=own[:, reached])
-            np.subtract(even, odd, out=own[:, ::-1][:, reached])
+            own, unreached = by_order[:, first : first + len(table)], count - table.shape[2]
+            np.add(even, odd, out=own[0, :, unreached:])
+            np.subtract(even, odd, out=own[1, :, unreached:])
         return by_order
 
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from .. import threads
 from ..arrays import Array
+from . import by_scalars
 from .precision import real_type
 
 
@@ -36,9 +37,18 @@ class Rings:
         return np.cumsum(self.counts) - self.counts
 
     @cached_property
-    def _geometry(self) -> dict[str, Array]:
+    def _layout(self) -> dict[str, Array]:
         nphi, ringstart = self.counts.astype(np.uint64), self.starts.astype(np.uint64)
-        return {"theta": self.theta, "nphi": nphi, "phi0": self.phi0, "ringstart": ringstart}
+        return {"nphi": nphi, "phi0": self.phi0, "ringstart": ringstart}
+
+    @cached_property
+    def _order(self) -> Array:
+        """Like rings side by side, since ducc0 keeps only its last ring's FFT plan and phases."""
+        return np.lexsort((self.phi0, self.counts))
+
+    @cached_property
+    def _geometry(self) -> dict[str, Array]:
+        return {name: x[self._order] for name, x in (self._layout | {"theta": self.theta}).items()}
 
     def __getitem__(self, chosen: Array) -> "Rings":
         theta, counts, phi0 = self.theta[chosen], self.counts[chosen], self.phi0[chosen]
@@ -57,7 +67,7 @@ class Rings:
         """Each run of `chosen` rings, as its pixels in a map of those alone and in one of all rings."""
         edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False))
         done, bounds = 0, np.append(self.starts, self.counts.sum())[edges]
-        for first, last in bounds.reshape(-1, 2):
+        for first, last in bounds.reshape(-1, 2).tolist():
             yield slice(done, done := done + last - first), slice(first, last)
 
     def pick(self, maps: Array, chosen: Array) -> Array:
@@ -82,6 +92,8 @@ class Rings:
 
     def synthesis(self, alm: Array, lmax: int, spin: int = 0, **options: Any) -> Array:
         """Maps from coefficients. The `options` are ducc0's."""
+        if spin == 2 == alm.ndim and options.keys() <= {"map"} and by_scalars.pays(self, lmax):
+            return by_scalars.synthesis(self, alm, lmax, *options.get("map", []))
         rows = 1 if spin == 0 or options.get("mode") == "GRAD_ONLY" else 2
         alms = np.asarray(alm, np.result_type(self.real, np.complex64))
         maps = ducc0.sht.synthesis(
@@ -94,18 +106,49 @@ class Rings:
         )
         return maps.reshape((*alm.shape[:-2], 2, -1) if spin else (*alm.shape[:-1], -1))
 
-    def from_orders(self, amplitudes: Array, maps: Array) -> None:
-        """Fill the `maps` from each ring's Fourier amplitudes, (maps, rings, m)."""
-        layout = {name: values for name, values in self._geometry.items() if name != "theta"}
-        ducc0.sht.leg2map(leg=amplitudes, map=maps, nthreads=threads.count(), **layout)
+    def from_orders(
+        self, orders: Array, maps: Array | None = None, by_ring: Array | None = None
+    ) -> Array:
+        """The `maps`, from each ring's Fourier amplitudes, (maps, rings, m), times any `by_ring`."""
+        options = self._layout | {"ringfactor": by_ring, "nthreads": threads.count()}
+        return ducc0.sht.leg2map(leg=orders, map=maps, **options)
+
+    def to_orders(self, maps: Array, mmax: int, by_ring: Array | float = 1) -> Array:
+        """Each ring's sums of area times the `maps` times exp(−imφ), (maps, rings, m)."""
+        options = self._layout | {"ringfactor": self.areas * by_ring, "nthreads": threads.count()}
+        return ducc0.sht.map2leg(map=maps, mmax=mmax, **options)
+
+    def _legendre(self, lmax: int, mmax: int, spin: int) -> dict[str, Any]:
+        m = np.arange(mmax + 1, dtype=np.uint64)
+        layout = {"mval": m, "mstart": m * (2 * lmax + 1 - m) // 2, "theta": self.theta}
+        return layout | {"lmax": lmax, "spin": spin, "nthreads": threads.count()}
+
+    def orders_of(self, alms: Array, lmax: int, mmax: int, spin: int = 0) -> Array:
+        """The first half of a synthesis, before `from_orders`, of (maps, coefficients)."""
+        orders = np.empty((len(alms), len(self.theta), mmax + 1), alms.dtype)
+        options, rows = self._legendre(lmax, mmax, spin), 2 if spin else 1
+        for i in range(0, len(alms), rows):
+            ducc0.sht.alm2leg(alm=alms[i : i + rows], leg=orders[i : i + rows], **options)
+        return orders
+
+    def alms_of(self, orders: Array, lmax: int, spin: int = 0) -> Array:
+        """The second half of an analysis, after `to_orders`."""
+        count = orders.shape[-1]
+        alms = np.empty((len(orders), count * (2 * lmax + 3 - count) // 2), orders.dtype)
+        options, rows = self._legendre(lmax, count - 1, spin), 2 if spin else 1
+        for i in range(0, len(alms), rows):
+            ducc0.sht.leg2alm(leg=orders[i : i + rows], alm=alms[i : i + rows], **options)
+        return alms
 
     def analysis(self, maps: Array, lmax: int, spin: int = 0, **options: Any) -> Array:
         """The sum of the pixels' values times their area and Y*_ℓm."""
+        if spin == 2 == maps.ndim and not options and by_scalars.pays(self, lmax):
+            return by_scalars.analysis(self, np.asarray(maps, float), lmax)
         alm = ducc0.sht.adjoint_synthesis(
             map=np.asarray(maps, self.real).reshape(-1, 2 if spin else 1, maps.shape[-1]),
             lmax=lmax,
             spin=spin,
-            ringfactor=self.areas,
+            ringfactor=self.areas[self._order],
             nthreads=threads.count(),
             **self._geometry,
             **options,

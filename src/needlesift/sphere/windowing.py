@@ -92,11 +92,11 @@ class Window(Product):
     def on_its_rings(self, maps: Array) -> Array:
         return self._every.pick(maps, self._chosen)
 
-    def on_the_sphere(self, maps: Array) -> Array:
-        """From maps on the `rings` to whole ones, with 0 elsewhere."""
+    def on_the_sphere(self, maps: Array, elsewhere: float = 0) -> Array:
+        """From maps on the `rings` to whole ones."""
         if self._chosen.all():
             return maps
-        whole = np.zeros((*maps.shape[:-1], self._every.counts.sum()), maps.dtype)
+        whole = np.full((*maps.shape[:-1], self._every.counts.sum()), elsewhere, maps.dtype)
         for ours, theirs in self._every.runs(self._chosen):
             whole[..., theirs] = maps[..., ours]
         return whole
