@@ -1,12 +1,14 @@
 """Stated errors and subtracted noise against many realisations of hard cases."""
 
+import healpy as hp
 import numpy as np
 import pytest
 from skies import cap, draw, noise, observe
 
 import needlesift
 from needlesift import Channel
-from needlesift.sphere import pixels
+from needlesift.spectra.covariance import Pattern
+from needlesift.sphere import harmonics, pixels
 
 LENSING = np.append([0, 0], np.full(127, 2e-6))
 
@@ -94,3 +96,16 @@ def test_the_error_of_a_bin_that_holds_the_reionisation_bump(theory):
         found.append([(spectra[name].d_ell[0], spectra[name].error[0]) for name in ("EE", "EB")])
     values, errors = np.transpose(found)
     np.testing.assert_allclose(values.std(axis=1), np.sqrt(np.mean(errors**2, axis=1)), rtol=0.3)
+
+
+@pytest.mark.parametrize("lowest_z", [-1, 0.3])
+def test_a_pattern_is_its_maps_alms_over_its_mean(lowest_z):
+    alm = harmonics.gaussian_alm(np.ones(21), rng=np.random.default_rng(1))
+    squares = hp.alm2map(alm, 64) ** 2
+    values = squares * (pixels.vectors(64)[:, 2] > lowest_z)
+    found = Pattern.of(values, 30)
+    assert found.mean == pytest.approx(values.mean())
+    np.testing.assert_allclose(found.alm, hp.map2alm(values / found.mean, 30, iter=0), atol=1e-12)
+    exact = hp.map2alm(squares, 40, iter=6)
+    own = Pattern.of_square(alm, 40)
+    np.testing.assert_allclose(own.alm * own.mean, exact, atol=1e-6)

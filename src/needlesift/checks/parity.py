@@ -36,8 +36,7 @@ def _whitened(window: CoarseWindow, alm: Array) -> tuple[Array, list[LocalPower]
     variances = window.binning @ harmonics.power(alm) * window.modes
     scale = np.divide(1, np.sqrt(variances), out=np.zeros(len(variances)), where=variances > 0)
     alm = window.combined(alm[None], scale[:, None])
-    squares = harmonics.synthesis(alm, window.nside) ** 2
-    pattern = Pattern(squares, min(window.lmax, _PATTERN_LMAX))
+    pattern = Pattern.of_square(alm, min(window.lmax, _PATTERN_LMAX))
     return alm, [LocalPower(pattern, harmonics.power(alm))]
 
 

@@ -35,7 +35,7 @@ class SplitNoiseTests:
             weight = window.window * (1 if variance is None else np.sqrt(variance))
             spectrum, spin = window_spectrum(weight, window.lmax), 2 * (group == "EB")
             coupling = kernels(spectrum, window.lmax, spin=spin).sum(axis=0)
-            self._layouts[key] = coupling, Pattern(weight**2, window.lmax)
+            self._layouts[key] = coupling, Pattern.of(weight**2, window.lmax)
         return self._layouts[key]
 
     def _pseudo(self, draws: Sequence[Array], channel: int, group: str) -> Array:

@@ -68,7 +68,7 @@ class ChannelSpectrometer:
         self._survey, self._spin, self._edges = survey, 2 * (group == "EB"), np.array(edges)
         self._group = group
         self.lmax = lmax = min(survey.needlets.lmax, edges[-1] + MARGIN_ELL)
-        self._nside = nside = min(survey.nside, max(128, pixels.nside_for(lmax)))
+        nside = min(survey.nside, max(128, pixels.nside_for(lmax)))
         self._window = window_at(nside)
         self._outline = Outline.of(self._window, max(2 * nside, lmax) if self._spin else lmax)
         coarse = {id(v): None if v is None else pixels.regrade(v, nside) for v in survey.variances}
@@ -137,7 +137,7 @@ class ChannelSpectrometer:
     ) -> Array:
         """A zone's `kind_variances`, from its pseudo-alms and its `noise`'s pseudo-spectra."""
         cmb = self._response(estimator) @ self._lensing
-        foreground = foreground_term(windowed, binning[~leaky | leaky.all()], noise, self._nside)
+        foreground = foreground_term(windowed, binning[~leaky | leaky.all()], noise)
         return kind_variances(binning, uneven, cmb, foreground, np.maximum(noise, 1e-100))
 
     def zones(self, observations: Mapping[str, Observation], *, noiseless: bool = False) -> Zones:

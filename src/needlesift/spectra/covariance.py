@@ -15,21 +15,39 @@ import ducc0
 import numpy as np
 
 from ..arrays import Array
-from ..sphere import harmonics, pixels
+from ..sphere import harmonics, pixels, rings
 
 # The small scales of a window hardly change a bin's variance.
 PATTERN_NSIDE = 256
 _NODES_AT_ONCE = 2048
 
 
+@dataclass(frozen=True, eq=False)
 class Pattern:
-    """Where on the sky a term's power lies: a map, scaled to a mean of 1."""
+    """Where on the sky a term's power lies: the `alm` of a map, scaled by its `mean` to a mean of 1."""
 
-    def __init__(self, values: Array, lmax: int) -> None:
+    alm: Array
+    mean: float
+
+    @classmethod
+    def _on(cls, grid: rings.Rings, values: Array, lmax: int) -> "Pattern":
+        alm = grid.analysis(values, lmax)
+        mean = float(alm[0].real) / math.sqrt(4 * math.pi)
+        return cls(alm / (mean or 1), mean)
+
+    @classmethod
+    def of(cls, values: Array, lmax: int) -> "Pattern":
         nside = min(pixels.nside_of(values), PATTERN_NSIDE)
-        coarse = pixels.regrade(values, nside)
-        self.mean = float(coarse.mean())
-        self.alm = harmonics.analysis(coarse, min(2 * nside, lmax)) / (self.mean or 1)
+        coarse, grid = pixels.regrade(values, nside), rings.healpix(nside)
+        chosen = grid.holding(coarse != 0) | (not coarse.any())
+        return cls._on(grid[chosen], grid.pick(coarse, chosen), min(2 * nside, lmax))
+
+    @classmethod
+    def of_square(cls, alm: Array, lmax: int) -> "Pattern":
+        """Where a field's own power lies."""
+        own, lmax = harmonics.lmax_of(alm), min(2 * PATTERN_NSIDE, lmax)
+        grid = rings.gauss_legendre(2 * own + lmax)
+        return cls._on(grid, grid.synthesis(alm, own) ** 2, lmax)
 
 
 @dataclass(frozen=True)

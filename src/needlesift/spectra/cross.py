@@ -41,7 +41,7 @@ class CrossSpectrometer:
         if spin2 and b == "B":
             matrix *= pure_factors(lmax)
         weight = first.window * second.window
-        return matrix, weight, Pattern(weight, lmax)
+        return matrix, weight, Pattern.of(weight, lmax)
 
     def _windowed(self, alms: Mapping[str, Array]) -> dict[str, Array]:
         found: dict[str, Array] = {}

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
-from ..sphere import harmonics, masks, pixels
+from ..sphere import harmonics, masks
 from .covariance import LocalPower, Pattern, variances_between
 from .uneven import Unevenness
 
@@ -17,7 +17,7 @@ from .uneven import Unevenness
 _MOST_LEAKED_VARIANCE = 0.25
 
 
-def foreground_term(windowed: Array, binning: Array, noise: Array, nside: int) -> LocalPower:
+def foreground_term(windowed: Array, binning: Array, noise: Array) -> LocalPower:
     """Where the brightest foreground lies, from the channels' `windowed` alms.
 
     `noise` is each one's pseudo-spectrum, and `binning` marks the multipoles that count.
@@ -33,9 +33,7 @@ def foreground_term(windowed: Array, binning: Array, noise: Array, nside: int) -
     power = binning @ pseudo
     above_noise = np.maximum(1 - binning @ ((brightest / rms) ** 2 @ noise) / power, 0.1) ** 2
     even = np.sqrt(above_noise / power @ binning / harmonics.mode_counts(len(pseudo) - 1))
-    nside = min(nside, pixels.nside_for(len(pseudo) - 1))
-    local = harmonics.synthesis(harmonics.filtered(alm, even), nside) ** 2
-    return LocalPower(Pattern(local, len(pseudo) - 1), pseudo)
+    return LocalPower(Pattern.of_square(harmonics.filtered(alm, even), len(pseudo) - 1), pseudo)
 
 
 def kind_variances(

@@ -29,12 +29,12 @@ class Unevenness:
         self._even: list[Pattern] = []
         self._by_group: list[list[Pattern]] = [[] for _ in self.groups]
         for values in maps:  # one at a time, since they may be large
-            self._even.append(even := Pattern(values, lmax))
+            self._even.append(even := Pattern.of(values, lmax))
             for patterns, (_, variance) in zip(self._by_group, self.groups, strict=True):
                 own = (
                     None if variance is None else pixels.regrade(variance, pixels.nside_of(values))
                 )
-                patterns.append(even if own is None else Pattern(values * own, lmax))
+                patterns.append(even if own is None else Pattern.of(values * own, lmax))
 
     def _levels(self, patterns: Sequence[Pattern]) -> Array:
         return self._factors * np.array([pattern.mean for pattern in patterns])[:, None]
