@@ -98,19 +98,18 @@ def test_single_precision_moves_no_simulated_bandpower(theory, in_single, monkey
             assert moves.any() and np.all(np.abs(moves) < 0.02 * double[f"{stem}/error"]), stem
 
 
-def test_local_weights_from_half_of_the_rings_move_no_bandpower(theory, monkeypatch):
-    """That is for the full sky alone: a mask's edge would make it 0.04σ."""
+@pytest.mark.parametrize("gain", [1, 1.002, 1.02])
+def test_a_first_look_at_the_gains_on_few_rings_moves_no_bandpower(theory, monkeypatch, gain):
     rng, beam = np.random.default_rng(2), harmonics.gaussian_beam(60, 256)
     sky, channels = PlainGalaxy(128, galaxy_templates(128, 2)), []
     for ghz in (70, 100, 143, 217):
         alm = cmb_alm(theory, "T", 256, 2) + harmonics.analysis(sky.maps(ghz)[0], 256)
-        maps = harmonics.synthesis(harmonics.filtered(alm, beam), 128)
-        maps += rng.normal(0, 2, maps.shape)
+        maps = harmonics.synthesis(harmonics.filtered(alm, beam), 128) * gain ** (ghz == 100)
+        maps += rng.normal(0, 0.3, maps.shape)
         channels.append(Channel(maps, frequency_ghz=ghz, fwhm_arcmin=60, unit="uK_CMB"))
-    halved = clean(channels, method="ilc_local").spectra["TT"]
-    monkeypatch.setattr(Survey, "local_stride", lambda *_: 1)
-    moves = halved.d_ell - clean(channels, method="ilc_local").spectra["TT"].d_ell
-    assert moves.any() and np.all(np.abs(moves) < 0.02 * halved.error)
+    rough = clean(channels).spectra["TT"]
+    monkeypatch.setattr(Survey, "rough_stride", lambda *_: 1)
+    assert np.all(np.abs(rough.d_ell - clean(channels).spectra["TT"].d_ell) < 0.02 * rough.error)
 
 
 @pytest.mark.parametrize(("fwhm", "depth"), [(40, 30), (110, 0.01)])

@@ -215,3 +215,15 @@ def test_in_t_the_masked_ilc_is_better_for_sparing_the_largest_scales(theory):
         methods.fit("ilc_masked", seen, x).weights for x in (Cleaning(robust=False), unprotected)
     )
     np.testing.assert_array_equal(*paper)
+
+
+def test_the_noise_of_combinations_is_the_channels_noise_combined(planck):
+    seen, rng = planck.observe(0)["B"], np.random.default_rng(1)
+    draws = np.array(
+        [[harmonics.gaussian_alm(n, rng=rng) for n in seen.noise_spectra] for _ in "ab"]
+    )
+    rows, index = rng.standard_normal((3, len(seen.alms))), 1
+    band, mask = seen.survey.needlets.bands[index], seen.survey.band_masks[index]
+    maps = np.hstack([rows @ band.analyse(draw)[:, mask] for draw in draws])
+    found = replace(seen, noise_alms=draws, shared={}).noise_covariance_of(rows, index)
+    np.testing.assert_allclose(found, maps @ maps.T / maps.shape[1], rtol=1e-8)

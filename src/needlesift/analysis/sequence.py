@@ -129,6 +129,10 @@ class SkyAnalysis:
             self.progress(f"calibrating and cleaning {field}")
             # These steps share one field's needlet transforms, which are freed with this copy.
             observation = replace(stored, shared={})
+            if "ilc_local" in names and field in pipeline.fields:
+                # It needs all coefficients, and the gains can take their samples from those.
+                for index in range(len(pipeline.survey.needlets.bands)):
+                    observation.coefficients(index)
             self.gains[field] = gains = calibrate(field, observation)
             if pipeline.setup:
                 found = check_channels(observation, field, gains, pipeline.setup.plan)

@@ -210,7 +210,7 @@ def _units(channel: Channel, maps: Any) -> list[str]:
 def _reading(channel: Channel, maps: Any, stokes: str, band: Bandpass, name: str) -> Reading:
     given = _units(channel, maps)
     factors = [units.to_uk_cmb(unit, band, name) for unit in given]
-    if not np.allclose(factors, factors[0], rtol=1e-6, atol=0):
+    if not all(math.isclose(factor, factors[0], rel_tol=1e-6) for factor in factors):
         raise InputError(f"{name}: it is given in both {' and '.join(given)}. State one unit.")
     columns = {letter: f"row {row}" for row, letter in enumerate(stokes)}
     return Reading(

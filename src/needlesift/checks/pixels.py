@@ -42,7 +42,7 @@ def looks_reordered(values: Array) -> bool:
     roughness = []
     for here, there in _neighbours(nside):
         steps = np.abs(values.take(here) - values.take(there))
-        steps = steps[~np.isnan(steps)]
+        steps = steps[~np.isnan(steps)] if np.isnan(steps.sum()) else steps
         roughness.append(steps.mean() if len(steps) > 300 else np.inf)
     along_rings, across_rings, reordered = *roughness[:2], min(roughness[2:])
     # What depends on latitude alone is smooth in either order, but far smoother along its rings.

@@ -1,6 +1,7 @@
 """A channel's response in frequency, to intensity per unit frequency as in PySM."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -16,6 +17,9 @@ def _trapezoid_weights(frequencies_ghz: Array, transmission: Array) -> Array:
     """Each row's, up to a common factor."""
     steps = np.diff(frequencies_ghz)
     return transmission * (np.append(steps, 0) + np.append(0, steps))
+
+
+_gauss_legendre = cache(np.polynomial.legendre.leggauss)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +38,7 @@ class Bandpass:
     @classmethod
     def top_hat(cls, frequency_ghz: float, bandwidth_ghz: float = 0) -> "Bandpass":
         """Width 0 is one frequency."""
-        nodes, weights = np.polynomial.legendre.leggauss(5 if bandwidth_ghz else 1)
+        nodes, weights = _gauss_legendre(5 if bandwidth_ghz else 1)
         steps = np.linspace(-0.5, 0.5, _TOP_HAT_ROWS) if bandwidth_ghz else np.zeros(1)
         table = np.array([frequency_ghz + bandwidth_ghz * steps, np.ones(len(steps))])
         return cls(frequency_ghz + nodes * bandwidth_ghz / 2, weights / 2, table)

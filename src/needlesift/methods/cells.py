@@ -6,50 +6,43 @@ from functools import lru_cache
 import numpy as np
 
 from ..arrays import Array
-from ..sphere import harmonics, pixels
+from ..sphere import pixels
 from ..sphere.needlets import Band
 
 _MAX_NSIDE = 16
 # Beyond so many σ the kernel counts as zero.
 _KERNEL_SIGMAS = 5
+# Smaller weights would make products denormal in single precision, and slow.
+_LEAST_EXPONENT = -40
 # So many cells are smoothed by one matrix product.
 _BLOCK = 32
+_VALUES_AT_ONCE = 2**18
 
 
 @lru_cache(maxsize=16)
-def _kernel(nside: int, sigma: float) -> list[tuple[Array, Array]]:
+def _kernel(nside: int, sigma: float, real: np.dtype) -> list[tuple[Array, Array]]:
     """For each block of neighbouring cells: those that are near it, and Gaussian weights of peak 1."""
     centres, blocks = pixels.vectors(nside)[pixels.ring_index(nside)], []
     for part in np.split(centres, max(len(centres) // _BLOCK, 12)):
         exponents = (part @ centres.T - 1) / sigma**2
         near = np.flatnonzero(exponents.max(axis=0) > -(_KERNEL_SIGMAS**2) / 2)
-        blocks.append((near, np.exp(exponents[:, near], order="C")))
+        weights = np.exp(exponents[:, near].clip(_LEAST_EXPONENT), order="C")
+        blocks.append((near, weights.astype(real, copy=False)))
     return blocks
 
 
-@lru_cache(maxsize=4)
-def _places(nside: int, stride: int) -> Array:
-    """Where a map of every so many rings holds its pixels, in their NESTED order."""
-    index = pixels.ring_index(nside)
-    if stride == 1:
-        return index
-    nested = harmonics.on_rings(pixels.to_ring(np.arange(len(index), dtype=np.int32)), stride)
-    return np.argsort(nested).astype(np.int32)
-
-
 class Cells:
-    """For one band and `region`, with a kernel that holds so many of its independent modes.
+    """For one band and `region`, with a kernel that holds so many of its independent modes."""
 
-    With a `stride` of 2, maps hold every other ring, and so half of each cell.
-    """
-
-    def __init__(self, band: Band, region: Array, kernel_modes: float, stride: int = 1) -> None:
+    def __init__(self, band: Band, region: Array, kernel_modes: float) -> None:
         # A Gaussian of width σ averages over a share σ² of the sky's modes.
         self.sigma = max(math.sqrt(kernel_modes / band.modes), 1 / _MAX_NSIDE)
         self.nside = max(min(pixels.nside_for(math.ceil(2 / self.sigma)), band.nside), 4)
-        self._index = _places(band.nside, stride).reshape(12 * self.nside**2, -1)
-        self._inside = harmonics.on_rings(region, stride).take(self._index, mode="clip")
-        self.counts = np.count_nonzero(self._inside, axis=1)
+        self._index = pixels.ring_index(band.nside).reshape(12 * self.nside**2, -1)
+        self._inside, self.counts = None, np.full(len(self._index), self._index.shape[1])
+        if not region.all():
+            self._inside = region.take(self._index, mode="clip")
+            self.counts = np.count_nonzero(self._inside, axis=1)
 
     def split(self, maps: Array) -> Array:
         """RING maps as (cells, maps, pixels)."""
@@ -64,13 +57,15 @@ class Cells:
         sums = np.zeros((len(self.counts), len(rows), len(rows)))
         occupied = np.flatnonzero(self.counts)
         # A few cells at a time stay in the cache, and spare a copy of the maps.
-        for part in np.array_split(occupied, 1 + len(occupied) * self._index.shape[1] // 2**14):
+        size = len(occupied) * self._index.shape[1] * len(maps)
+        for part in np.array_split(occupied, 1 + size // _VALUES_AT_ONCE):
             index = self._index[part]
             values = (rows @ maps.take(index.ravel(), axis=1, mode="clip")).reshape(
                 -1, *index.shape
             )
             # With a second array, BLAS takes its routine for small matrices.
-            sums[part] = (values * self._inside[part]).swapaxes(0, 1) @ values.transpose(1, 2, 0)
+            inside = values.copy() if self._inside is None else values * self._inside[part]
+            sums[part] = inside.swapaxes(0, 1) @ values.transpose(1, 2, 0)
         return sums
 
     def smoothed(self, sums: Array) -> Array:
@@ -85,5 +80,5 @@ class Cells:
         return self._smoothed(flat).take(places, axis=1, mode="clip")
 
     def _smoothed(self, values: Array) -> Array:
-        kernel = _kernel(self.nside, self.sigma)
+        kernel = _kernel(self.nside, self.sigma, values.dtype)
         return np.concatenate([w @ values.take(near, axis=0, mode="clip") for near, w in kernel])

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..config.cleaning import Cleaning
-from ..linear import RIDGE
+from ..linear import RIDGE, small_inverses
 from ..observations.observation import Observation
 from ..sphere import harmonics, pixels
 from ..sphere.products import masked_covariance
@@ -38,38 +38,37 @@ def _variation(
 ) -> tuple[Variation, float] | None:
     """The change to the weights, and the parameters spent on it; None for no change."""
     band = observation.survey.needlets.bands[index]
-    if not len(free) or band.modes * region.mean() < _MIN_KERNELS * kernel_modes:
+    fsky = np.count_nonzero(region) / region.size
+    kernels = band.modes * fsky / kernel_modes
+    if not len(free) or kernels < _MIN_KERNELS:
         return None
-    stride = observation.survey.local_stride(index, region)
     rows, k = np.vstack([free, weights]), len(free)
-    cells, beta = Cells(band, region, kernel_modes, stride), observation.sample(index, stride)
+    cells, beta = Cells(band, region, kernel_modes), observation.coefficients(index)
     sums, counts = cells.products(beta, rows.astype(beta.dtype)), cells.counts
     sums += counts[:, None, None] * (added * rows @ rows.T)
     # In units of one mode's cleaned variance, so that `gram` is each kernel's Fisher matrix.
     variance = sums[:, -1, -1].sum() / counts.sum()
     if not variance > 0:
         return None
-    local = cells.smoothed(sums) * (2 * stride * band.modes / region.size / variance)
+    sums *= 2 * band.modes / region.size / variance
+    local = cells.smoothed(sums.astype(beta.dtype)).astype(float)
     gram, cross = local[:, :k, :k], local[:, :k, k]
 
     # The spread of each amplitude over the sky, beyond what chance and its error explain.
     share = counts / counts.sum()
     diagonal = np.diagonal(gram, axis1=1, axis2=2) + RIDGE * gram.max()
-    kernels = band.modes * region.mean() / kernel_modes
     excess = share @ (cross**2 / diagonal) - 1 - math.sqrt(2 / kernels)
     varying = excess > 0
     if not varying.any():
         return None
     gram = gram[:, varying][:, :, varying]
     regularised = gram + np.diag((share @ diagonal)[varying] / excess[varying])
-    inverse = np.linalg.inv(regularised)
+    inverse = small_inverses(regularised)
     amplitudes = np.einsum("pab,pb->pa", inverse, cross[:, varying])
     fitted = np.einsum("pab,pba->p", inverse, gram)
 
     alms = harmonics.analysis(pixels.to_ring(amplitudes.T), 2 * cells.nside, iterations=1)
-    return Variation(-free[varying], alms), float(
-        share @ fitted
-    ) * 2 * region.mean() / cells.sigma**2
+    return Variation(-free[varying], alms), float(share @ fitted * 2 * fsky / cells.sigma**2)
 
 
 def _solution(
@@ -104,7 +103,9 @@ def _solution(
             variations[index] = change[0]
             freedom += change[1]
         weights.append(row)
-        loss[: band.lmax + 1] += spread(band, freedom, float(region.mean()), shape)
+        loss[: band.lmax + 1] += spread(
+            band, freedom, np.count_nonzero(region) / region.size, shape
+        )
     return Solution(survey.needlets, np.array(weights), loss, masks, variations)
 
 

@@ -69,14 +69,23 @@ def _blind_noise(observation: Observation) -> Array:
     return observation.shared[key]
 
 
+def _noise_moments(observation: Observation, index: int, used: Array) -> tuple[Array, Array]:
+    """The noise's share of `templates.moments`."""
+    survey = observation.survey
+    rows = np.vstack(
+        [templates.differences(survey)[used], np.eye(len(survey.reach))[survey.target]]
+    )
+    noise = observation.noise_covariance_of(rows, index)
+    if noise is None:
+        noise = rows * survey.needlets.bands[index].variance(_blind_noise(observation)) @ rows.T
+    return noise[:-1, :-1], noise[:-1, -1]
+
+
 def _measure(observation: Observation, index: int, used: Array) -> _Measurement:
     survey = observation.survey
     covariance = observation.covariance(index)
-    channel_noise = observation.noise_covariance(index)
-    if channel_noise is None:
-        channel_noise = np.diag(survey.needlets.bands[index].variance(_blind_noise(observation)))
     total, cross = templates.moments(survey, covariance, used)
-    noise, cross_noise = templates.moments(survey, channel_noise, used)
+    noise, cross_noise = _noise_moments(observation, index, used)
     residual = covariance[survey.target, survey.target] - cross @ solve(total, cross)
 
     root = np.linalg.cholesky(noise + RIDGE * np.diag(np.diag(total)))

@@ -8,6 +8,7 @@ from ..arrays import Array
 from ..linear import RIDGE
 from ..sphere import harmonics, pixels
 from ..sphere.products import masked_covariance
+from ..thresholding.thresholds import median
 from .observation import Observation
 
 # Below this share of the quietest channel the CMB is too faint beside foregrounds to calibrate on.
@@ -20,10 +21,11 @@ _CELL_NSIDE = 8
 
 def common_variance(covariance: Array, mismatch: float) -> float:
     """An upper limit on the CMB's variance: that of an ILC which cannot exploit a `mismatch`."""
-    floor = max(mismatch**2, RIDGE) * np.diag(covariance).min()
+    variances = covariance.diagonal()
+    floor = max(mismatch**2, RIDGE) * variances.min()
     if not floor > 0:
         return 0.0
-    loaded = covariance + np.diag(floor + RIDGE * np.diag(covariance))
+    loaded = covariance + np.diag(floor + RIDGE * variances)
     return float(1 / np.linalg.solve(loaded, np.ones(len(loaded))).sum())
 
 
@@ -51,13 +53,13 @@ def calibration_covariance(observation: Observation, index: int, *, rough: bool 
     key = ("calibration_covariance", index, stride)
     if key not in observation.shared:
         bands = survey.needlets.bands
-        cells = _cells(min(_CELL_NSIDE, bands[0].nside), bands[index].nside, stride)
+        cells = _cells(min(_CELL_NSIDE, bands[0].nside), bands[index].nside, stride).astype(np.intp)
         inside = harmonics.on_rings(survey.band_masks[index], stride)
         beta = observation.sample(index, stride)
         by_variance = used[np.argsort(np.diag(covariance)[used])]
         squares = (beta[by_variance[-1]] - beta[by_variance[0]]) ** 2 * inside
         cover = np.bincount(cells, inside)
         power = np.bincount(cells, squares) / np.maximum(cover, 1)
-        faint = power <= np.median(power[cover > 0])
-        observation.shared[key] = masked_covariance(beta, inside & faint[cells])
+        faint = power <= median(power[cover > 0])
+        observation.shared[key] = masked_covariance(beta, inside & faint.take(cells, mode="clip"))
     return observation.shared[key]

@@ -23,10 +23,8 @@ from .response import Response
 _MODES_PER_WEIGHT = 20
 # With so many modes, every fifth ring gives a covariance to 0.3%.
 _PLENTY_OF_MODES, _STRIDE = 4e5, 5
-# A fifth of so many modes gives the gains to under 5e-4.
-_MODES_FOR_GAINS = 2e4
-# From this grid on, local covariances may take every other ring. Coarser ones cost little.
-_HALVED_NSIDE = 128
+# A fifth of so many modes gives the gains to under 1e-3.
+_MODES_FOR_GAINS = 5e3
 # With so many draws, the noise's covariance is known far better than the data's.
 _COVARIANCE_DRAWS = 20
 
@@ -164,10 +162,6 @@ class Survey:
             (s, harmonics.on_rings(m, s)) for s, m in zip(strides, self.band_masks, strict=True)
         ]
 
-    def local_stride(self, index: int, region: Array) -> int:
-        """That for local covariances. On the full sky, half of the rings resolve a band's products."""
-        return 2 if region.all() and self.needlets.bands[index].nside >= _HALVED_NSIDE else 1
-
     def rough_stride(self, index: int) -> int:
         """That for a first look at the gains. It saves time on the full sky, where Parseval's theorem
         gives the methods their covariance without any coefficients."""
@@ -288,14 +282,20 @@ class Observation:
 
     def noise_covariance(self, index: int) -> Array | None:
         """The noise's share of `covariance`, if it is known."""
-        band, key = self.survey.needlets.bands[index], ("noise_covariance", index)
-        if key in self.shared:
-            return self.shared[key]
-        if self.noise_alms is not None:
-            grid, mask = rings.healpix(band.nside), self.survey.band_masks[index]
-            stride = self.survey.band_samples[index][0]
-            chosen = grid.holding(mask) & rings.every(band.nside, stride)
-            draws, inside = self.noise_alms[:_COVARIANCE_DRAWS], grid.pick(mask, chosen)
-            each = [masked_covariance(band.analyse(draw, chosen=chosen), inside) for draw in draws]
-            return self.shared.setdefault(key, np.mean(each, axis=0))
-        return None if self.noise_spectra is None else np.diag(band.variance(self.noise_spectra))
+        if (key := ("noise_covariance", index)) not in self.shared:
+            self.shared[key] = self.noise_covariance_of(np.eye(len(self.alms)), index)
+        return self.shared[key]
+
+    def noise_covariance_of(self, rows: Array, index: int) -> Array | None:
+        """The same for combinations of the channels, (combinations, channels). Fewer take less time."""
+        band = self.survey.needlets.bands[index]
+        if self.noise_alms is None:
+            spectra = self.noise_spectra
+            return None if spectra is None else rows * band.variance(spectra) @ rows.T
+        grid, mask = rings.healpix(band.nside), self.survey.band_masks[index]
+        chosen = grid.holding(mask) & rings.every(band.nside, self.survey.band_samples[index][0])
+        inside, each = grid.pick(mask, chosen), []
+        for draw in self.noise_alms[:_COVARIANCE_DRAWS]:
+            combined = harmonics.mixed(rows, harmonics.resize(draw, band.lmax))
+            each.append(masked_covariance(band.analyse(combined, chosen=chosen), inside))
+        return np.mean(each, axis=0)
