@@ -11,15 +11,13 @@ from .planck_law import mjysr_to_cmb, rj_to_cmb
 _NODES, _TOP_HAT_ROWS = 8, 41
 # Tails below this share of the peak are the noise of a spectrometer.
 _FLOOR = 1e-5
+_gauss_legendre = cache(np.polynomial.legendre.leggauss)
 
 
 def _trapezoid_weights(frequencies_ghz: Array, transmission: Array) -> Array:
     """Each row's, up to a common factor."""
     steps = np.diff(frequencies_ghz)
     return transmission * (np.append(steps, 0) + np.append(0, steps))
-
-
-_gauss_legendre = cache(np.polynomial.legendre.leggauss)
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,6 +16,7 @@ _KERNEL_SIGMAS = 5
 _LEAST_EXPONENT = -40
 # So many cells are smoothed by one matrix product.
 _BLOCK = 32
+# So many values stay in the cache.
 _VALUES_AT_ONCE = 2**18
 
 
@@ -56,7 +57,7 @@ class Cells:
         """Each cell's sums of products of `rows` @ `maps` in the region, (cells, rows, rows)."""
         sums = np.zeros((len(self.counts), len(rows), len(rows)))
         occupied = np.flatnonzero(self.counts)
-        # A few cells at a time stay in the cache, and spare a copy of the maps.
+        # A few cells at a time spare a copy of the maps.
         size = len(occupied) * self._index.shape[1] * len(maps)
         for part in np.array_split(occupied, 1 + size // _VALUES_AT_ONCE):
             index = self._index[part]

@@ -103,9 +103,8 @@ def _solution(
             variations[index] = change[0]
             freedom += change[1]
         weights.append(row)
-        loss[: band.lmax + 1] += spread(
-            band, freedom, np.count_nonzero(region) / region.size, shape
-        )
+        fsky = np.count_nonzero(region) / region.size
+        loss[: band.lmax + 1] += spread(band, freedom, fsky, shape)
     return Solution(survey.needlets, np.array(weights), loss, masks, variations)
 
 

@@ -72,9 +72,8 @@ def _blind_noise(observation: Observation) -> Array:
 def _noise_moments(observation: Observation, index: int, used: Array) -> tuple[Array, Array]:
     """The noise's share of `templates.moments`."""
     survey = observation.survey
-    rows = np.vstack(
-        [templates.differences(survey)[used], np.eye(len(survey.reach))[survey.target]]
-    )
+    target = np.eye(len(survey.reach))[survey.target]
+    rows = np.vstack([templates.differences(survey)[used], target])
     noise = observation.noise_covariance_of(rows, index)
     if noise is None:
         noise = rows * survey.needlets.bands[index].variance(_blind_noise(observation)) @ rows.T
