@@ -34,7 +34,8 @@ def test_a_weak_sum_is_that_of_spin_1_and_0(lmax):
     ell = harmonics.multipoles(lmax)
     gradient = hp.map2alm_spin(maps[:2], 1, lmax)[0] * np.sqrt(ell * (ell + 1))
     expected = gradient + hp.map2alm(maps[2], lmax, iter=0)
-    np.testing.assert_allclose(by_scalars.weak_sum(grid, maps, lmax), expected, rtol=0, atol=1e-9)
+    found = by_scalars.weak_sum(grid, iter([maps[:2], maps[2]]), lmax)
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-9)
 
 
 def test_single_precision_keeps_to_transforms_with_spin():

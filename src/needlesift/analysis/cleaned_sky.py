@@ -34,7 +34,7 @@ class CleanedSky:
             group: spectrometer.measure(
                 [self._seen[field] for field in group],
                 [self.solutions[field] for field in group],
-                np.array([self.alms[field] for field in group], self._seen[group[0]].alms.dtype),
+                np.array([self.alms[field] for field in group]),
                 correct_fit_bias=self._pipeline.cleaning.correct_fit_bias,
             )
             for group, spectrometer in self._pipeline.spectrometers.items()

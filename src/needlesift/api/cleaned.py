@@ -99,7 +99,7 @@ class Cleaned:
 
     @property
     def alms(self) -> Array:
-        return np.array(list(self._cleaned.alms.values()))
+        return np.array(list(self._cleaned.alms.values()), complex)
 
     def car_maps(self) -> Array:
         """Like `maps`, but on the grid of the first channel in CAR: each is (rows, columns)."""

@@ -155,7 +155,7 @@ class FittedSolution:
         if self.turns_deg is not None:
             frames.turn_modes(alms[:, -2], alms[:, -1], -self.turns_deg, self.resolution.windows)
         solutions = enumerate(self.by_field.values())
-        return np.array([solution.apply(alms[:, i]) for i, solution in solutions])
+        return np.array([solution.apply(alms[:, i]) for i, solution in solutions], complex)
 
     def save(self, path: PathLike) -> None:
         """Write a NumPy .npz file without pickles, which `load_solution` opens."""

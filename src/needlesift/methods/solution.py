@@ -62,7 +62,7 @@ class Solution:
         The masks are left to the spectrum estimator: a map with the coefficients dropped would
         lack CMB in places that no pixel mask can mark.
         """
-        lmax, combined = harmonics.lmax_of(alms), np.zeros(alms.shape[-1], complex)
+        lmax, combined = harmonics.lmax_of(alms), np.zeros_like(alms[0])
         for alm, window in zip(alms, self.filters[:, : lmax + 1], strict=True):
             if window.any():
                 combined += harmonics.filtered(alm, window)

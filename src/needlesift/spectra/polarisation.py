@@ -50,6 +50,18 @@ def _cross(pair: Array, x: Array, y: Array, *, out: Array) -> Array:
     return out
 
 
+def _slope_terms(derivatives: Sequence[Array], maps: Array, work: Array) -> Iterator[Array]:
+    """What a window's first and second `derivatives` add to pure B, in the memory of `work`."""
+    (q, u), (first, second) = maps, derivatives
+    # The curl of a vector is the gradient of its quarter turn.
+    _cross(first, u, q, out=work[0])
+    np.einsum("sp,sp->p", first, maps, out=work[1])
+    work[0] *= 2
+    work[1] *= -2
+    yield work
+    yield _cross(second[::-1], q, u, out=work[0])
+
+
 class PurifiedWindow:
     """MASTER for (E, B) on a smooth window. E is the ordinary estimate and B the pure one.
 
@@ -164,17 +176,10 @@ class PurifiedWindow:
             # NaMaster purifies only where the field's lmax is the mask's.
             field = self._namaster_field(self._pixelised.on_the_sphere(maps), self._mask_lmax)
             return harmonics.resize(np.array(field.get_alms()), self.lmax)
-        (q, u), (first, second) = maps, self._derivatives
-        work = np.empty((3, len(q)), q.dtype)
-        np.multiply(maps, self._product.values, out=work[:2])
-        result = self._rings.analysis(work[:2], self.lmax, 2)
-        # The curl of a vector is the gradient of its quarter turn.
-        _cross(first, u, q, out=work[0])
-        np.einsum("sp,sp->p", first, maps, out=work[1])
-        work[0] *= 2
-        work[1] *= -2
-        _cross(second[::-1], q, u, out=work[2])
-        slopes = by_scalars.weak_sum(self._rings, work, self.lmax)
+        derivatives = self._derivatives  # first, since making them takes memory of its own
+        work = maps * self._product.values
+        result = self._rings.analysis(work, self.lmax, 2)
+        slopes = by_scalars.weak_sum(self._rings, _slope_terms(derivatives, maps, work), self.lmax)
         result[1] += harmonics.filtered(slopes, _pure_weights(self.lmax)[1])
         return result
 

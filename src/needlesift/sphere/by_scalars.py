@@ -4,6 +4,7 @@ Times sin θ, or its square, they are scalar harmonics of the same m and nearby 
 take 0.6 of the time of one with spin, and a sparse matrix does the rest.
 """
 
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
@@ -16,8 +17,8 @@ if TYPE_CHECKING:
 
     from .rings import Rings
 
-# Smaller transforms take no time, and larger matrices more than 30 MB.
-_LEAST_RINGS, _LMAXES = 128, range(128, 513)
+# Smaller transforms take no time, and larger matrices more than 15 MB.
+_LEAST_RINGS, _LMAXES = 128, range(128, 385)
 
 
 def pays(rings: "Rings", lmax: int) -> bool:
@@ -88,14 +89,17 @@ def analysis(rings: "Rings", maps: Array, lmax: int) -> Array:
     return alms
 
 
-def weak_sum(rings: "Rings", maps: Array, lmax: int) -> Array:
-    """The sum over pixels of their area times (v·∇ + s)·Y*_ℓm, for the `maps` v_θ, v_φ and s."""
+def weak_sum(rings: "Rings", terms: Iterator[Array], lmax: int) -> Array:
+    """The sum over pixels of their area times (v·∇ + s)·Y*_ℓm.
+
+    The `terms` are the maps of (v_θ, v_φ) and then that of s, which may take their memory.
+    """
     if not pays(rings, lmax):
-        (alm,) = rings.analysis(maps[:2], lmax, 1, mode="DERIV1")
-        alm += rings.analysis(maps[2], lmax)
+        (alm,) = rings.analysis(next(terms), lmax, 1, mode="DERIV1")
+        alm += rings.analysis(next(terms), lmax)
         return alm
-    vector = rings.to_orders(maps[:2], lmax, 1 / np.sin(rings.theta))
+    vector = rings.to_orders(next(terms), lmax, 1 / np.sin(rings.theta))
     vector[1] *= -1j * np.arange(lmax + 1)
-    vector[1:] += rings.to_orders(maps[2:], lmax)
+    vector[1:] += rings.to_orders(next(terms)[None], lmax)
     along, rest = rings.alms_of(vector[:1], lmax + 1), rings.alms_of(vector[1:], lmax)
     return _slopes(lmax) @ along[0] + rest[0]
