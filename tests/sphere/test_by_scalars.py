@@ -18,7 +18,7 @@ def white(lmax):
 @given(st.sampled_from([2, 8, 32]), st.floats(1, 3))
 @example(256, 2.0)
 def test_q_and_u_are_healpys_there_and_back(nside, reach):
-    lmax, grid = int(reach * nside), rings.healpix(nside)
+    lmax, grid = np.int64(reach * nside), rings.healpix(nside)
     alms = white(lmax)
     expected = np.array(hp.alm2map_spin(alms, nside, 2, lmax))
     found = by_scalars.synthesis(grid, alms, lmax)

@@ -17,6 +17,9 @@ from ..arrays import Array
 from . import by_scalars
 from .precision import real_type
 
+# Each version of ducc0 takes one type alone for the layout of its Legendre sums.
+_INDEX = np.int64 if ducc0.__version__.startswith("0.41.") else np.uint64
+
 
 @dataclass(frozen=True, eq=False)
 class Rings:
@@ -119,8 +122,9 @@ class Rings:
         return ducc0.sht.map2leg(map=maps, mmax=mmax, **options)
 
     def _legendre(self, lmax: int, mmax: int, spin: int) -> dict[str, Any]:
-        m = np.arange(mmax + 1, dtype=np.uint64)
-        layout = {"mval": m, "mstart": m * (2 * lmax + 1 - m) // 2, "theta": self.theta}
+        m = np.arange(mmax + 1)
+        orders, starts = np.array([m, m * (2 * lmax + 1 - m) // 2], _INDEX)
+        layout = {"mval": orders, "mstart": starts, "theta": self.theta}
         return layout | {"lmax": lmax, "spin": spin, "nthreads": threads.count()}
 
     def orders_of(self, alms: Array, lmax: int, mmax: int, spin: int = 0) -> Array:
