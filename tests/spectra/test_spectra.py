@@ -93,7 +93,7 @@ def test_fewer_rings_are_trusted_only_where_they_move_no_bandpower(fwhm, plane, 
 def test_the_coupling_by_quadrature_is_that_of_3j_symbols(spin, monkeypatch):
     spectrum = coupling.window_spectrum(WINDOW * HOLES[0], LMAX)
     expected = coupling.kernels(spectrum, LMAX, spin=spin)
-    monkeypatch.setattr(coupling, "_QUADRATURE_LMAX", 0)
+    monkeypatch.setitem(coupling._QUADRATURE_LMAX, spin, 0)
     monkeypatch.setattr(coupling, "_NODES_AT_ONCE", 50)
     np.testing.assert_allclose(coupling.kernels(spectrum, LMAX, spin=spin), expected, atol=1e-13)
     coupling._wigner_d.cache_clear()

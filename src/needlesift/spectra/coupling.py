@@ -18,8 +18,8 @@ from ..sphere import harmonics, pixels, rings
 from ..sphere.needlets import Needlets
 from ..sphere.windowing import Window
 
-# From here on, matrix products are faster than sums of 3j symbols.
-_QUADRATURE_LMAX = 400
+# By spin, the lmax from which `_from_quadrature` takes less time than `_from_3j`.
+_QUADRATURE_LMAX = {0: 280, 2: 128}
 _NODES_AT_ONCE = 1024
 
 
@@ -84,7 +84,7 @@ def _from_quadrature(spectrum: Array, lmax: int, spin: int) -> Array:
 
 def kernels(spectrum: Array, lmax: int, *, spin: int = 0) -> Array:
     """M[ℓ, ℓ']: one matrix for spin 0; for spin 2, EE from EE and EE from BB."""
-    if lmax >= _QUADRATURE_LMAX:
+    if lmax >= _QUADRATURE_LMAX[spin]:
         return _from_quadrature(spectrum, lmax, spin)
     return _from_3j(spectrum, lmax, 4 if spin else 0)
 
