@@ -12,6 +12,7 @@ from skies import noise
 from telescope import clean, telescope, warned
 
 from needlesift.checks.null_test import least_squares
+from needlesift.checks.parity import parity_tests
 from needlesift.checks.pixels import looks_reordered
 from needlesift.sphere import harmonics, pixels
 
@@ -44,6 +45,17 @@ def test_on_good_data_every_kind_of_test_is_even(theory):
     assert len(by_kind) == 8 and alarms <= 1
     for kind, values in by_kind.items():
         assert stats.kstest(values, "uniform").pvalue > 0.002, kind
+
+
+@pytest.mark.parametrize("knee_of_b", [10, 30])
+def test_parity_is_that_of_the_calibrated_channels_windowed_anew(theory, knee_of_b):
+    """The angles' fit leaves windowed E and B, which serve only if both have the same filter."""
+    transfer = 1 - 0.8 * np.exp(-np.arange(129) / np.array([[10], [10], [knee_of_b]]))
+    stated = telescope(theory, 4, angles_deg=[3, -2, 1, -4, 0, 5])
+    sky = clean([each | {"transfer": transfer} for each in stated])._sky
+    expected = list(parity_tests(sky.pipeline.coarse_window, sky.observations, sky.angles))
+    assert len(expected) == 6
+    assert [each.chi2 for each in sky.parity] == pytest.approx([each.chi2 for each in expected])
 
 
 def test_an_angle_that_is_fixed_wrongly_fails_eb(theory):

@@ -12,6 +12,8 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
+
 from .. import methods
 from ..arrays import Array
 from ..calibration.angles import (
@@ -21,6 +23,7 @@ from ..calibration.angles import (
     turned_back,
     without_common_angle,
 )
+from ..calibration.eb_likelihood import EBLikelihood
 from ..calibration.gains import Calibrator, Gains, stated_gains
 from ..calibration.leakage import Leakage, fit_leakage
 from ..checks.calibration import check_angles, check_leakage
@@ -50,6 +53,7 @@ from ..observations.coverage import find_coverage
 from ..observations.observation import Observation
 from ..observations.plan import Plan
 from ..observations.prepare import Progress, Setup, quiet
+from ..sphere.frames import turn_modes
 from .cleaned_sky import CleanedSky
 from .pipeline import MapPipeline, Pipeline
 from .refusals import require_bins, require_memory
@@ -109,6 +113,7 @@ class SkyAnalysis:
         self.gains: dict[str, Gains] = {}
         self.solutions: dict[str, dict[str, Solution]] = {}
         self._fits: dict[str, Fit] = {}
+        self._windowed: Array | None = None  # E and B, from the angles' fit to the test of parity
 
     def __getstate__(self) -> dict[str, object]:
         return self.__dict__ | {"progress": quiet}  # the user's may be a lambda
@@ -119,9 +124,7 @@ class SkyAnalysis:
         sigmas = stated_uncertainties(pipeline.survey, pipeline.cleaning)
         if sigmas.any() and {"E", "B"} <= set(self.observations):
             self.progress("fitting the polarisation angles")
-            self.remove_angles(fit_angles(pipeline.coarse_window, self.observations, sigmas))
-            labels = pipeline.survey.labels
-            self.input_findings += check_angles(self.angles, sigmas, labels, pipeline.titles)
+            self._fit_angles(sigmas)
 
         calibrate = Calibrator(pipeline.survey, pipeline.cleaning)
         self.solutions = {name: {} for name in names}
@@ -143,6 +146,17 @@ class SkyAnalysis:
                     self.solutions[name][field] = solution
         return self
 
+    def _fit_angles(self, sigmas: Array) -> None:
+        pipeline, survey, window = self.pipeline, self.pipeline.survey, self.pipeline.coarse_window
+        windowed = window.of_fields(self.observations, "EB")
+        likelihood = EBLikelihood(window, windowed, self.observations["E"])
+        self.remove_angles(fit_angles(likelihood, sigmas))
+        self.input_findings += check_angles(self.angles, sigmas, survey.labels, pipeline.titles)
+        # A turn commutes with a window, unless E and B have passed through different filters.
+        if np.array_equal(survey.beams["E"], survey.beams["B"]):
+            turn_modes(windowed[0], windowed[1], -self.angles.turns)
+            self._windowed = windowed
+
     def remove_angles(self, angles: Angles) -> None:
         """Take the channels' differences out of the observations. The common angle stays."""
         self.angles = angles
@@ -156,16 +170,20 @@ class SkyAnalysis:
             seen = {**seen, **without_common_angle(seen, self.angles.common, lmax)}
         return CleanedSky(self.pipeline, seen, method, self.solutions[method])
 
+    @cached_property
+    def parity(self) -> list[NullTest]:
+        """The calibrated channels' tests of EB and TB. They need maps."""
+        if self.pipeline.setup is None or "B" not in self.observations:
+            return []
+        window, windowed, self._windowed = self.pipeline.coarse_window, self._windowed, None
+        return list(parity_tests(window, self.observations, self.angles, windowed))
+
     def null_tests(self, cleaned: CleanedSky) -> list[NullTest]:
         """Of the calibrated channels, and of one method's spectra. They need maps."""
-        pipeline, tests = self.pipeline, list[NullTest]()
-        if pipeline.split_noise_tests is None:
+        if (split_noise_tests := self.pipeline.split_noise_tests) is None:
             return []
         self.progress("making the null tests")
-        if "B" in self.observations:
-            fitted, common = self.angles.errors > 0, self.angles.common
-            tests += parity_tests(pipeline.coarse_window, self.observations, fitted, common)
-        tests += pipeline.split_noise_tests(self.observations)
+        tests = [*self.parity, *split_noise_tests(self.observations)]
         return tests + [test for each in cleaned.beside_lcdm for test in each.tests()]
 
     @cached_property

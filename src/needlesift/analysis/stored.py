@@ -46,6 +46,7 @@ def _from_arrays(kind: type[Fitted], arrays: Mapping[str, Array], prefix: str) -
 
 def fit_to_arrays(sky: SkyAnalysis, prefix: str) -> Iterator[tuple[str, Array]]:
     yield f"{prefix}/findings", records_to_array(sky.input_findings)
+    yield f"{prefix}/parity", records_to_array(sky.parity)
     yield from _to_arrays(sky.angles, f"{prefix}/angles")
     if sky.leakage:
         yield from _to_arrays(sky.leakage, f"{prefix}/leakage")
@@ -101,6 +102,7 @@ def fit_from_arrays(
             pipeline, observe(leakage.taken_out if leakage else None), findings, leakage
         )
         sky.remove_angles(angles)
+    sky.parity = records_from_array(NullTest, arrays[f"{prefix}/parity"])
     sky.gains = {f: _from_arrays(Gains, arrays, f"{prefix}/{f}/gains") for f in sky.observations}
     for name in names:
         sky.solutions[name] = {

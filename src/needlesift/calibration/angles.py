@@ -15,7 +15,6 @@ from ..linear import inverse
 from ..observations.observation import Observation, Survey
 from ..sphere import harmonics
 from ..sphere.frames import turn_modes
-from .coarse_window import CoarseWindow
 from .eb_likelihood import EBLikelihood, offsets
 
 # The σ of a rotation of the whole sky: the size of Minami & Komatsu's (2020) hint of birefringence.
@@ -106,11 +105,9 @@ def _common_weights(angles_deg: Array, covariance: Array, sigmas: Array) -> Arra
     return weights / weights.sum()
 
 
-def fit_angles(
-    window: CoarseWindow, observations: Mapping[str, Observation], sigmas: Array
-) -> Angles:
-    """From the `observations` of E and B, with priors of these widths in degrees."""
-    likelihood, n = EBLikelihood(window, observations), len(sigmas)
+def fit_angles(likelihood: EBLikelihood, sigmas: Array) -> Angles:
+    """With priors of these widths in degrees."""
+    window, n = likelihood.window, len(sigmas)
     mean, covariance = _posterior(likelihood, sigmas)
     summed = np.hstack([np.eye(n), np.ones((n, 1)), np.zeros((n, 1))])
     totals, total_covariance = summed @ mean, summed @ covariance @ summed.T

@@ -10,8 +10,6 @@ Foregrounds have an EB of their own. It is allowed for as one more angle, on the
 alone (Minami et al. 2019), and as extra variance wherever foreground E meets foreground B.
 """
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from ..arrays import Array
@@ -62,10 +60,13 @@ def _foreground_modes(total: Array, noise: Array, most_cmb: float) -> tuple[Arra
 
 
 class EBLikelihood:
-    """The channels' spectra in bins, and what they say of each angle and of the foregrounds'."""
+    """The channels' spectra in bins, and what they say of each angle and of the foregrounds'.
 
-    def __init__(self, window: CoarseWindow, observations: Mapping[str, Observation]) -> None:
-        e, b = window.of_fields(observations, "EB")
+    `windowed` is the channels' pseudo-alms of E and B. The observation of E tells their noise.
+    """
+
+    def __init__(self, window: CoarseWindow, windowed: Array, of_e: Observation) -> None:
+        e, b = windowed
         b = harmonics.filtered(b, window.beam("E") / window.beam("B"))
         self.window, self._spectra = window, window.covariances(np.concatenate([e, b]))
         ee, bb, _ = _spectra_at(self._spectra, np.zeros(len(e)))
@@ -74,7 +75,7 @@ class EBLikelihood:
         cmb = [window.combined(x, window.ilc_weights(each)) for x, each in ((e, ee), (b, bb))]
         clumpiness = window.clumpiness(*harmonics.synthesis(np.array(cmb), window.nside))
         self._modes = window.modes / max(clumpiness, 1)
-        self._noise = window.noise(observations["E"])
+        self._noise = window.noise(of_e)
         self._squared_beam = window.binning @ window.beam("E") ** 2
 
     def normal_equations(self, angles_deg: Array) -> tuple[Array, Array]:

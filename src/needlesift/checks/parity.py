@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from ..arrays import Array
+from ..calibration.angles import Angles
 from ..calibration.cmb_template import cmb_template
 from ..calibration.coarse_window import CoarseWindow
 from ..findings import Finding, warning
@@ -41,22 +42,26 @@ def _whitened(window: CoarseWindow, alm: Array) -> tuple[Array, list[LocalPower]
 
 
 def parity_tests(
-    window: CoarseWindow, observations: Mapping[str, Observation], fitted: Array, angle_deg: float
+    window: CoarseWindow,
+    observations: Mapping[str, Observation],
+    angles: Angles,
+    windowed: Array | None = None,
 ) -> Iterator[NullTest]:
-    """`angle_deg` is the common angle that is still in the maps.
+    """Without the common angle, which is still in the maps.
 
-    A channel whose angle was `fitted` loses the degree of freedom that the fit has taken.
+    Pass their `windowed` E and B if those are at hand and may be changed. A channel whose angle was
+    fitted loses the degree of freedom that the fit has taken.
     """
     if not window.has_modes_enough:
         return
-    e, b = window.of_fields(observations, "EB")
-    turn_modes(e, b, np.full(len(e), -angle_deg), window.survey.beams)
+    e, b = window.of_fields(observations, "EB") if windowed is None else windowed
+    turn_modes(e, b, np.full(len(e), -angles.common), window.survey.beams)
     fields = {"E": e}
     if "T" in observations:
         (fields["T"],) = window.of_fields(observations, "T")
     templates = {field: cmb_template(window, alms) for field, alms in fields.items()}
     cmb = {field: _whitened(window, alm) for field, alm in templates.items() if alm is not None}
-    bb, rows = window.covariances(b), window.binning
+    bb, rows, fitted = window.covariances(b), window.binning, angles.errors > 0
     present, inverses = window.present(bb), window.inverses(bb)
     for channel, label in enumerate(window.survey.labels):
         own, local = _whitened(window, window.combined(b, inverses[:, channel]))
