@@ -123,8 +123,10 @@ class PurifiedWindow:
     def _derivatives_on(self, grid: Rings) -> Iterator[Array]:
         """The spin-1 and spin-2 derivatives of the window, each (2, pixels)."""
         for spin, factor in enumerate(_raising(self._mask_lmax), start=1):
-            alm = harmonics.filtered(self.window_alm[None], -factor)
-            yield grid.synthesis(alm, self._mask_lmax, spin, mode="GRAD_ONLY")
+            # With a curl of 0: ducc0's mode for gradients alone is slower, by half at nside 1024.
+            alms = np.zeros((2, len(self.window_alm)), self.window_alm.dtype)
+            alms[0] = harmonics.filtered(self.window_alm, -factor)
+            yield grid.synthesis(alms, self._mask_lmax, spin)
 
     @cached_property
     def _derivatives(self) -> list[Array]:

@@ -97,10 +97,9 @@ class Rings:
         """Maps from coefficients. The `options` are ducc0's."""
         if spin == 2 == alm.ndim and options.keys() <= {"map"} and by_scalars.pays(self, lmax):
             return by_scalars.synthesis(self, alm, lmax, *options.get("map", []))
-        rows = 1 if spin == 0 or options.get("mode") == "GRAD_ONLY" else 2
         alms = np.asarray(alm, np.result_type(self.real, np.complex64))
         maps = ducc0.sht.synthesis(
-            alm=alms.reshape(-1, rows, alm.shape[-1]),
+            alm=alms.reshape(-1, 2 if spin else 1, alm.shape[-1]),
             lmax=lmax,
             spin=spin,
             nthreads=threads.count(),
