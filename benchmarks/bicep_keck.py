@@ -14,10 +14,10 @@ from common import best_of
 from scipy.optimize import minimize
 
 import needlesift
-from needlesift import threads
 from needlesift.analysis.bandpower_fit import BandpowerAnalysis, read_bandpowers
 from needlesift.config.observation import BandpowerFit
 from needlesift.inference.posterior import Posterior, posterior_of
+from needlesift.process import threads
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from bicep import NAMES, cobaya_chi2

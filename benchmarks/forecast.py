@@ -15,12 +15,12 @@ from common import run_needlesift
 from instruments import GALAXY_SEED, INSTRUMENTS, SEED
 
 import needlesift
-from needlesift import threads
 from needlesift.analysis.sequence import SkyAnalysis
 from needlesift.arrays import Array
 from needlesift.config.run import load_config
 from needlesift.emission.cmb import theory_spectra
 from needlesift.forecasting.skies import sky_alms
+from needlesift.process import threads
 from needlesift.simulation.cuts import experiment_masks
 from needlesift.simulation.model import sky_model
 from needlesift.simulation.monte_carlo import SIMULATORS

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from needlesift import threads
 from needlesift.analysis.sequence import SkyAnalysis
 from needlesift.arrays import Array
 from needlesift.calibration.gains import stated_gains
 from needlesift.config.run import Config, load_config
 from needlesift.emission.cmb import theory_spectra
+from needlesift.process import threads
 from needlesift.seeds import generator
 from needlesift.simulation.channel_skies import foreground_alms
 from needlesift.simulation.complexity import with_complexity

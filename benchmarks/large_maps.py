@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 from common import RELEASE, ROOT, run_needlesift, unpack
 
-from needlesift import threads
 from needlesift.config.run import load_config
 from needlesift.formats.healpix_output import stokes_columns, write_maps
+from needlesift.process import threads
 from needlesift.sphere import harmonics, pixels
 
 

@@ -13,8 +13,8 @@ import numpy as np
 from instruments import INSTRUMENTS, analyses
 
 import needlesift
-from needlesift import threads
 from needlesift.formats.sacc_files import CHANNEL_FILES, write_channels
+from needlesift.process import threads
 
 
 def compare(instrument: str, count: int) -> str:

@@ -14,12 +14,12 @@ from common import best_of
 from transform_time import transform_share
 
 import needlesift
-from needlesift import threads
 from needlesift.arrays import Array
 from needlesift.config.run import load_config
 from needlesift.config.sky import Cosmology
 from needlesift.emission.cmb import cmb_alm, theory_spectra
 from needlesift.formats.healpix_output import write_maps
+from needlesift.process import threads
 from needlesift.simulation.foregrounds import Foregrounds, skip_compilation
 from needlesift.simulation.galaxy import galaxy_templates
 from needlesift.sphere import harmonics, masks

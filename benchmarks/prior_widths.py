@@ -15,10 +15,10 @@ from unittest.mock import patch
 import numpy as np
 from instruments import analyses, config_of
 
-from needlesift import threads
 from needlesift.inference import marginalised
 from needlesift.inference.fisher_scoring import TOLERANCE, Fit, converge
 from needlesift.inference.moments import TERMS
+from needlesift.process import threads
 
 SKIES = ("gaussian", "pysm_plain", "pysm_rough", "pysm_layered")
 

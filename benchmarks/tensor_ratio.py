@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 from instruments import INSTRUMENTS, SKIES, analyses, config_of
 
-from needlesift import threads
+from needlesift.process import threads
 from needlesift.simulation.statistics import join_batches
 from needlesift.simulation.tensor_ratio import fitted_numbers, summarise_fits
 

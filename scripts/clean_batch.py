@@ -1,7 +1,3 @@
-from needlesift import process
-
-process.avoid_slow_sorting()
-
 from needlesift.analysis.stored import OBSERVED
 from needlesift.formats import files
 from needlesift.simulation.monte_carlo import clean_batch

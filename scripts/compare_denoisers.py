@@ -1,7 +1,3 @@
-from needlesift import process
-
-process.avoid_slow_sorting()
-
 from needlesift.config.run import Denoising
 from needlesift.formats import files
 from needlesift.studies.denoising import compare_denoisers

@@ -1,12 +1,10 @@
 from pathlib import Path
 
-from needlesift import process
 from needlesift.config.figures import Figures
 from needlesift.presentation.draw import draw_figure
 from needlesift.workflow.job import Job
 
 with Job(globals()["snakemake"]) as job:
-    process.embed_bare_fonts()
     settings, folder = job.section(Figures, "figures"), Path(job.output[0])
     for stem, item in job.settings["items"].items():
         paths = [folder / f"{stem}.{ending}" for ending in ("png", "pdf")]

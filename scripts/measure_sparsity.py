@@ -1,7 +1,3 @@
-from needlesift import process
-
-process.avoid_slow_sorting()
-
 from needlesift.config.run import Sparsity
 from needlesift.formats import files
 from needlesift.studies.sparsity import measure_sparsity

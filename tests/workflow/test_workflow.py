@@ -188,7 +188,7 @@ def test_a_noise_sweep_through_the_generic_cluster_profile(copy):
 
 def test_every_library_obeys_the_thread_limit():
     script = """
-from needlesift import threads
+from needlesift.process import threads
 import numpy, ducc0
 threads.limit(1)
 import camb, numba, scipy.linalg, threadpoolctl, json

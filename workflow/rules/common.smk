@@ -5,7 +5,7 @@ import sys
 
 from snakemake.utils import min_version
 
-from needlesift import InputError, process
+from needlesift import InputError
 from needlesift.config.run import load_config, module_config
 from needlesift.workflow.input_checks import check_inputs
 from needlesift.workflow.job_settings import JobSettings
@@ -15,7 +15,6 @@ from needlesift.workflow.run_plan import RunPlan
 from needlesift.workflow.targets import targets
 
 min_version("9.27")
-process.use_small_pages()  # for the jobs, which inherit it
 
 try:
     if workflow.modifier.is_main_snakefile():

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from .. import __version__, interrupts, process
+from .. import __version__
 from ..config.methods import METHODS
 from ..errors import InputError
+from ..process import interrupts, memory, threads
 from .help_texts import CLEAN_EXAMPLE, FIT_EXAMPLE, FORECAST_EXAMPLE, RUN_HELP
 
 
@@ -197,13 +198,8 @@ def _dispatch(argv: list[str]) -> int:
 
         init(overwrite=arguments.overwrite)
         return 0
-    process.keep_freed()
-    process.use_small_pages()
-    if arguments.command == "clean":  # the others draw too few figures to gain
-        process.embed_bare_fonts()
+    memory.keep_freed()
     if arguments.threads is not None:
-        from .. import threads
-
         if arguments.threads < 1:
             raise InputError(f"--threads: {arguments.threads} is too few. Give 1 or more.")
         threads.limit(arguments.threads)

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import api, interrupts
+from .. import api
 from ..analysis.bandpower_fit import BandpowerAnalysis, read_bandpowers
 from ..api.forecast_outputs import FORECAST_FILES, write_forecast
 from ..api.forecasts import check_config
@@ -35,6 +35,7 @@ from ..observations.draft import draft_observation
 from ..observations.from_files import load_observation, open_sources, plan_observation
 from ..observations.layers import is_tapered, open_layer
 from ..presentation.progress import progress_printer
+from ..process import interrupts
 from ..sphere import frames
 
 

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .. import threads
 from ..arrays import Array
 from ..config.priors import kind_of
+from ..process import threads
 from ..spectra.spectrum import Estimate
 from .bandpowers import BandpowerLikelihood
 from .foregrounds import PriorState

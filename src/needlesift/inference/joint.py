@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from .. import threads
 from ..calibration.angles import Angles
 from ..calibration.gains import Gains
 from ..config.observation import Likelihood
+from ..process import threads
 from ..spectra.channel_spectra import ChannelSpectra
 from .angle_error import angle_error
 from .bandpowers import BandpowerLikelihood

@@ -11,11 +11,11 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .. import interrupts
 from ..arrays import Array, PathLike
 from ..config.figures import Figures
 from ..config.methods import METHODS
 from ..formats.files import atomic
+from ..process import interrupts
 from ..sphere.projection import Patch
 
 # Okabe and Ito's colours, then some of Paul Tol's: both sets are safe for colour-blind readers.

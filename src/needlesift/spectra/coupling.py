@@ -12,8 +12,8 @@ from typing import Any
 import ducc0
 import numpy as np
 
-from .. import threads
 from ..arrays import Array
+from ..process import threads
 from ..sphere import harmonics, pixels, rings
 from ..sphere.needlets import Needlets
 from ..sphere.windowing import Window

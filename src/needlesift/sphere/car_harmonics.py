@@ -10,8 +10,8 @@ import math
 import ducc0
 import numpy as np
 
-from .. import threads
 from ..arrays import Array
+from ..process import threads
 from .car import CarGrid
 from .harmonics import lmax_of
 

@@ -9,8 +9,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from .. import threads
 from ..arrays import Array
+from ..process import threads
 from . import rings
 
 # So many orders m share one block of the table.

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .. import threads
 from ..arrays import Array
+from ..process import threads
 from . import harmonics, pixels
 
 _STRAY_ZEROS = 12

@@ -12,8 +12,8 @@ from typing import Any
 import ducc0
 import numpy as np
 
-from .. import threads
 from ..arrays import Array
+from ..process import threads
 from . import by_scalars
 from .precision import real_type
 

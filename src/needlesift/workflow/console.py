@@ -11,7 +11,7 @@ from contextlib import contextmanager, redirect_stderr
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
-from .. import interrupts
+from ..process import interrupts
 
 _LINES_IN_A_LOG = 10
 

@@ -10,9 +10,9 @@ from pathlib import Path
 from types import TracebackType
 from typing import TYPE_CHECKING, Any, Self
 
-from .. import process, threads
 from ..errors import InputError
 from ..formats import files
+from ..process import memory, threads
 
 # Small jobs spend most of their time on imports, so each method loads what it needs.
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ class Job:
         self.settings = json.loads(snakemake.params.settings)
         self._log = Path(snakemake.log[0])
         threads.limit(snakemake.threads)
-        process.keep_freed()
+        memory.keep_freed()
         gc.freeze()  # the collector would walk through all modules' objects, now and at the end
 
     def __enter__(self) -> Self:

@@ -16,12 +16,12 @@ from typing import Any
 
 import yaml
 
-from .. import interrupts
 from ..config.presets import bundled
 from ..config.reading import read_yaml
 from ..config.run import SOURCE_KEY, load_config, resolved_overrides
 from ..errors import InputError
 from ..formats.files import write_text
+from ..process import interrupts
 from . import schedulers
 
 _STATE = Path(".snakemake/needlesift")

@@ -1,0 +1,1 @@
+"""What acts on a whole process: Ctrl-C, the thread limit and the memory allocator."""
