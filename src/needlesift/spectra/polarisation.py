@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..sphere import by_scalars, fewer_rings, harmonics, pixels, rings
+from ..sphere import fewer_rings, harmonics, pixels, rings
 from ..sphere.needlets import Needlets
 from ..sphere.rings import Rings
 from ..sphere.windowing import Product, Window
@@ -181,7 +181,9 @@ class PurifiedWindow:
         derivatives = self._derivatives  # first, since making them takes memory of its own
         work = maps * self._product.values
         result = self._rings.analysis(work, self.lmax, 2)
-        slopes = by_scalars.weak_sum(self._rings, _slope_terms(derivatives, maps, work), self.lmax)
+        terms = _slope_terms(derivatives, maps, work)
+        (slopes,) = self._rings.analysis(next(terms), self.lmax, 1, mode="DERIV1")
+        slopes += self._rings.analysis(next(terms), self.lmax)
         result[1] += harmonics.filtered(slopes, _pure_weights(self.lmax)[1])
         return result
 

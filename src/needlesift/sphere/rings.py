@@ -14,7 +14,6 @@ import numpy as np
 
 from ..arrays import Array
 from ..process import threads
-from . import by_scalars
 from .precision import real_type
 
 # Each version of ducc0 takes one type alone for the layout of its Legendre sums.
@@ -95,8 +94,6 @@ class Rings:
 
     def synthesis(self, alm: Array, lmax: int, spin: int = 0, **options: Any) -> Array:
         """Maps from coefficients. The `options` are ducc0's."""
-        if spin == 2 == alm.ndim and options.keys() <= {"map"} and by_scalars.pays(self, lmax):
-            return by_scalars.synthesis(self, alm, lmax, *options.get("map", []))
         alms = np.asarray(alm, np.result_type(self.real, np.complex64))
         maps = ducc0.sht.synthesis(
             alm=alms.reshape(-1, 2 if spin else 1, alm.shape[-1]),
@@ -108,16 +105,13 @@ class Rings:
         )
         return maps.reshape((*alm.shape[:-2], 2, -1) if spin else (*alm.shape[:-1], -1))
 
-    def from_orders(
-        self, orders: Array, maps: Array | None = None, by_ring: Array | None = None
-    ) -> Array:
-        """The `maps`, from each ring's Fourier amplitudes, (maps, rings, m), times any `by_ring`."""
-        options = self._layout | {"ringfactor": by_ring, "nthreads": threads.count()}
-        return ducc0.sht.leg2map(leg=orders, map=maps, **options)
+    def from_orders(self, orders: Array, maps: Array | None = None) -> Array:
+        """The `maps`, from each ring's Fourier amplitudes, (maps, rings, m)."""
+        return ducc0.sht.leg2map(leg=orders, map=maps, nthreads=threads.count(), **self._layout)
 
-    def to_orders(self, maps: Array, mmax: int, by_ring: Array | float = 1) -> Array:
+    def to_orders(self, maps: Array, mmax: int) -> Array:
         """Each ring's sums of area times the `maps` times exp(−imφ), (maps, rings, m)."""
-        options = self._layout | {"ringfactor": self.areas * by_ring, "nthreads": threads.count()}
+        options = self._layout | {"ringfactor": self.areas, "nthreads": threads.count()}
         return ducc0.sht.map2leg(map=maps, mmax=mmax, **options)
 
     def _legendre(self, lmax: int, mmax: int, spin: int) -> dict[str, Any]:
@@ -145,8 +139,6 @@ class Rings:
 
     def analysis(self, maps: Array, lmax: int, spin: int = 0, **options: Any) -> Array:
         """The sum of the pixels' values times their area and Y*_ℓm."""
-        if spin == 2 == maps.ndim and not options and by_scalars.pays(self, lmax):
-            return by_scalars.analysis(self, np.asarray(maps, float), lmax)
         alm = ducc0.sht.adjoint_synthesis(
             map=np.asarray(maps, self.real).reshape(-1, 2 if spin else 1, maps.shape[-1]),
             lmax=lmax,
