@@ -29,21 +29,6 @@ def inverse(covariance: Array, used: Array) -> Array:
     return result
 
 
-def small_inverses(matrices: Array) -> Array:
-    """Of thousands of small positive matrices, by Gauss-Jordan steps on all at once.
-
-    LAPACK spends most of its time on starting each one.
-    """
-    work = np.moveaxis(matrices, 0, -1).copy()
-    for i in range(len(work)):
-        column = work[:, i].copy()
-        work[:, i], work[i, i] = 0, 1
-        row = work[i] / column[i]
-        work -= column[:, None] * row
-        work[i] = row
-    return np.moveaxis(work, -1, 0)
-
-
 def square_root(matrix: Array) -> Array:
     """The symmetric root of a symmetric matrix, without its negative part."""
     values, axes = np.linalg.eigh(matrix)

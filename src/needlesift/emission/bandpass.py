@@ -15,9 +15,8 @@ _gauss_legendre = cache(np.polynomial.legendre.leggauss)
 
 
 def _trapezoid_weights(frequencies_ghz: Array, transmission: Array) -> Array:
-    """Each row's, up to a common factor."""
-    steps = np.diff(frequencies_ghz)
-    return transmission * (np.append(steps, 0) + np.append(0, steps))
+    """Each row's weight in a band's integral: its transmission times half of the steps beside it."""
+    return transmission * np.convolve(np.diff(frequencies_ghz), [0.5, 0.5])
 
 
 @dataclass(frozen=True, eq=False)

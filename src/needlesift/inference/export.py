@@ -10,7 +10,7 @@ from ..seeds import generator
 from ..spectra.channel_spectra import ChannelSpectra
 from .bandpowers import pair_indices
 from .fisher_scoring import Fit
-from .posterior import Posterior, cumulative
+from .posterior import Posterior, quantiles
 from .priors import bounds_of
 
 
@@ -83,8 +83,8 @@ def posterior_samples(posterior: Posterior, count: int = 10_000) -> tuple[dict[s
     from scipy.special import ndtr, ndtri
 
     rng, r, density = generator("posterior samples"), posterior.r, posterior.density
-    below, shares = cumulative(density, r), rng.permutation(np.arange(count) + 0.5) / count
-    samples = {"r": np.interp(shares, below / below[-1], r)}
+    shares = rng.permutation(np.arange(count) + 0.5) / count
+    samples = {"r": quantiles(r, density, shares)}
     own = rng.standard_normal((len(posterior.correlation) - 1, count))
     normal = np.linalg.cholesky(posterior.correlation) @ np.vstack([ndtri(shares), own])
     free = [(name, found) for name, found in posterior.parameters.items() if found.error]

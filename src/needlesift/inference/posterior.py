@@ -71,9 +71,12 @@ class Posterior:
         return (self.high - self.low) / 2
 
 
-def cumulative(values: Array, r: Array) -> Array:
-    """The integral from the first `r` to each."""
-    return np.append(0, np.cumsum(np.diff(r) * (values[1:] + values[:-1]) / 2))
+def quantiles(r: Array, density: Array, shares: Array | float) -> Array:
+    """The r below which these `shares` of a `density` on a grid lie. It need not be normalised."""
+    from scipy.integrate import cumulative_trapezoid
+
+    below = cumulative_trapezoid(density, r, initial=0)
+    return np.asarray(np.interp(shares, below / below[-1], r))
 
 
 def _upper_limit(chi2_of: Chi2, sigma: float) -> float:
@@ -82,9 +85,7 @@ def _upper_limit(chi2_of: Chi2, sigma: float) -> float:
     near = np.flatnonzero(chi2 <= chi2.min() + 25)
     r = sigma * np.sinh(np.linspace(u[max(near[0] - 1, 0)], u[min(near[-1] + 1, 800)], 801))
     chi2 = chi2_of(r)
-    density = np.exp((chi2.min() - chi2) / 2)
-    below = cumulative(density, r)
-    return float(np.interp(0.95, below / below[-1], r))
+    return float(quantiles(r, np.exp((chi2.min() - chi2) / 2), 0.95))
 
 
 def posterior_of(chi2_of: Chi2, sigma: float) -> Posterior:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..config.cleaning import Cleaning
-from ..linear import RIDGE, small_inverses
+from ..linear import RIDGE
 from ..observations.observation import Observation
 from ..sphere import harmonics, pixels
 from ..sphere.products import masked_covariance
@@ -63,7 +63,7 @@ def _variation(
         return None
     gram = gram[:, varying][:, :, varying]
     regularised = gram + np.diag((share @ diagonal)[varying] / excess[varying])
-    inverse = small_inverses(regularised)
+    inverse = np.linalg.inv(regularised)
     amplitudes = np.einsum("pab,pb->pa", inverse, cross[:, varying])
     fitted = np.einsum("pab,pba->p", inverse, gram)
 

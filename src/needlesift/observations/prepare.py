@@ -42,9 +42,9 @@ def _contrasts(splits: int) -> Array:
 
     The power of the mean less the mean power of these is the mean of all cross-spectra.
     """
-    rows = np.tri(splits - 1, splits)
-    rows[np.arange(splits - 1), np.arange(1, splits)] = -np.arange(1, splits)
-    return rows / np.sqrt(splits * np.sum(rows**2, axis=1, keepdims=True))
+    from scipy.linalg import helmert
+
+    return helmert(splits) / math.sqrt(splits)
 
 
 class Setup:

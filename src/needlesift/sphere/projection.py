@@ -36,11 +36,13 @@ def _axes(centre_deg: tuple[float, float]) -> Array:
 def gnomonic(
     values: Array, centre_deg: tuple[float, float], side_deg: float, n: int = 300
 ) -> Array:
-    """A square around a longitude and latitude, (n, n)."""
-    centre, east, north = _axes(centre_deg)
-    steps = math.tan(math.radians(side_deg / 2)) * np.linspace(-1, 1, n)
-    points = centre - steps[None, :, None] * east + steps[:, None, None] * north
-    return values[pixels.grid(pixels.nside_of(values)).vec2pix(points)]
+    """A square of side `side_deg` around a longitude and latitude, (n, n)."""
+    from healpy.projector import GnomonicProj
+
+    step_arcmin = 60 * math.degrees(2 * math.tan(math.radians(side_deg / 2)) / (n - 1))
+    grid = pixels.grid(pixels.nside_of(values))
+    view = GnomonicProj(rot=centre_deg, xsize=n, reso=step_arcmin)
+    return np.asarray(view.projmap(values, lambda *xyz: grid.vec2pix(np.stack(xyz, axis=-1))))
 
 
 @dataclass(frozen=True)
