@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..emission.planck_law import rj_to_cmb
+from ..emission.power_law import power_law
 from ..findings import Finding, warning
 from ..linear import solve
 from ..observations.observation import Observation
@@ -94,8 +95,7 @@ def _unshared_power(
         covariance, noise = observation.covariance(index), observation.noise_covariance(index)
         if noise is None:
             return
-        ell = np.maximum(np.arange(band.lmax + 1), 2)
-        model = _BRIGHT_SYNCHROTRON * (ell / 80) ** -0.8 * 2 * np.pi / (ell * (ell + 1))
+        model = _BRIGHT_SYNCHROTRON * power_law(-0.8, band.lmax)
         at_23 = band.variance(model * survey.beams[field][: band.lmax + 1] ** 2)
         lower = (ghz < _DUSTY_GHZ) & survey.comparable[index]
         for a, b in pairwise(c for c in order if survey.comparable[index, c]):

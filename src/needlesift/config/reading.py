@@ -6,6 +6,7 @@ import os
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import reduce
 from pathlib import Path
 from typing import Any, Literal
 
@@ -180,25 +181,27 @@ def merged(base: Any, override: Any) -> Any:
     return base | {key: merged(base.get(key), value) for key, value in override.items()}
 
 
+def nested_setting(word: str, loader: type = _Loader) -> dict[str, Any]:
+    """One a.b=1 of --config as {"a": {"b": 1}}, with its value as a YAML `loader` reads it."""
+    path, equals, text = word.partition("=")
+    if not (path and equals):
+        raise InputError(
+            f"--config {word}: this is no KEY=VALUE. Name config files before --config."
+        )
+    try:
+        value = yaml.load(text, loader)
+    except (yaml.YAMLError, _PastLimit):
+        raise InputError(
+            f"--config {word}: the value is not valid YAML. Check its brackets."
+        ) from None
+    for key in reversed(path.split(".")):
+        value = {key: value}
+    return dict(value)
+
+
 def settings_from_words(words: Sequence[str]) -> dict[str, Any]:
-    """From the a.b=1 of --config."""
-    settings: dict[str, Any] = {}
-    for word in words:
-        path, equals, text = word.partition("=")
-        if not (path and equals):
-            raise InputError(
-                f"--config {word}: this is no KEY=VALUE. Name config files before --config."
-            )
-        try:
-            value = yaml.load(text, _Loader)
-        except (yaml.YAMLError, _PastLimit):
-            raise InputError(
-                f"--config {word}: the value is not valid YAML. Check its brackets."
-            ) from None
-        for key in reversed(path.split(".")):
-            value = {key: value}
-        settings = merged(settings, value)
-    return settings
+    """The settings that the words after --config give, each over those before it."""
+    return reduce(merged, map(nested_setting, words), {})
 
 
 def absolute_path(text: str, folder: Path) -> str:

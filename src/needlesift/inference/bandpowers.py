@@ -9,8 +9,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..emission.bandpass import Bandpass
-
-PIVOT_ELL = 80
+from ..emission.power_law import power_law
+from ..spectra.channel_spectra import zone_weights
 
 
 @cache
@@ -62,18 +62,18 @@ class Bandpowers:
     @cached_property
     def flat(self) -> Array:
         """The C_ℓ of D_ℓ = 1 µK²."""
-        ell = self.multipoles
-        return 2 * np.pi / (ell * (ell + 1)) * (np.arange(len(ell)) >= 2)
+        return self.power_law(0.0)
+
+    def power_law(self, slope: Array | float) -> Array:
+        """The C_ℓ of D_ℓ = (ℓ/80)^slope µK² from ℓ = 2 up, (..., lmax + 1)."""
+        size = self.windows.shape[-1]
+        return power_law(slope, size - 1) * (np.arange(size) >= 2)
 
     def through_windows(self, c_ell: Array) -> Array:
         """From spectra (n, ℓ) to bandpowers that broadcast to (n, rows, channels, channels)."""
         size = self.windows.shape[-1]
         binned = (self.windows.reshape(-1, size) @ c_ell[:, :size].T).T
         return as_matrices(binned.reshape(len(c_ell), *self.windows.shape[:2]))
-
-    def power_laws(self, slopes: Array) -> Array:
-        """The same for D_ℓ = (ℓ/80)^slope µK²."""
-        return self.through_windows(self.flat * (self.multipoles / PIVOT_ELL) ** slopes[:, None])
 
     @cached_property
     def mean_windows(self) -> Array:
@@ -88,8 +88,7 @@ class Bandpowers:
     @cached_property
     def to_bins(self) -> Array:
         """The weights that join the zones' rows into bins of the whole sky, (bins, rows)."""
-        weights = (self.bin == np.unique(self.bin)[:, None]) * self.shares
-        return weights / weights.sum(axis=1, keepdims=True)
+        return zone_weights(self.bin, self.shares, np.unique(self.bin))
 
 
 class Weighting(ABC):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from .bandpowers import PIVOT_ELL, Bandpowers
+from .bandpowers import Bandpowers
 from .fisher_scoring import Fit
 from .gaussian import GaussianPosterior, LinearPrior, NormalEquations
 from .marginalised import Marginalised
@@ -59,11 +59,8 @@ class Components:
     data: Bandpowers
 
     def power_law(self, slope: float) -> Array:
-        """D_ℓ = (ℓ/80)^slope in the same bins."""
-        data = self.data
-        return (
-            data.to_bins @ data.mean_windows @ (data.flat * (data.multipoles / PIVOT_ELL) ** slope)
-        )
+        """The bandpowers of D_ℓ = (ℓ/80)^slope µK², at `ell`."""
+        return self.data.to_bins @ self.data.mean_windows @ self.data.power_law(slope)
 
 
 def _with_free_cmb(fit: Fit, data: Bandpowers) -> GaussianPosterior:

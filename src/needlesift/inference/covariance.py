@@ -27,8 +27,8 @@ def _function_of(values: Array, axes: Array) -> Array:
     return axes * values[..., None, :] @ axes.mT
 
 
-def _gaussianised(ratios: Array) -> tuple[Array, Array]:
-    """g(x) = sign(x − 1)·√(2·(x − ln x − 1)), and its slope (x − 1)/(x·g)."""
+def gaussianised(ratios: Array) -> tuple[Array, Array]:
+    """Hamimeche & Lewis's g(x) = sign(x − 1)·√(2·(x − ln x − 1)), and its slope (x − 1)/(x·g)."""
     excess = ratios - 1
     near = np.abs(excess) < 1e-4  # where the logarithm would cancel the rest
     squared = 2 * (excess - np.log(ratios)) / np.where(near, 1, excess**2)
@@ -37,7 +37,7 @@ def _gaussianised(ratios: Array) -> tuple[Array, Array]:
 
 
 def _mean_square(modes: Array, channels: int) -> Array:
-    """That of the whitened X for a sample covariance of so many `modes`, from the mean of its ln det.
+    """The whitened X's mean square for a sample covariance of so many `modes`, from its mean ln det.
 
     It tends to 1, but is 1.1 for twelve channels and 50 modes. Without it good data would fit badly.
     """
@@ -58,7 +58,7 @@ class _Transform:
         roots = np.sqrt(powers)
         inverse_root = _function_of(1 / roots, axes)
         ratios, modes = np.linalg.eigh(inverse_root @ data @ inverse_root)
-        g, slopes = _gaussianised(ratios)
+        g, slopes = gaussianised(ratios)
         self.value = _function_of(g, fiducial_root @ modes)
 
         # In its own eigenbasis, a function f of a matrix changes by (f(xᵢ) − f(xⱼ))/(xᵢ − xⱼ) times
@@ -73,8 +73,8 @@ class _Transform:
         self._left = (modes.mT @ axes)[:, None]
         self._right = (axes.mT @ data @ inverse_root @ modes)[:, None]
 
-    def fall(self, changes: Array) -> Array:
-        """−δX for `changes` δR, (rows, n, channels, channels)."""
+    def decrease(self, changes: Array) -> Array:
+        """By how much X falls, −δX, for `changes` δR of the model, (rows, n, channels, channels)."""
         half = self._left @ (self._axes.mT @ changes @ self._axes * self._of_root) @ self._right
         return self._outward @ ((half + half.mT) * self._of_g) @ self._outward.mT
 
@@ -98,7 +98,7 @@ class _FullWeighting(Weighting):
     def whiten(self, local: Array, common: Array) -> Array:
         rows, count, size = *local.shape[:2], len(self.inverse_root)
         changes = np.concatenate([local, common], axis=1)
-        changes = as_pairs(self.transform.fall(changes) if self.transform else changes).mT
+        changes = as_pairs(self.transform.decrease(changes) if self.transform else changes).mT
         by_row = self.inverse_root.reshape(size, rows, -1).swapaxes(0, 1) @ changes[..., :count]
         of_common = self.inverse_root @ changes[..., count:].reshape(size, -1)
         return np.hstack([by_row.swapaxes(0, 1).reshape(size, -1), of_common])[None]
@@ -131,7 +131,7 @@ class GaussianLikelihood(BandpowerLikelihood):
 
 
 class HamimecheLewis(GaussianLikelihood):
-    """That of Hamimeche & Lewis (2008), which also holds for bins of few modes.
+    """The likelihood of Hamimeche & Lewis (2008), which also holds for bins of few modes.
 
     It is Gaussian in X = F^½·g(R^−½·Ĉ·R^−½)·F^½. The data Ĉ, the model R and the `fiducial` sky F, at
     which the covariance holds, each have the `noise` added. Both are (rows, channels, channels).
@@ -157,5 +157,5 @@ class HamimecheLewis(GaussianLikelihood):
     def weighting(self, signal: Array, least_signal: float) -> Weighting:
         raised = self._raised(signal, least_signal)
         transform = _Transform(self._total, raised + self._noise, self._fiducial_root)
-        misfit = transform.value + transform.fall((raised - signal)[:, None])[:, 0]
+        misfit = transform.value + transform.decrease((raised - signal)[:, None])[:, 0]
         return self._weighting(signal, misfit, transform)

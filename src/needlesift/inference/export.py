@@ -7,7 +7,7 @@ from ..config.base import MAX_BANDPOWERS, MAX_GAIN_UNCERTAINTY
 from ..config.priors import channel_parameters
 from ..linear import scales_of, square_root
 from ..seeds import generator
-from ..spectra.channel_spectra import ChannelSpectra
+from ..spectra.channel_spectra import ChannelSpectra, zone_weights
 from .bandpowers import pair_indices
 from .fisher_scoring import Fit
 from .posterior import Posterior, quantiles
@@ -38,8 +38,7 @@ def channel_bandpowers(fit: Fit, data: ChannelSpectra) -> dict[str, Array]:
     pairs = count * (count + 1) // 2
     if not 0 < len(starts) * pairs <= MAX_BANDPOWERS:
         return {}
-    whole = (data.ell_min == starts[:, None]) * data.shares
-    whole /= whole.sum(axis=1, keepdims=True)
+    whole = zone_weights(data.ell_min, data.shares, starts)
     model = fit.signal
     noise = np.array([_root(each) for each in data.noise])
     # In units of the noise, the model's negative part is chance and is dropped.

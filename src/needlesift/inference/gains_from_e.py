@@ -12,8 +12,8 @@ from ..arrays import Array
 from ..calibration.gains import Gains
 from ..config.observation import Likelihood
 from ..config.priors import channel_parameters
+from ..emission.power_law import PIVOT_ELL
 from ..spectra.channel_spectra import ChannelSpectra
-from .bandpowers import PIVOT_ELL
 from .blocks import CmbGains, Theory
 from .diagnostics import LEAST_PTE
 from .fisher_scoring import converge

@@ -7,8 +7,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..config.priors import StatedPrior
+from ..emission.power_law import PIVOT_ELL
 from ..emission.spectra import GALACTIC_SPECTRA
-from .bandpowers import PIVOT_ELL, Bandpowers
+from .bandpowers import Bandpowers
 from .blocks import MAIN_SPECTRA, Sky, symmetric
 from .foregrounds import Foregrounds, PriorState, most_power
 from .gaussian import LinearPrior
@@ -91,7 +92,7 @@ class Marginalised(Foregrounds):
         self._data, self.priors, self.levels = data, {}, _assumed_levels(data, stated)
         self.unused_priors = _unused(stated, self.levels)
         self._assumed = np.array([not prior.is_flat for prior in self.levels])
-        c_ell = data.flat * (data.multipoles / PIVOT_ELL) ** _SLOPES[:, None]
+        c_ell = data.power_law(_SLOPES)
         self.shapes = data.mean_windows @ c_ell.T
         self._usual = self.shapes * [prior.mean for prior in self.levels]
         # What each pair's own window makes of a unit of power in the row, (2, rows, 1 or channels, ...).

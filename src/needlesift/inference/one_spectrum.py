@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from .covariance import gaussianised
 from .posterior import Posterior, posterior_of
 
 # Decoupling can turn a bin of very few modes negative, which the logarithm cannot take. It counts as
@@ -49,8 +50,7 @@ class TensorLikelihood:
         model = self.noise + self.lensing + r[:, None] * self.tensor
         physical = (model > 0).all(axis=1)
         ratio = np.maximum(self.total, LEAST_SHARE * self.fiducial) / model[physical]
-        gaussian = np.sign(ratio - 1) * np.sqrt(2 * np.maximum(ratio - np.log(ratio) - 1, 0))
-        gaussian *= self.fiducial
+        gaussian = gaussianised(ratio)[0] * self.fiducial
         chi2 = np.full(len(r), np.inf)
         chi2[physical] = np.sum(gaussian @ self.precision * gaussian, axis=1)
         return chi2

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..config.priors import PER_CHANNEL, kind_of
+from ..emission.power_law import PIVOT_ELL
 from ..spectra.spectrum import Estimate
-from .bandpowers import PIVOT_ELL
 from .fisher_scoring import Fit
 from .gaussian import positive_inverse
 from .marginalised import Marginalised

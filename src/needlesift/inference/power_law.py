@@ -12,7 +12,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..config.priors import StatedPrior
-from .bandpowers import PIVOT_ELL, Bandpowers
+from ..emission.power_law import PIVOT_ELL
+from .bandpowers import Bandpowers
 from .blocks import MAIN_SPECTRA, Sky, symmetric
 from .foregrounds import ALMOST_NO_POWER, Foregrounds, PriorState, most_power
 from .priors import AMPLITUDES, POWER_LAW, Prior, as_stated, bounds_of
@@ -38,7 +39,8 @@ class PowerLaw(Foregrounds):
                 self.priors[name] = Prior(self.priors[name].mean, 0, "its component is absent")
 
     def start(self, spectra: Array) -> tuple[dict[str, float], Array, PriorState]:
-        shapes = self._data.power_laws(np.array([self.priors[name].mean for name in SLOPES]))
+        slopes = np.array([self.priors[name].mean for name in SLOPES])
+        shapes = self._data.through_windows(self._data.power_law(slopes))
         most = most_power(self._data, spectra, shapes)
         amplitudes = dict(zip(AMPLITUDES, most.min(axis=0) / 2, strict=True))
         free = {name: value for name, value in amplitudes.items() if self.priors[name].is_flat}
@@ -48,7 +50,7 @@ class PowerLaw(Foregrounds):
         """The three terms' power laws through the windows, and their derivatives by the slope."""
         if not np.array_equal(slopes, self._last[0]):  # a step asks for its point several times
             log_ell = np.log(self._data.multipoles / PIVOT_ELL)
-            c_ell = self._data.flat * np.exp(np.append(slopes, slopes.mean())[:, None] * log_ell)
+            c_ell = self._data.power_law(np.append(slopes, slopes.mean()))
             binned = self._data.through_windows(np.vstack([c_ell, c_ell * log_ell]))
             self._last = slopes, binned.reshape(2, 3, *binned.shape[1:])
         return self._last[1]

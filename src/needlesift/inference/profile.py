@@ -8,11 +8,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 
 from .fisher_scoring import Fit, converge
 from .linearised import Linearised
 from .model import R
-from .posterior import Posterior, cumulative, posterior_of
+from .posterior import Posterior, posterior_of
 
 # The steps from one fit to the next in its σ, downward and upward from the peak. The marginalised
 # model is linear, and only its weights change. The other has bounds that put kinks into the curve.
@@ -56,5 +57,5 @@ def profile(fit: Fit, extra_error: float = 0) -> Posterior:
     at, peaks, sigmas = np.array(sorted(samples)).T
     r = best + sigma * np.sinh(np.linspace(-8, 8, 3201))
     slope = 2 * (r - np.interp(r, at, peaks)) / (np.interp(r, at, sigmas) ** 2 + extra_error**2)
-    chi2 = cumulative(slope, r)
+    chi2 = cumulative_trapezoid(slope, r, initial=0)
     return posterior_of(lambda trial: np.interp(trial, r, chi2), sigma)

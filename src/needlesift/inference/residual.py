@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..emission.power_law import power_law
 from ..methods.solution import Solution
 from ..observations.observation import Observation
 from ..spectra.channel_spectra import ChannelSpectra
@@ -65,7 +66,7 @@ class ResidualEstimator:
         # The outer bins also stand for the multipoles beyond them.
         member = np.maximum(np.searchsorted(self._starts, ell, "right") - 1, 0)
         shapes = (member == np.arange(len(self._starts))[:, None]) * (ell >= 2)
-        shapes = shapes * np.maximum(ell, 2) ** (_SLOPE - 1) / (ell + 1)
+        shapes = shapes * power_law(_SLOPE, len(ell) - 1)
         # The whole window's C_ℓ for a unit in each row, free of the mask's coupling.
         self._by_row = np.empty(data.windows.shape)
         for rows in data.zone == np.unique(data.zone)[:, None]:

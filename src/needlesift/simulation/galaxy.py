@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..emission.power_law import power_law
 from ..seeds import generator
 from ..sphere import harmonics, pixels
 from ..sphere.needlets import low_pass
@@ -95,10 +96,9 @@ class _Builder:
         return shape.pole * (self.disc(shape) * clouds + shape.sources * self.sources(name))
 
     def polarisation(self, name: str, shape: _Shape, spectra: tuple) -> Array:
-        ell = np.maximum(np.arange(self.lmax + 1), 2)
         alms = []
         for field, amplitude, slope in zip("EB", *spectra, strict=True):
-            spectrum = amplitude * (ell / 80) ** slope * 2 * math.pi / (ell * (ell + 1))
+            spectrum = amplitude * power_law(slope, self.lmax)
             spectrum[:2] = 0
             rng = generator(self.seed, "galaxy", name, field)
             alms.append(harmonics.gaussian_alm(spectrum, rng=rng))

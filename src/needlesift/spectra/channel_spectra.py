@@ -9,6 +9,15 @@ from ..arrays import Array
 from ..emission.bandpass import Bandpass
 
 
+def zone_weights(row_bins: Array, shares: Array, bins: Array) -> Array:
+    """The weights that join the zones' rows into `bins` of the whole window, (bins, rows).
+
+    `row_bins` names each row's bin, and `shares` is its zone's part of the window.
+    """
+    weights = (row_bins == bins[:, None]) * shares
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
 @dataclass(frozen=True)
 class ChannelSpectra:
     """Binned pseudo-spectra, scaled so that a sky of D_ℓ = 1 µK² gives 1. A row is a zone's bin.
@@ -46,7 +55,7 @@ class ChannelSpectra:
     binning: Array | None = None
 
     def of_channels(self, kept: Array) -> "ChannelSpectra":
-        """With only the channels that have these indices, in the same bins."""
+        """The spectra of only the channels that have these indices, in the same bins."""
 
         def block(values: Array | float, indices: Array) -> Array | float:
             if isinstance(values, np.ndarray) and values.ndim:
@@ -65,10 +74,9 @@ class ChannelSpectra:
         )
 
     def without_zones(self) -> "ChannelSpectra":
-        """Those of the whole window, for a model that gives all zones the same foregrounds."""
+        """The spectra of the whole window, for a model that gives all zones the same foregrounds."""
         starts, first = np.unique(self.ell_min, return_index=True)
-        weights = (self.ell_min == starts[:, None]) * self.shares
-        weights /= weights.sum(axis=1, keepdims=True)
+        weights = zone_weights(self.ell_min, self.shares, starts)
 
         def joined(values: Array | float | bool) -> Array:
             return np.tensordot(weights, values, 1) if np.ndim(values) else np.array(values)

@@ -17,7 +17,7 @@ from typing import Any
 import yaml
 
 from ..config.presets import bundled
-from ..config.reading import read_yaml
+from ..config.reading import nested_setting, read_yaml
 from ..config.run import SOURCE_KEY, load_config, resolved_overrides
 from ..errors import InputError
 from ..formats.files import write_text
@@ -63,20 +63,11 @@ def _scheduler_flags(words: list[str]) -> list[str]:
     return [f"{flag}={value}" for flag, value in wanted.items() if flag not in given]
 
 
-def _nested(entry: str) -> str:
+def _without_dots(entry: str) -> str:
     """a.b=1 as a={"b": "1"}, since Snakemake takes no dots."""
-    path, _, text = entry.partition("=")
-    key, *inner = path.split(".")
-    if not inner:
+    if "." not in entry.partition("=")[0]:
         return entry
-    try:
-        value = yaml.load(text, yaml.BaseLoader)
-    except yaml.YAMLError:
-        raise InputError(
-            f"--config {entry}: the value is not valid YAML. Check its brackets."
-        ) from None
-    for name in reversed(inner):
-        value = {name: value}
+    ((key, value),) = nested_setting(entry, yaml.BaseLoader).items()
     return f"{key}={json.dumps(value, ensure_ascii=False)}"
 
 
@@ -107,7 +98,7 @@ def snakemake_arguments(arguments: list[str], overrides_file: str | None = None)
         elif flag in _CONFIG_FLAGS or (flag in _OVERRIDE_FLAGS and "=" not in word):
             targets.append(word)  # Snakemake would take it for one more value of the flag
         elif flag in _OVERRIDE_FLAGS:
-            rest += [] if overrides_file else [_nested(word)]
+            rest += [] if overrides_file else [_without_dots(word)]
         elif flag == "--profile" and taken == 1 and not Path(word).exists():
             rest.append(str(profiles / word) if (profiles / word).is_dir() else word)
         else:
