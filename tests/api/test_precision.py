@@ -135,4 +135,4 @@ def test_fewer_rings_move_no_bandpower_of_a_flat_or_a_steep_sky(theory, monkeypa
     assert abs(r.best - exact_r.best) < 0.02 * r.sigma
     for name, each in spectra.items():
         assert np.all(np.abs(found[name].d_ell - each.d_ell) < 0.02 * each.error), name
-    assert verdicts == [depth > 1]
+    assert set(verdicts) == {depth > 1}

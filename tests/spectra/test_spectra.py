@@ -53,7 +53,7 @@ def test_both_engines_purify_alike(nmt):
 @pytest.mark.parametrize(("first", "lmax"), [(2, 256), (20, 256), (20, 140)])
 @pytest.mark.parametrize(("centre", "least"), [([0, 0, -1], 0.7), ([0.8, 0, 0.6], 0.96)])
 def test_purifying_on_fewer_rings_gives_namasters_bandpowers(
-    nmt, theory, centre, least, first, lmax
+    nmt, theory, monkeypatch, centre, least, first, lmax
 ):
     """On 15% of the sky around a pole, and on 2% of it; with no B but the lensing."""
     window = masks.apodise(pixels.vectors(128) @ centre > least, 8)
@@ -66,9 +66,10 @@ def test_purifying_on_fewer_rings_gives_namasters_bandpowers(
     spectra = [theory[name][: lmax + 1] for name in ("EE", "lensing")]
     alms = np.array([harmonics.gaussian_alm(each, rng=rng) for each in spectra])
     ours, theirs = (PurifiedWindow(window, beam, edges, x) for x in ("ducc0", "namaster"))
-    assert (ours.maps(alms).size < theirs.maps(alms).size) == (first > 2)
+    assert (ours.smooth._fewer.values.size < theirs.maps(alms)[0].size) == (first > 2)
     mean = np.einsum("abcl,cl->ab", ours.master.windows, spectra)
     errors = np.abs(mean) * np.sqrt(2 / np.diff(np.square(edges)) / masks.effective_fsky(window))
+    monkeypatch.setattr(fewer_rings, "is_safe", lambda *_: True)
     moves = total_bandpowers(ours, alms) - total_bandpowers(theirs, alms)
     assert np.abs(moves / errors).max() < 0.02
 
@@ -83,10 +84,13 @@ def test_fewer_rings_are_trusted_only_where_they_move_no_bandpower(fwhm, plane, 
     maps = harmonics.synthesis(alm, 128) * (1 + plane * np.exp(-(((z + 0.1 * x) / 0.03) ** 2)))
     alms, edges = harmonics.filtered(harmonics.analysis(maps[None], 256), beam), range(2, 258, 17)
     estimator = FixedWindow(window, None, beam, list(edges))
-    pseudo, expected = estimator.pseudo(alms), total_bandpowers(estimator.exact, alms)
+    exact = estimator.windowed(alms, exact=True)
+    pseudo = harmonics.power(estimator.smooth._fewer.times(alms))
+    expected = estimator.master.decouple(harmonics.power(exact))
     modes = np.diff(np.square(edges)) * window.mean()
     moves = np.abs(estimator.master.decouple(pseudo) / expected - 1) * np.sqrt(modes / 2)
     assert fewer_rings.is_safe(alms, pseudo[0], np.mean(window**2)) == safe == (moves.max() < 0.02)
+    assert np.array_equal(estimator.windowed(alms), exact) != safe
 
 
 @pytest.mark.parametrize("spin", [0, 2])

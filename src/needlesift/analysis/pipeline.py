@@ -22,7 +22,6 @@ from ..spectra.channels import ChannelSpectrometer
 from ..spectra.cross import CrossSpectrometer
 from ..spectra.measure import Spectrometer
 from ..spectra.own_filters import usual_filter
-from ..spectra.polarisation import PurifiedWindow
 
 
 @dataclass(eq=False)
@@ -111,8 +110,7 @@ class Pipeline(ABC):
     def free(self) -> None:
         """Drop the largest of what only further spectra would need."""
         for each in self.spectrometers.values():
-            if isinstance(each.fixed, PurifiedWindow):
-                each.fixed.free()
+            each.fixed.smooth.free()
 
     @cached_property
     def cross_spectrometer(self) -> CrossSpectrometer | None:

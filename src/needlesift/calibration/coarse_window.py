@@ -11,8 +11,8 @@ from ..linear import inverse
 from ..methods.ilc import damped_weights
 from ..observations.filters import passed_range
 from ..observations.observation import Observation, Survey
-from ..sphere import fewer_rings, harmonics, masks, pixels
-from ..sphere.windowing import Window
+from ..sphere import harmonics, masks, pixels
+from ..sphere.smooth_window import Accuracy, PolarisedWindow
 from .gains import stated_gains
 
 # Below the first the CMB's E is faint beside the Galaxy's; the second holds its first two peaks.
@@ -53,7 +53,7 @@ class CoarseWindow:
     def __init__(self, survey: Survey, settings: Cleaning) -> None:
         self.survey, self.stated_gains = survey, stated_gains(survey, settings)
         self.lmax = lmax = min(survey.needlets.lmax, _LMAX, 2 * survey.nside)
-        self.nside = nside = min(survey.nside, pixels.nside_for(lmax))
+        self.nside = nside = pixels.coarsened(survey.nside, lmax)
         coarse = {id(v): pixels.regrade(v, nside) for v in survey.variances if v is not None}
         self.variances = [coarse.get(id(v)) for v in survey.variances] or [None] * len(survey.reach)
         mask = pixels.regrade(survey.mask, nside).astype(float)
@@ -61,7 +61,7 @@ class CoarseWindow:
         soft, depth = harmonics.smooth(np.array([mask, weight]), _TAPER_ARCMIN, rough=True)
         window = mask * soft**2 * np.maximum(depth, 0)
         self.window = window / np.sqrt(np.mean(window**2))
-        self._product = fewer_rings.for_polarisation(Window(self.window), lmax)
+        self._smooth = PolarisedWindow(self.window, lmax, Accuracy.BANDPOWERS)
 
         first, last = passed_range(survey.common_filter)
         last = min(last, lmax)
@@ -87,7 +87,7 @@ class CoarseWindow:
         result = np.empty((len(fields), len(fields[0]), harmonics.alm_size(self.lmax)), complex)
         for channel, alms in enumerate(zip(*fields, strict=True)):
             low = np.array([harmonics.resize(alm, self.lmax) for alm in alms])
-            result[:, channel] = self._product.times(low, spin=spin)
+            result[:, channel] = self._smooth.times(low, spin=spin)
         return result
 
     def of_fields(self, observations: Mapping[str, Observation], fields: str) -> Array:

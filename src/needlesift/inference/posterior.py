@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 
 from ..arrays import Array
 from ..findings import Finding, count_warnings
@@ -74,6 +73,8 @@ class Posterior:
 
 def quantiles(r: Array, density: Array, shares: Array | float) -> Array:
     """The r below which these `shares` of a `density` on a grid lie. It need not be normalised."""
+    from scipy.integrate import cumulative_trapezoid
+
     below = cumulative_trapezoid(density, r, initial=0)
     return np.asarray(np.interp(shares, below / below[-1], r))
 

@@ -8,11 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..sphere import harmonics, pixels, rings
+from ..sphere import harmonics, pixels
 from ..sphere.needlets import Needlets
-
-# From this grid on, local weights are applied on Gauss-Legendre rings, which are half as many.
-_FINE_NSIDE = 128
+from ..sphere.quadrature import sum_of_products
 
 
 class Variation(NamedTuple):
@@ -69,21 +67,13 @@ class Solution:
         for index, (directions, amplitudes) in self.variations.items():
             window = self.needlets.bands[index].window[: lmax + 1]
             if window.any():
-                top, smooth = len(window) - 1, harmonics.lmax_of(amplitudes)
-                nside = self.needlets.bands[index].nside
-                fine = nside >= _FINE_NSIDE
-                grid = rings.gauss_legendre(2 * top + smooth) if fine else rings.healpix(nside)
+                top, nside = len(window) - 1, self.needlets.bands[index].nside
                 free = harmonics.mixed(
                     directions * self._inverse_gains, harmonics.resize(alms, top)
                 )
-                change = np.zeros(grid.counts.sum())
-                for alm, amplitude in zip(free, amplitudes, strict=True):
-                    beta = grid.synthesis(harmonics.filtered(alm, window), top)
-                    beta *= grid.synthesis(amplitude, smooth)
-                    change += beta
-                combined += harmonics.resize(
-                    harmonics.filtered(grid.analysis(change, top), window), lmax
-                )
+                pairs = zip((harmonics.filtered(x, window) for x in free), amplitudes, strict=True)
+                change = sum_of_products(pairs, top, harmonics.lmax_of(amplitudes), nside)
+                combined += harmonics.resize(harmonics.filtered(change, window), lmax)
         return combined
 
     def squared_filters(self, window: Array) -> Array:

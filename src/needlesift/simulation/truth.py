@@ -42,11 +42,10 @@ class _Truths:
             if self._present and FixedSky.fits_in_memory(self._foregrounds[0], survey.needlets):
                 self._shortcut = FixedSky(self._foregrounds[0], survey.needlets, fixed)
 
-    def cmb(self, index: int, per_scale: bool, exact: bool) -> Array:
+    def cmb(self, index: int, per_scale: bool) -> Array:
         """Through the method's estimator and fixed window, with no holes."""
         alms = np.array([self._simulator.cmb(index, field) for field in self._group])
-        estimator = self._open if per_scale else self._fixed
-        return total_bandpowers(estimator.exact if exact else estimator, alms)
+        return total_bandpowers(self._open if per_scale else self._fixed, alms)
 
     def residual(
         self, seen: Mapping[str, Array] | None, solutions: Sequence[Solution], estimator: Estimator
@@ -111,8 +110,7 @@ class Comparison:
     def _own_spectra(self, cleaned: CleanedSky) -> Iterator[Quantity]:
         for group, measured in cleaned.measurements.items():
             own = [cleaned.solutions[field] for field in group]
-            exact = measured.estimator.exact is measured.estimator
-            truth = self._inputs[group](own[0].masks is not None and group != "EB", exact)
+            truth = self._inputs[group](own[0].masks is not None and group != "EB")
             residual = self._truths[group].residual(self._foregrounds, own, measured.estimator)
             for i, field in enumerate(group):
                 found = _quantities(self._simulator, 2 * field, measured.spectra[2 * field])

@@ -8,9 +8,10 @@ import numpy as np
 from ..arrays import Array
 from ..observations.observation import Observation, Survey
 from ..sphere import harmonics, pixels
+from ..sphere.smooth_window import Accuracy
 from .channel_spectra import ChannelSpectra
 from .covariance import LocalPower, contraction
-from .estimators import MARGIN_ELL, FixedWindow, Outline
+from .estimators import MARGIN_ELL, FixedWindow
 from .noise import noise_draws, stated_noise
 from .own_filters import OwnFilters
 from .polarisation import PurifiedWindow
@@ -22,6 +23,8 @@ from .zones import zone_windows
 _CLEANING_COST = 2.0
 # Foregrounds are uneven, so their decorrelation between filters is known to about this share alone.
 _DECORRELATION_ERROR = 1.0
+# A window of a few degrees' taper is resolved up to here, however early the fields end.
+_WINDOW_LMAX = 256
 _Estimator = FixedWindow | PurifiedWindow
 
 
@@ -68,9 +71,8 @@ class ChannelSpectrometer:
         self._survey, self._spin, self._edges = survey, 2 * (group == "EB"), np.array(edges)
         self._group = group
         self.lmax = lmax = min(survey.needlets.lmax, edges[-1] + MARGIN_ELL)
-        nside = min(survey.nside, max(128, pixels.nside_for(lmax)))
+        nside = pixels.coarsened(survey.nside, max(lmax, _WINDOW_LMAX))
         self._window = window_at(nside)
-        self._outline = Outline.of(self._window, max(2 * nside, lmax) if self._spin else lmax)
         coarse = {id(v): None if v is None else pixels.regrade(v, nside) for v in survey.variances}
         self._variances = [coarse[id(variance)] for variance in survey.variances]
         self._filters = OwnFilters(survey, group, lmax)
@@ -78,10 +80,11 @@ class ChannelSpectrometer:
         self._lensing = lensing[: lmax + 1]
 
     def _estimator(self, window: Array) -> _Estimator:
-        edges = self._edges.tolist()
+        # Channels hold bright foregrounds, whose aliases on fewer rings would reach r.
+        edges, exact = self._edges.tolist(), Accuracy.PIXELS
         if self._spin:
-            return PurifiedWindow(window, self._beams, edges, "ducc0", self._outline)
-        return FixedWindow(window, None, self._beams, edges, self._outline)
+            return PurifiedWindow(window, self._beams, edges, "ducc0", self._window, accuracy=exact)
+        return FixedWindow(window, None, self._beams, edges, self._window, accuracy=exact)
 
     def _windowed(self, estimators: Sequence[_Estimator], alms: Sequence[Array]) -> Array:
         """From each field's (channels, coefficients) to pseudo-alms, (fields, zones, channels, ...)."""

@@ -14,8 +14,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..process import threads
-from ..sphere import harmonics, pixels, rings
+from ..sphere import harmonics, pixels
 from ..sphere.needlets import Needlets
+from ..sphere.quadrature import correlation_weights
 from ..sphere.windowing import Window
 
 # By spin, the lmax from which `_from_quadrature` takes less time than `_from_3j`.
@@ -29,7 +30,7 @@ def window_spectrum(window: Array, lmax: int) -> Array:
 
 
 def _from_3j(spectrum: Array, lmax: int, kind: int) -> Array:
-    """`kind` is ducc0's `optype`."""
+    """Coupling matrices from Wigner's 3j symbols. `kind` is ducc0's `optype`."""
     result = np.empty((2 if kind == 4 else 1, lmax + 1, lmax + 1))
     ducc0.misc.experimental.coupling_matrix_rect(
         spectrum[None], [kind], result, nthreads=threads.count()
@@ -55,10 +56,7 @@ def _wigner_d(lmax: int, spin: int, count: int, first: int) -> Array:
 
 def _from_quadrature(spectrum: Array, lmax: int, spin: int) -> Array:
     """(ℓ' + ½)·∫ ξ·d^ℓ·d^ℓ' dcos θ, for the window's correlation function ξ (Chon et al. 2004)."""
-    top = len(spectrum) - 1
-    nodes = rings.gauss_legendre(2 * lmax + top).thinned(1)
-    zonal = spectrum * np.sqrt(harmonics.mode_counts(top) / (4 * math.pi))
-    weights = nodes.synthesis(zonal, top, mmax=0) * nodes.areas / (4 * math.pi)
+    weights = correlation_weights(spectrum, lmax)
     # d^ℓ_2−2 is (−1)^ℓ times d^ℓ_22 at the mirrored node.
     sides = [weights, weights[::-1]] if spin else [weights]
     result = np.zeros((len(sides), lmax + 1, lmax + 1))
@@ -83,14 +81,18 @@ def _from_quadrature(spectrum: Array, lmax: int, spin: int) -> Array:
 
 
 def kernels(spectrum: Array, lmax: int, *, spin: int = 0) -> Array:
-    """M[ℓ, ℓ']: one matrix for spin 0; for spin 2, EE from EE and EE from BB."""
+    """The coupling M[ℓ, ℓ'] = (2ℓ'+1)/4π·Σ_L (2L+1)·W_L·(ℓ ℓ' L; 0 0 0)² of a window's `spectrum` W_L.
+
+    This is Eq. A31 of Hivon et al. (2002). It has a leading axis of 1. For spin 2 the 3j symbols are
+    (ℓ ℓ' L; 2 −2 0), and the two matrices give EE from EE and EE from BB.
+    """
     if lmax >= _QUADRATURE_LMAX[spin]:
         return _from_quadrature(spectrum, lmax, spin)
     return _from_3j(spectrum, lmax, 4 if spin else 0)
 
 
 def exact_kernel(spectrum: Array, lmax: int) -> Array:
-    """That for spin 0, with even its smallest elements right. Pure B multiplies them by (ℓ'/ℓ)⁴."""
+    """The scalar M[ℓ, ℓ'] with even its smallest elements right, which pure B multiplies by (ℓ'/ℓ)⁴."""
     return _from_3j(spectrum, lmax, 0)[0]
 
 

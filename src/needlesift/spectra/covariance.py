@@ -15,7 +15,9 @@ import ducc0
 import numpy as np
 
 from ..arrays import Array
-from ..sphere import harmonics, pixels, rings
+from ..sphere import harmonics, pixels
+from ..sphere.quadrature import square_alm
+from ..sphere.windowing import sparse_alm
 
 # The small scales of a window hardly change a bin's variance.
 PATTERN_NSIDE = 256
@@ -30,24 +32,20 @@ class Pattern:
     mean: float
 
     @classmethod
-    def _on(cls, grid: rings.Rings, values: Array, lmax: int) -> "Pattern":
-        alm = grid.analysis(values, lmax)
+    def _scaled(cls, alm: Array) -> "Pattern":
         mean = float(alm[0].real) / math.sqrt(4 * math.pi)
         return cls(alm / (mean or 1), mean)
 
     @classmethod
     def of(cls, values: Array, lmax: int) -> "Pattern":
+        """The pattern of a map of power, up to `lmax`."""
         nside = min(pixels.nside_of(values), PATTERN_NSIDE)
-        coarse, grid = pixels.regrade(values, nside), rings.healpix(nside)
-        chosen = grid.holding(coarse != 0) | (not coarse.any())
-        return cls._on(grid[chosen], grid.pick(coarse, chosen), min(2 * nside, lmax))
+        return cls._scaled(sparse_alm(pixels.regrade(values, nside), min(2 * nside, lmax)))
 
     @classmethod
     def of_square(cls, alm: Array, lmax: int) -> "Pattern":
-        """Where a field's own power lies."""
-        own, lmax = harmonics.lmax_of(alm), min(2 * PATTERN_NSIDE, lmax)
-        grid = rings.gauss_legendre(2 * own + lmax)
-        return cls._on(grid, grid.synthesis(alm, own) ** 2, lmax)
+        """The pattern of a field's own power, up to `lmax`."""
+        return cls._scaled(square_alm(alm, min(2 * PATTERN_NSIDE, lmax)))
 
 
 @dataclass(frozen=True)

@@ -31,9 +31,9 @@ class CrossSpectrometer:
 
     def _coupling(self, a: str, b: str) -> tuple[Array, Array, Pattern]:
         first, second, lmax = self._of[a].fixed, self._of[b].fixed, self._survey.needlets.lmax
-        top = min(harmonics.lmax_of(first.window_alm), harmonics.lmax_of(second.window_alm))
+        top = min(harmonics.lmax_of(first.smooth.alm), harmonics.lmax_of(second.smooth.alm))
         spectrum = harmonics.cross_power(
-            *(harmonics.resize(x.window_alm, top) for x in (first, second))
+            *(harmonics.resize(x.smooth.alm, top) for x in (first, second))
         )
         spin2 = isinstance(second, PurifiedWindow)
         # Pure B couples as a scalar field does.
@@ -46,7 +46,7 @@ class CrossSpectrometer:
     def _windowed(self, alms: Mapping[str, Array]) -> dict[str, Array]:
         found: dict[str, Array] = {}
         for each in self._spectrometers:
-            windowed = each.fixed.exact.windowed(np.array([alms[field] for field in each.group]))
+            windowed = each.fixed.windowed(np.array([alms[f] for f in each.group]), exact=True)
             found.update(zip(each.group, windowed, strict=True))
         return found
 

@@ -1,51 +1,39 @@
-"""Spectrum estimators for a scalar field: on one window, or on a mask per needlet scale."""
+"""MASTER estimators for a scalar field: on one window, or on a mask per needlet scale (Sec. 3.2)."""
 
-from collections.abc import Callable, Sequence
-from copy import copy
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from ..arrays import Array
-from ..sphere import fewer_rings, harmonics, pixels
+from ..sphere import harmonics, pixels
 from ..sphere.needlets import Needlets
-from ..sphere.rings import Rings
-from ..sphere.windowing import Product, Window
+from ..sphere.smooth_window import Accuracy, SmoothWindow
+from ..sphere.windowing import Window
 from .coupling import kernels
 from .master import Master
 
 # A window carries power this far in ℓ.
 MARGIN_ELL = 50
-# Leaving out this share of a window's power moves the estimate of a residual by under 0.01σ.
-_FAINT = 2e-5
 
 
 class Estimator(Protocol):
-    """Pseudo-spectra of full-sky alms, (fields, coefficients), and the means to decouple them."""
+    """Pseudo-spectra under a `window`, and the `master` that decouples them."""
 
     window: Array
     master: Master
 
-    @property
-    def exact(self) -> "Estimator":
-        """The same without the aliases of fewer rings; itself if it has none."""
-
-    def pseudo(self, alms: Array) -> Array: ...
+    def pseudo(self, alms: Array) -> Array:
+        """The pseudo-spectra, (fields, lmax + 1), of full-sky `alms`, (fields, coefficients)."""
 
     def pseudo_of_large_scales(self, alm: Array) -> Array:
-        """The same if all is zero but the last field, whose `alm` end early. It costs far less."""
+        """The pseudo-spectra if all is zero but the last field, whose `alm` end early. It is cheap."""
 
 
-def beyond(alm: Array, lmax: int) -> int:
-    """How far a window carries the power of `alm` that fade toward their end."""
+def spread_lmax(alm: Array, lmax: int) -> int:
+    """How far in ℓ a window carries the power of `alm` that fade toward their end; at most `lmax`."""
     return min(harmonics.lmax_of(alm) + MARGIN_ELL // 2, lmax)
-
-
-def _without_faint_end(alm: Array) -> Array:
-    power = harmonics.power(alm) * harmonics.mode_counts(harmonics.lmax_of(alm))
-    return harmonics.resize(alm, int(np.argmax(np.cumsum(power) > (1 - _FAINT) * power.sum())))
 
 
 def last_row(pseudo: Array, fields: int, lmax: int) -> Array:
@@ -53,43 +41,11 @@ def last_row(pseudo: Array, fields: int, lmax: int) -> Array:
     return np.pad(pseudo[None], ((fields - 1, 0), (0, lmax + 1 - len(pseudo))))
 
 
-@dataclass(frozen=True)
-class Outline:
-    """A wide window, and any fewer `rings` for it. Windows within it share their fields' maps."""
-
-    window: Array
-    rings: Rings | None
-
-    @classmethod
-    def of(cls, window: Array, lmax: int) -> "Outline":
-        product = Window(window, window)
-        spectrum = harmonics.power(product.alm(2 * lmax))
-        return cls(window, fewer_rings.rings_for(product, spectrum, lmax))
-
-
-class LargeScales:
-    """A window's product with scalar fields that end early, on the fewest rings that are at hand."""
-
-    def __init__(self, product: Product, lmax: int) -> None:
-        self._product, self._lmax = product, lmax
-        self._found: dict[int, Product] = {}
-
-    def times(self, window_alm: Callable[[int], Array], alm: Array) -> Array:
-        """The pseudo-alms, as far as the window carries them. `window_alm` gives its own up to an ℓ."""
-        lmax, top = harmonics.lmax_of(alm), beyond(alm, self._lmax)
-        if lmax not in self._found:
-            found = self._product
-            if len(found.rings.theta) > lmax + top / 2:
-                found = fewer_rings.low_pass_product(window_alm(lmax + top), lmax, top)
-            self._found[lmax] = found
-        return self._found[lmax].times(alm, top)
-
-
 class FixedWindow:
-    """MASTER on one window, whose `coupling` matrix comes from either engine, or else is found here.
+    """MASTER on one window w: the pseudo-spectrum is that of the map w·f.
 
-    Windows that lie `within` the same outline can share the result of `maps`. A smooth one works on fewer
-    rings, unless it is to be `exact`.
+    The `coupling` matrix comes from either engine, or else is found here. Windows that lie `within`
+    the same one can share the result of `maps`.
     """
 
     def __init__(
@@ -98,61 +54,37 @@ class FixedWindow:
         coupling: Array | None,
         beam: Array,
         edges: Sequence[int],
-        within: Outline | None = None,
+        within: Array | None = None,
         *,
-        exact: bool = False,
+        accuracy: Accuracy = Accuracy.BANDPOWERS,
     ) -> None:
-        self.window = window
-        self._lmax = lmax = beam.shape[-1] - 1
-        self._pixelised = pixelised = Window(window, within.window if within else None, lmax=lmax)
-        alm = pixelised.alm(2 * lmax)
-        spectrum = harmonics.power(alm)
-        coupling = kernels(spectrum, lmax)[0] if coupling is None else coupling
+        self.window, self._lmax = window, beam.shape[-1] - 1
+        self.smooth = SmoothWindow(window, self._lmax, accuracy, within)
+        coupling = kernels(self.smooth.spectrum, self._lmax)[0] if coupling is None else coupling
         self.master = Master(coupling, beam, edges)
-        self._product: Product = pixelised
-        if not exact:
-            grid = within.rings if within else fewer_rings.rings_for(pixelised, spectrum, lmax)
-            self._product = fewer_rings.moved(
-                pixelised, grid, lmax, None if pixelised.whole else alm
-            )
-        self._large_scales = LargeScales(self._product, lmax)
+        self.smooth.free()
 
-    @cached_property
-    def window_alm(self) -> Array:
-        """Made again when it is asked for, since it is four times as large as a field's."""
-        return self._pixelised.alm(2 * self._lmax)
-
-    @property
-    def exact(self) -> "FixedWindow":
-        if self._product is self._pixelised:
-            return self
-        other = copy(self)
-        other._product = self._pixelised
-        return other
-
-    def _bright_part(self, lmax: int) -> Array:
-        return _without_faint_end(self._pixelised.alm(lmax))
-
-    def windowed(self, alms: Array) -> Array:
-        """The pseudo-alms."""
-        return self._product.times(alms, self._lmax)
+    def windowed(self, alms: Array, *, exact: bool = False) -> Array:
+        """The pseudo-alms of `alms`, (1, coefficients); if `exact`, by a sum over the window's pixels."""
+        return self.smooth.times(alms, exact=exact)
 
     def maps(self, alms: Array) -> Array:
-        return self._product.rings.synthesis(alms, self._lmax)
+        """The fields on the window's own rings of pixels."""
+        return self.smooth.pixels.rings.synthesis(alms, self._lmax)
 
     def from_maps(self, maps: Array) -> Array:
-        """The pseudo-alms, for a window that lies `within` another."""
-        return self._product.rings.analysis(maps * self._product.values, self._lmax)
+        """The pseudo-alms of what `maps` gave, for a window that lies `within` another."""
+        return self.smooth.pixels.rings.analysis(maps * self.smooth.pixels.values, self._lmax)
 
     def pseudo(self, alms: Array) -> Array:
         return harmonics.power(self.windowed(alms))
 
     def pseudo_of_large_scales(self, alm: Array) -> Array:
-        windowed = self._large_scales.times(self._bright_part, alm)
+        windowed = self.smooth.times_large_scales(alm, spread_lmax(alm, self._lmax))
         return last_row(harmonics.power(windowed), 1, self._lmax)
 
     def local_weights(self) -> tuple[list[Array], Array]:
-        """Maps m_t and factors f_t(ℓ), (fields, t, lmax + 1).
+        """Where the estimator takes its noise from: maps m_t and factors f_t(ℓ), (fields, t, lmax + 1).
 
         White noise of variance v over the sky gives pseudo-spectra ∝ Σ_t f_t(ℓ)·⟨m_t·v⟩.
         """
@@ -206,21 +138,19 @@ def pseudo_by_scale(alms: Array, needlets: Needlets, windows: Sequence[Window]) 
 
 @dataclass
 class MaskPerScale:
+    """MASTER for the thresholded ILC (Sec. 3.2): each scale's coefficients have a window of their own."""
+
     window: Array
     master: Master
     needlets: Needlets
     band_windows: Sequence[Window]
-
-    @property
-    def exact(self) -> "MaskPerScale":
-        return self
 
     def pseudo(self, alms: Array) -> Array:
         return pseudo_by_scale(alms, self.needlets, self.band_windows)
 
     def pseudo_of_large_scales(self, alm: Array) -> Array:
         lmax = self.needlets.lmax
-        return last_row(self.pseudo(harmonics.resize(alm, beyond(alm, lmax))), 1, lmax)
+        return last_row(self.pseudo(harmonics.resize(alm, spread_lmax(alm, lmax))), 1, lmax)
 
 
 def total_bandpowers(estimator: Estimator, alms: Array) -> Array:

@@ -16,7 +16,7 @@ class FixedSky:
     def __init__(self, alms: Array, needlets: Needlets, estimator: FixedWindow) -> None:
         self._master = estimator.master
         parts = [
-            estimator.windowed(harmonics.filtered(alm, band.window**2))
+            estimator.windowed(harmonics.filtered(alm[None], band.window**2), exact=True)[0]
             for band in needlets.bands
             for alm in alms
         ]

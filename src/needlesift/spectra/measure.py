@@ -9,7 +9,8 @@ import numpy as np
 from ..arrays import Array
 from ..methods.solution import Solution
 from ..observations.observation import Observation, Survey
-from ..sphere import fewer_rings, masks, pixels
+from ..sphere import masks, pixels
+from ..sphere.smooth_window import Accuracy
 from .coupling import scalar_coupling
 from .covariance import LocalPower, contraction
 from .estimators import Estimator, FixedWindow, ScaleWindows
@@ -65,8 +66,9 @@ class Spectrometer:
         else:
             if coupling is None and engine == "namaster":
                 coupling = scalar_coupling(window, survey.needlets.lmax, engine)
-            # TT is too steep for fewer rings.
-            self.fixed = FixedWindow(window, coupling, self.beams, edges, exact=group == "T")
+            # TT is so steep that no shortcut would pass the test for aliases.
+            accuracy = Accuracy.PIXELS if group == "T" else Accuracy.BANDPOWERS
+            self.fixed = FixedWindow(window, coupling, self.beams, edges, accuracy=accuracy)
         self.uneven = Unevenness(*self.fixed.local_weights(), survey.variances)
         self._last: tuple[list[Array], Estimator] = [], self.fixed
 
@@ -124,9 +126,6 @@ class Spectrometer:
         """Of the cleaned `alms`, which each field's solution has made of its observation."""
         estimator = self.estimator([solution.masks for solution in solutions])
         master, total = estimator.master, estimator.pseudo(alms)
-        exact = estimator.exact
-        if exact is not estimator and not fewer_rings.is_safe(alms, total[-1], self._mean_square):
-            estimator, total = exact, exact.pseudo(alms)
         if correct_fit_bias:  # removing a share h of the amplitude removes 2h of the power
             total *= 1 + 2 * np.array([solution.leverage for solution in solutions])
         draws, known = None, True
@@ -170,10 +169,6 @@ class Spectrometer:
         bands = self.survey.needlets.bands
         squares = [pixels.regrade(self._open_window, band.nside) ** 2 for band in bands]
         return [(square, square**2) for square in squares]
-
-    @cached_property
-    def _mean_square(self) -> float:
-        return float(np.mean(self.fixed.window**2))
 
     @cached_property
     def _fsky(self) -> float:

@@ -25,7 +25,7 @@ _MOST_CONTRAST = 500
 
 
 def rings_for(window: Window, spectrum: Array, lmax: int) -> Rings | None:
-    """Those that serve a window of this `spectrum`, for fields up to `lmax`; None if it is too rough."""
+    """Rings that serve a window of this `spectrum`, for fields up to `lmax`; None if it is too rough."""
     power = np.cumsum(spectrum * harmonics.mode_counts(len(spectrum) - 1))
     reach = max(int(np.argmax(power >= (1 - _ALIASED) * power[-1])), _LEAST_ELL)
     if window.nside < LEAST_NSIDE or not reach <= lmax <= 2 * window.nside:
@@ -81,7 +81,7 @@ def for_polarisation(window: Window, lmax: int) -> Product:
 
 
 def low_pass_product(window_alm: Array, lmax_in: int, lmax_out: int) -> Product:
-    """For scalar fields that end at `lmax_in`, whose pseudo-alms are wanted to `lmax_out`.
+    """A window for scalar fields that end at `lmax_in`, whose pseudo-alms are wanted to `lmax_out`.
 
     It works on the coarsest grid that gives them exactly, however rough the window is.
     """

@@ -152,6 +152,13 @@ def mode_counts(lmax: int) -> Array:
     return 2.0 * np.arange(lmax + 1) + 1
 
 
+def raising_factors(lmax: int) -> tuple[Array, Array]:
+    """√(ℓ(ℓ+1)) and √((ℓ+2)!/(ℓ−2)!), by which one and two spin-raising derivatives multiply a_ℓm."""
+    ell = np.arange(lmax + 1.0)
+    once = np.sqrt(ell * (ell + 1))
+    return once, once * np.sqrt(np.maximum((ell + 2) * (ell - 1), 0))
+
+
 def dl_factor(lmax: int) -> Array:
     """ℓ(ℓ+1)/2π, which turns C_ℓ into D_ℓ."""
     ell = np.arange(lmax + 1)

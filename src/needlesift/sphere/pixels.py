@@ -24,6 +24,11 @@ def nside_for(lmax: int) -> int:
     return 1 << max(0, math.ceil(lmax / 2) - 1).bit_length()
 
 
+def coarsened(nside: int, lmax: int) -> int:
+    """The coarsest nside that holds multipoles up to `lmax`, but no finer than the maps' own."""
+    return min(nside, nside_for(lmax))
+
+
 def grid(nside: int, scheme: str = "RING") -> Any:
     return ducc0.healpix.Healpix_Base(nside, scheme)
 

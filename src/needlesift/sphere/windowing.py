@@ -48,6 +48,13 @@ class Product:
         return product
 
 
+def sparse_alm(values: Array, lmax: int) -> Array:
+    """The alms of a HEALPix map by a sum over pixels, which skips the rings that are 0."""
+    grid = rings.healpix(nside_of(values))
+    chosen = grid.holding(values != 0) | (not values.any())
+    return grid[chosen].analysis(grid.pick(values, chosen), lmax)
+
+
 class Window(Product):
     """A HEALPix window. Rings on which it is 0 are never transformed.
 
@@ -70,7 +77,7 @@ class Window(Product):
         super().__init__(self._every[self._chosen], own - 1 if whole else own, whole)
 
     def alm(self, lmax: int) -> Array:
-        """The window's own, as the product sees it."""
+        """The window's coefficients up to `lmax`, as the product sees them."""
         alm = self.rings.analysis(self.values, lmax)
         if self.whole >= _FINE_NSIDE:
             alm[0] += math.sqrt(4 * math.pi)
