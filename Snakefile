@@ -5,7 +5,9 @@ include: "workflow/rules/common.smk"
 include: "workflow/rules/sky.smk"
 include: "workflow/rules/masks.smk"
 include: "workflow/rules/simulations.smk"
-include: "workflow/rules/cleaning.smk"
+include: "workflow/rules/calibration.smk"
+include: "workflow/rules/templates.smk"
+include: "workflow/rules/ilc.smk"
 include: "workflow/rules/spectra.smk"
 include: "workflow/rules/studies.smk"
 include: "workflow/rules/observations.smk"
@@ -20,6 +22,7 @@ rule all:
         f"{ROOT}/summary.txt",
         TARGETS["figures"],
         TARGETS["tables"],
+        TARGETS["templates"],
         TARGETS["spectra"],
         ALWAYS,
     localrule: True

@@ -14,12 +14,12 @@ from pathlib import Path
 
 import numpy as np
 
-from needlesift.analysis.stored import records_from_array
 from needlesift.arrays import Array
 from needlesift.checks.null_test import NullTest
 from needlesift.config.run import load_config
 from needlesift.emission.cmb import theory_spectra
 from needlesift.findings import Finding
+from needlesift.formats.records import records_from_array
 from needlesift.process import threads
 from needlesift.simulation.channel_skies import foreground_alms
 from needlesift.simulation.complexity import with_complexity

@@ -23,7 +23,7 @@ from needlesift.forecasting.skies import sky_alms
 from needlesift.process import threads
 from needlesift.simulation.cuts import experiment_masks
 from needlesift.simulation.model import sky_model
-from needlesift.simulation.monte_carlo import SIMULATORS
+from needlesift.simulation.simulators import SIMULATORS
 
 SHIPPED = ("simons_maps", "litebird", "planck", "swipe", "mine")
 KEYS = {"gain": "gain_rms", "angle": "angle_rms_deg", "band": "band_shift_rms"}

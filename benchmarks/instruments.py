@@ -20,7 +20,7 @@ from needlesift.simulation.download import locate
 from needlesift.simulation.foregrounds import Foregrounds, skip_compilation
 from needlesift.simulation.galaxy import galaxy_templates
 from needlesift.simulation.model import sky_model
-from needlesift.simulation.monte_carlo import SIMULATORS
+from needlesift.simulation.simulators import SIMULATORS
 from needlesift.sphere import harmonics
 
 # By name, the shipped config and its experiment. All but the last take the paper's shortcut.

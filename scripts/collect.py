@@ -1,10 +1,10 @@
 from pathlib import Path
 
-from needlesift.analysis.stored import records_from_array
 from needlesift.checks.null_test import NullTest
 from needlesift.config.run import Scoreboard
 from needlesift.findings import Finding
 from needlesift.formats import files
+from needlesift.formats.records import records_from_array
 from needlesift.simulation.hand_off import is_for_sacc, write_sacc
 from needlesift.simulation.scoreboard import score_methods
 from needlesift.simulation.statistics import (

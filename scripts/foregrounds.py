@@ -1,10 +1,11 @@
+from needlesift.config.experiment import Experiment
 from needlesift.config.sky import Sky
 from needlesift.formats import files
 from needlesift.simulation.channel_skies import alms_from_files, foreground_alms
-from needlesift.workflow.job import Job
+from needlesift.workflow.sky_job import SkyJob
 
-with Job(globals()["snakemake"]) as job:
-    sky, experiment = job.section(Sky, "sky"), job.experiment
+with SkyJob(globals()["snakemake"]) as job:
+    sky, experiment = job.section(Sky, "sky"), job.section(Experiment, "experiment")
     if sky.source == "files":
         alms = alms_from_files(sky, experiment)
     else:

@@ -1,8 +1,9 @@
+from needlesift.config.experiment import Experiment
 from needlesift.formats import files
 from needlesift.workflow.job import Job
 
 with Job(globals()["snakemake"]) as job:
-    experiment = job.experiment
+    experiment = job.section(Experiment, "experiment")
     rows = [
         {
             "frequency_ghz": channel.frequency_ghz,

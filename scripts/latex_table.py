@@ -4,4 +4,4 @@ from needlesift.workflow.job import Job
 
 with Job(globals()["snakemake"]) as job:
     table = LAYOUTS[job.wildcards.table](files.read_csv(job.input[0]), {})
-    files.write_text(job.output[0], table.as_latex(job.settings["caption"]))
+    files.write_text(job.output[0], table.as_latex(job.settings["text"]))

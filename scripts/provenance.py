@@ -10,6 +10,6 @@ with Job(globals()["snakemake"]) as job:
         config=job.settings["config"],
         seeds={"realisations": config.seed, "galaxy": config.sky.seed},
         sky={"source": config.sky.source, "label": config.sky.label},
-        code_fingerprint=job.settings["code"],
+        code_fingerprint=job.settings["library"],
     )
     files.write_json(job.output[0], record)

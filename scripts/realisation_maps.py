@@ -2,10 +2,10 @@ from needlesift.formats import files
 from needlesift.simulation.cut_sky import MapSimulator
 from needlesift.simulation.harmonic import HarmonicSimulator
 from needlesift.simulation.realisation_files import write_realisation
-from needlesift.workflow.job import Job
+from needlesift.workflow.batch_job import BatchJob
 
-with Job(globals()["snakemake"]) as job:
-    simulator, settings = job.simulator(), job.settings
+with BatchJob(globals()["snakemake"]) as job:
+    simulator, settings = job.simulator, job.settings
     assert isinstance(simulator, HarmonicSimulator | MapSimulator)
     with files.atomic(job.output[0]) as folder:
         index = int(job.wildcards["index"])

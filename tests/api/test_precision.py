@@ -10,7 +10,7 @@ from needlesift.analysis.sequence import read_maps
 from needlesift.api.cleaned import Cleaned
 from needlesift.emission.cmb import cmb_alm
 from needlesift.observations.from_files import load_observation, plan_observation
-from needlesift.observations.observation import Survey
+from needlesift.observations.survey import Survey
 from needlesift.simulation.galaxy import galaxy_templates
 from needlesift.simulation.plain_galaxy import PlainGalaxy
 from needlesift.sphere import fewer_rings, harmonics, legendre_table, masks, precision, rings

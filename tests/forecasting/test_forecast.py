@@ -18,7 +18,7 @@ from needlesift.formats import files
 from needlesift.simulation.cuts import experiment_masks
 from needlesift.simulation.faults import Faults
 from needlesift.simulation.model import sky_model
-from needlesift.simulation.monte_carlo import SIMULATORS
+from needlesift.simulation.simulators import SIMULATORS
 from needlesift.spectra.spectrum import Estimate
 from needlesift.sphere.harmonics import ARCMIN, gaussian_beam
 

@@ -6,9 +6,13 @@ import sys
 from snakemake.utils import min_version
 
 from needlesift import InputError
+from needlesift.config.experiment import FAULTS
+from needlesift.config.methods import Needs as MethodNeeds
+from needlesift.config.methods import any_needs, stages_of
 from needlesift.config.run import load_config, module_config
+from needlesift.workflow import fingerprints, former_rules
 from needlesift.workflow.input_checks import check_inputs
-from needlesift.workflow.job_settings import JobSettings
+from needlesift.workflow.job_settings import JobSettings, depends_on
 from needlesift.workflow.report_contents import caption, report_contents, report_inputs
 from needlesift.workflow.resources import Need, Needs, declare
 from needlesift.workflow.run_plan import RunPlan
@@ -28,6 +32,20 @@ except InputError as error:
     print(f"needlesift: {error}", file=sys.stderr)
     sys.exit(2)
 
+for line in former_rules.carry_over(workflow):
+    if workflow.is_main_process:
+        logger.warning(line)
+
+# On a cluster, a batch's steps go in one submission. They take turns there, so that it asks for the
+# cores and memory of one step alone.
+if workflow.non_local_exec:
+    workflow.register_resource("batch_step", 1)
+
+
+resource_scopes:
+    batch_step="local",
+
+
 needs, share = Needs(plan), JobSettings(plan)
 ROOT = plan.root
 WORK = f"{ROOT}/work"
@@ -38,15 +56,19 @@ PROVENANCE = f"{ROOT}/provenance.json"
 ALWAYS = [plan.stamp, PROVENANCE]
 TARGETS = targets(plan)
 ENVIRONMENT = "../../envs/environment.yaml"
+LABEL = plan.config.sky.label
+
+# The keys of an experiment that describe its channels, and those that shape a realisation.
+INSTRUMENT = ("observing", "nside", "lmax", "channels", "fwhm_arcmin", "target_ghz")
+SCAN = ("noise_factor", "fields", "depth_at", "splits", "apodisation_deg")
+REALISATION = (*INSTRUMENT, *SCAN, *FAULTS, "rotation_deg")
+# The keys of `cleaning` that shape the needlets, and those of the calibration.
+NEEDLETS = ("needlet_b", "needlet_shape", "needlet_peaks", "mexican_order", "merge_below_ell")
+CALIBRATION = ("robust", "gain_uncertainty", "angle_uncertainty_deg", "fit_leakage")
 
 
 def one_of(names):
     return "|".join(map(re.escape, names)) or "(?!)"
-
-
-def stage(name, **more):
-    """The settings of one stage, for the experiment in the wildcards."""
-    return lambda wildcards: share.stage(name, wildcards.experiment, **more)
 
 
 def of_base(file):
@@ -54,10 +76,32 @@ def of_base(file):
     return lambda wildcards: f"{WORK}/{plan.variants[wildcards.experiment].base}/{file}"
 
 
-def cleaned_batch(wildcards):
-    of_maps = plan.variants[wildcards.experiment].experiment.observing == "maps"
-    kinds = ["solutions", "observed"] if of_maps else ["solutions"]
-    return [f"{WORK}/{wildcards.experiment}/{kind}/{wildcards.batch}.npz" for kind in kinds]
+def of_batch(rule):
+    """What a rule writes for one batch of realisations."""
+    return f"{WORK}/{{experiment}}/{rule}/{{batch}}.npz"
+
+
+def variant(wildcards):
+    return plan.variants[wildcards.experiment]
+
+
+def thresholds_if_needed(wildcards):
+    path = of_batch("threshold_templates").format(**wildcards)
+    return path if wildcards.experiment in plan.thresholded else []
+
+
+def solutions_by_stage(wildcards):
+    stages = stages_of(variant(wildcards).methods)
+    return {stage: of_batch(stage).format(**wildcards) for stage in stages}
+
+
+def needs_template_noise(wildcards):
+    return any_needs(MethodNeeds.NOISE, variant(wildcards).methods)
+
+
+def drawing_modules(wildcards):
+    items = plan.figure_groups[wildcards.group].values()
+    return [f"presentation.{item.draw.partition(':')[0]}" for item in items]
 
 
 def sources_of_figures(wildcards):

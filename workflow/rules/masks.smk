@@ -17,6 +17,12 @@ rule make_masks:
     resources:
         **declare(needs.experiment),
     params:
-        settings=stage("masks", engine=plan.engine),
+        **depends_on(
+            "make_masks",
+            experiment=share.experiment(
+                *INSTRUMENT, "footprint", "mask", "hits", "depth_at", "apodisation_deg"
+            ),
+            engine=plan.engine,
+        ),
     script:
         "../../scripts/make_masks.py"

@@ -17,6 +17,10 @@ rule clean_observation:
     resources:
         **declare(needs.observation),
     params:
-        settings=lambda wildcards: share.observation(wildcards.observation),
+        **depends_on(
+            "clean_observation",
+            observation=share.observation,
+            methods=lambda wildcards: [wildcards.method],
+        ),
     script:
         "../../scripts/clean_observation.py"

@@ -23,7 +23,13 @@ rule draw_figures:
     resources:
         **declare(Need()),
     params:
-        settings=lambda wildcards: share.figures(wildcards.group),
+        **depends_on(
+            "draw_figures",
+            modules=drawing_modules,
+            shown=lambda wildcards: plan.figure_groups[wildcards.group],
+            figures=plan.config.figures,
+            sky=LABEL,
+        ),
     script:
         "../../scripts/draw_figures.py"
 
@@ -69,7 +75,13 @@ if "swipe" in plan.variants:
         resources:
             **declare(Need()),
         params:
-            settings=share.stage("simulate", "swipe", label=plan.config.sky.label),
+            **depends_on(
+                "instrument_table",
+                experiment=plan.variants["swipe"].experiment.model_dump(
+                    include={*INSTRUMENT, "noise_factor"}
+                ),
+                label=LABEL,
+            ),
         script:
             "../../scripts/instrument_table.py"
 
@@ -89,8 +101,8 @@ rule latex_table:
     resources:
         **declare(Need()),
     params:
-        settings=lambda wildcards: share.presented(
-            caption=caption(plan, plan.tables[wildcards.table])
+        **depends_on(
+            "latex_table", text=lambda wildcards: caption(plan, plan.tables[wildcards.table])
         ),
         caption=lambda wildcards: caption(plan, plan.tables[wildcards.table]),
     script:
@@ -117,7 +129,7 @@ rule join_scores:
     resources:
         **declare(Need()),
     params:
-        settings=share.text(),
+        **depends_on("join_scores"),
     script:
         "../../scripts/join_scores.py"
 
@@ -137,7 +149,12 @@ rule provenance:
     resources:
         **declare(Need()),
     params:
-        settings=share.text(config=plan.config, engine=plan.engine),
+        **depends_on(
+            "provenance",
+            config=plan.config,
+            engine=plan.engine,
+            library=lambda wildcards: fingerprints.of_library(),
+        ),
     script:
         "../../scripts/provenance.py"
 
@@ -162,6 +179,6 @@ rule html_report:
     resources:
         **declare(Need()),
     params:
-        settings=share.presented(contents=report_contents(plan)),
+        **depends_on("html_report", contents=report_contents(plan)),
     script:
         "../../scripts/html_report.py"

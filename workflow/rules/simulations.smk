@@ -18,7 +18,7 @@ rule simulate:
     resources:
         **declare(needs.experiment),
     params:
-        settings=stage("simulate"),
+        **depends_on("simulate", experiment=share.experiment(*INSTRUMENT, "lensing_amplitude")),
     script:
         "../../scripts/simulate.py"
 
@@ -40,6 +40,16 @@ rule realisation_maps:
     resources:
         **declare(needs.experiment),
     params:
-        settings=stage("measure", label=plan.config.sky.label),
+        **depends_on(
+            "realisation_maps",
+            experiment=share.experiment(*REALISATION, "templates", "bin_edges", "cross_spectra"),
+            cleaning=lambda wildcards: variant(wildcards).experiment.cleaning_from(
+                plan.config.cleaning
+            ),
+            methods=share.methods(),
+            engine=plan.engine,
+            seed=share.seed,
+            label=LABEL,
+        ),
     script:
         "../../scripts/realisation_maps.py"

@@ -17,7 +17,7 @@ rule cmb_spectra:
     resources:
         **declare(Need(mem_mb=1500)),
     params:
-        settings=share.text(cosmology=plan.config.cosmology, lmax=share.theory_lmax),
+        **depends_on("cmb_spectra", cosmology=plan.config.cosmology, lmax=share.theory_lmax),
     script:
         "../../scripts/cmb_spectra.py"
 
@@ -38,7 +38,7 @@ rule galaxy_templates:
     resources:
         **declare(needs.sky),
     params:
-        settings=share.text(sky=share.sky),
+        **depends_on("galaxy_templates", sky=share.sky),
     script:
         "../../scripts/galaxy_templates.py"
 
@@ -59,7 +59,7 @@ rule fetch_pysm:
     resources:
         **declare(needs.sky),
     params:
-        settings=share.fetch(),
+        **depends_on("fetch_pysm", **share.fetch),
     script:
         "../../scripts/fetch_pysm.py"
 
@@ -80,7 +80,7 @@ rule intensity_maps:
     resources:
         **declare(needs.sky),
     params:
-        settings=share.text(sky=share.sky, frequencies=share.intensity),
+        **depends_on("intensity_maps", sky=share.sky, frequencies=share.intensity),
     script:
         "../../scripts/intensity_maps.py"
 
@@ -101,6 +101,13 @@ rule foregrounds:
     resources:
         **declare(needs.experiment),
     params:
-        settings=stage("foregrounds", sky=share.sky),
+        **depends_on(
+            "foregrounds",
+            # The fields matter only where a file may lack some.
+            experiment=share.experiment(
+                *INSTRUMENT, "band_shift_rms", *["fields"] * bool(plan.config.sky.files)
+            ),
+            sky=share.sky,
+        ),
     script:
         "../../scripts/foregrounds.py"

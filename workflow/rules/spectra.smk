@@ -1,33 +1,46 @@
 # Spectra of the cleaned maps, and their statistics.
 
 
-rule measure_batch:
-    """Bandpowers of the cleaned maps, their noise and their foreground residuals."""
+rule master_spectra:
+    """Bandpowers of the cleaned maps by MASTER, their foreground residuals, and the fit of r."""
     input:
+        unpack(solutions_by_stage),
         simulation=f"{WORK}/{{experiment}}/simulation.npz",
         masks=of_base("masks.npz"),
-        cleaned=cleaned_batch,
+        calibration=of_batch("calibrate"),
     output:
-        f"{WORK}/{{experiment}}/bandpowers/{{batch}}.npz",
+        of_batch("master_spectra"),
     log:
-        f"{ROOT}/logs/measure_batch/{{experiment}}/{{batch}}.log",
+        f"{ROOT}/logs/master_spectra/{{experiment}}/{{batch}}.log",
     benchmark:
-        f"{ROOT}/logs/measure_batch/{{experiment}}/{{batch}}.tsv"
+        f"{ROOT}/logs/master_spectra/{{experiment}}/{{batch}}.tsv"
+    priority: 2
+    group:
+        "batch"
     conda:
         ENVIRONMENT
-    threads: lambda wildcards: needs.batch(wildcards).threads
+    threads: lambda wildcards: needs.batch("all")(wildcards).threads
     resources:
-        **declare(needs.batch),
+        **declare(needs.batch("all")),
+        batch_step=1,
     params:
-        settings=stage("measure"),
+        **depends_on(
+            "master_spectra",
+            experiment=share.experiment(*REALISATION, "bin_edges", "cross_spectra"),
+            cleaning=share.cleaning(*NEEDLETS, *CALIBRATION, "correct_fit_bias"),
+            methods=share.methods(),
+            engine=plan.engine,
+            fit_r=share.fit_r,
+            seed=share.seed,
+        ),
     script:
-        "../../scripts/measure_batch.py"
+        "../../scripts/master_spectra.py"
 
 
 rule collect:
     """Statistics over all realisations, and each method's score on BB and r."""
     input:
-        lambda wildcards: plan.batch_files("bandpowers", [wildcards.experiment]),
+        lambda wildcards: plan.batch_files("master_spectra", wildcards.experiment),
     output:
         table=f"{ROOT}/spectra/{{experiment}}.csv",
         bandpowers=f"{ROOT}/spectra/{{experiment}}.npz",
@@ -44,6 +57,14 @@ rule collect:
     resources:
         **declare(needs.collect),
     params:
-        settings=lambda wildcards: share.collect(wildcards.experiment),
+        **depends_on(
+            "collect",
+            methods=share.methods(),
+            fields=lambda wildcards: variant(wildcards).experiment.fields,
+            columns=lambda wildcards: share.sweep_columns(wildcards.experiment),
+            r=plan.config.cosmology.r,
+            scoreboard=plan.config.scoreboard,
+            label=LABEL,
+        ),
     script:
         "../../scripts/collect.py"

@@ -22,8 +22,11 @@ if plan.config.sparsity:
         resources:
             **declare(needs.study("sparsity")),
         params:
-            settings=share.text(
-                sparsity=plan.config.sparsity, seed=plan.config.seed, label=plan.config.sky.label
+            **depends_on(
+                "measure_sparsity",
+                sparsity=plan.config.sparsity,
+                seed=plan.config.seed,
+                label=LABEL,
             ),
         script:
             "../../scripts/measure_sparsity.py"
@@ -48,8 +51,11 @@ if plan.config.denoising:
         resources:
             **declare(needs.study("denoising")),
         params:
-            settings=share.text(
-                denoising=plan.config.denoising, seed=plan.config.seed, label=plan.config.sky.label
+            **depends_on(
+                "compare_denoisers",
+                denoising=plan.config.denoising,
+                seed=plan.config.seed,
+                label=LABEL,
             ),
         script:
             "../../scripts/compare_denoisers.py"
@@ -74,10 +80,11 @@ if plan.config.cmb_recovery:
         resources:
             **declare(needs.study("cmb_recovery")),
         params:
-            settings=share.text(
+            **depends_on(
+                "recover_cmb",
                 cmb_recovery=plan.config.cmb_recovery,
                 seed=plan.config.seed,
-                label=plan.config.sky.label,
+                label=LABEL,
             ),
         script:
             "../../scripts/recover_cmb.py"

@@ -1,8 +1,5 @@
 """The analysis of published bandpowers: read and check them, choose their likelihood, and fit r."""
 
-from dataclasses import replace
-from functools import cached_property
-
 import numpy as np
 
 from ..arrays import Array
@@ -20,9 +17,7 @@ from ..formats.theory import read_theory
 from ..inference.bandpowers import BandpowerLikelihood, Bandpowers, as_matrices
 from ..inference.blocks import Theory
 from ..inference.covariance import GaussianLikelihood, HamimecheLewis
-from ..inference.fisher_scoring import Fit
-from ..inference.joint import MODELS, fit_jointly, joint_posterior
-from ..inference.posterior import Posterior
+from ..inference.joint import JointFits
 from ..linear import scales_of
 
 # A window may have this share of its weight beyond the theory's table, which is then continued flat.
@@ -104,33 +99,13 @@ def _likelihood(file: BandpowerFile, data: Bandpowers) -> tuple[BandpowerLikelih
     return HamimecheLewis(data, file.covariance, noise, fiducial), []
 
 
-class BandpowerAnalysis:
-    """Each model is fitted when it is first asked for."""
+class BandpowerAnalysis(JointFits):
+    """The fits of r to one `file` of bandpowers, which `data` holds."""
+
+    settings: BandpowerFit
 
     def __init__(self, settings: BandpowerFit, file: BandpowerFile) -> None:
-        self.settings, self.data = settings, _as_bandpowers(file)
-        self.theory = _theory(settings, self.data)
-        self.likelihood, found = _likelihood(file, self.data)
-        self._gains = (
-            None if file.gains is None else Gains(file.gains[0], np.diag(file.gains[1] ** 2))
-        )
-        self._findings, self._fits = [*file.findings, *found], dict[str, Fit]()
-
-    def joint_fit(self, model: str) -> Fit:
-        if model not in self._fits:
-            self._fits[model] = fit_jointly(
-                self.likelihood, self.theory, self.settings, self._gains, foregrounds=model
-            )
-        return self._fits[model]
-
-    def posterior(self, model: str) -> Posterior:
-        found = joint_posterior(self.joint_fit(model))
-        return replace(found, findings=[*found.findings, *self._findings])
-
-    @cached_property
-    def r(self) -> Posterior:
-        """With the model that the settings choose, and each model's posterior as its `models`."""
-        if self.settings.foregrounds == "none":
-            return self.posterior("none")
-        models = {name: self.posterior(name) for name in MODELS}
-        return replace(models[self.settings.foregrounds], models=models)
+        self.data = _as_bandpowers(file)
+        theory, (likelihood, found) = _theory(settings, self.data), _likelihood(file, self.data)
+        gains = None if file.gains is None else Gains(file.gains[0], np.diag(file.gains[1] ** 2))
+        super().__init__(likelihood, theory, settings, gains, findings=[*file.findings, *found])

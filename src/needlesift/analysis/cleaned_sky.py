@@ -1,65 +1,44 @@
-"""One method's result on one sky. Spectra are measured when they are first asked for."""
+"""One method's map of one sky."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
-from ..checks.cosmology import CosmologyTest
+from ..arrays import Array
+from ..calibration.angles import without_common_angle
 from ..methods.solution import Solution
 from ..observations.observation import Observation
-from ..spectra.measure import Measurement
-from ..spectra.spectrum import Spectrum
-from .pipeline import Pipeline
+from .calibration import CalibratedSky
 
 
+@dataclass(frozen=True, eq=False)
 class CleanedSky:
-    """`solutions` and the cleaned `alms` are by field."""
+    """A `method`'s `solutions` by field, and the `observations` that they combine."""
 
-    def __init__(
-        self,
-        pipeline: Pipeline,
-        observations: Mapping[str, Observation],
-        method: str,
-        solutions: Mapping[str, Solution],
-    ) -> None:
-        self._pipeline, self.method, self.solutions = pipeline, method, solutions
-        self._seen = {field: observations[field] for field in solutions}
-        self.alms = {field: solutions[field].apply(one.alms) for field, one in self._seen.items()}
+    method: str
+    solutions: Mapping[str, Solution]
+    observations: Mapping[str, Observation]
 
-    @cached_property
-    def measurements(self) -> dict[str, Measurement]:
-        """By group of fields."""
+    @classmethod
+    def by_method(
+        cls,
+        sky: CalibratedSky,
+        by_field: Mapping[str, Mapping[str, Solution]],
+        names: Iterable[str],
+    ) -> dict[str, "CleanedSky"]:
+        """The named methods' maps of a `sky`, from each field's solutions by method."""
         return {
-            group: spectrometer.measure(
-                [self._seen[field] for field in group],
-                [self.solutions[field] for field in group],
-                np.array([self.alms[field] for field in group]),
-                correct_fit_bias=self._pipeline.cleaning.correct_fit_bias,
-            )
-            for group, spectrometer in self._pipeline.spectrometers.items()
+            name: cls(name, {field: own[name] for field, own in by_field.items()}, sky.observations)
+            for name in names
         }
 
     @cached_property
-    def spectra(self) -> dict[str, Spectrum]:
-        """Each field's own, and then any cross-spectra."""
-        measured = list(self.measurements.values())
-        found = {name: spectrum for each in measured for name, spectrum in each.spectra.items()}
-        if cross := self._pipeline.cross_spectrometer:
-            correct = self._pipeline.cleaning.correct_fit_bias
-            found |= cross.measure(
-                self._seen, self.solutions, self.alms, measured, correct_fit_bias=correct
-            )
-        return found
+    def alms(self) -> dict[str, Array]:
+        """The cleaned map by field, in µK_CMB at the common beam."""
+        return {f: each.apply(self.observations[f].alms) for f, each in self.solutions.items()}
 
-    @cached_property
-    def beside_lcdm(self) -> list[CosmologyTest]:
-        """TT and EE, as far as they are measured and are the CMB's."""
-        pipeline = self._pipeline
-        return [
-            CosmologyTest(
-                f, self.spectra[2 * f], self.alms[f], pipeline.theory, pipeline.coarse_window
-            )
-            for f in "TE"
-            if f in self.alms and pipeline.survey.component == "cmb"
-        ]
+    def without_common_angle(self, sky: CalibratedSky) -> "CleanedSky":
+        """The same weights on E and B less the angle that all channels share, which r must not see."""
+        angle, lmax = sky.calibration.angles.common, self.solutions["B"].needlets.lmax
+        turned = without_common_angle(self.observations, angle, lmax)
+        return CleanedSky(self.method, self.solutions, {**self.observations, **turned})

@@ -1,4 +1,4 @@
-"""What the analyses of all skies share: the instrument, its windows, and the choices made."""
+"""What the spectra and the fits of all skies share: their windows, bins and theory."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -6,40 +6,35 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ..arrays import Array
-from ..calibration.coarse_window import CoarseWindow
 from ..checks.split_noise import SplitNoiseTests
 from ..config.base import edges_within
-from ..config.cleaning import Cleaning
 from ..config.observation import Likelihood, TensorFit
 from ..emission.cmb import theory_spectra
 from ..errors import InputError
 from ..formats.theory import read_theory
 from ..inference.blocks import Theory
 from ..observations.filters import passed_edges, passed_range
-from ..observations.observation import Survey
 from ..observations.prepare import Setup
 from ..spectra.channels import ChannelSpectrometer
 from ..spectra.cross import CrossSpectrometer
 from ..spectra.measure import Spectrometer
 from ..spectra.own_filters import usual_filter
+from .calibration import Instrument
 
 
 @dataclass(eq=False)
-class Pipeline(ABC):
-    """Each of `groups` holds fields that are cleaned and measured together.
+class Pipeline(Instrument, ABC):
+    """An instrument with the choices for its spectra. Each of `groups` holds fields measured together.
 
-    `fit_r` is None where there is to be no joint fit. `setup` is None where there are no maps, and
-    then no checks are made on the input. A simulation passes the `known_theory` of its cosmology.
+    `fit_r` is None where there is to be no joint fit. A simulation passes the `known_theory` of its
+    cosmology.
     """
 
-    survey: Survey
-    cleaning: Cleaning
     groups: Sequence[str]
     edges: list[int]
     cross_spectra: bool
     fit_r: Likelihood | None
     known_theory: Mapping[str, Array] | None
-    setup: Setup | None
 
     @abstractmethod
     def spectrometer(self, group: str) -> Spectrometer: ...
@@ -51,16 +46,6 @@ class Pipeline(ABC):
     @property
     def fields(self) -> str:
         return "".join(self.groups)
-
-    @property
-    def fits_leakage(self) -> bool:
-        wanted = self.cleaning.fit_leakage and self.cleaning.robust is not False
-        return wanted and self.setup is not None and self.setup.plan.stokes == "IQU"
-
-    @property
-    def titles(self) -> Sequence[str]:
-        """How findings name the channels."""
-        return [s.title for s in self.setup.plan.sources] if self.setup else self.survey.labels
 
     @cached_property
     def kept_edges(self) -> list[int]:
@@ -79,10 +64,6 @@ class Pipeline(ABC):
         if not (self.fit_r and "B" in self.fields):
             return []
         return edges_within(passed_edges(self.edges, usual_filter(self.survey)), self.fit_r.ell)
-
-    @cached_property
-    def coarse_window(self) -> CoarseWindow:
-        return CoarseWindow(self.survey, self.cleaning)
 
     @cached_property
     def split_noise_tests(self) -> SplitNoiseTests | None:
@@ -127,24 +108,24 @@ class Pipeline(ABC):
 
 
 class MapPipeline(Pipeline):
-    """For maps of the cut sky, where Q and U are one spin-2 field."""
+    """The pipeline for maps of the cut sky, where Q and U are one spin-2 field."""
 
     setup: Setup
 
     @classmethod
     def of(cls, setup: Setup) -> "MapPipeline":
-        """As a user's settings ask. The joint fit also serves the residual, so it needs no `fit_r`."""
+        """What a user's settings ask for. The residual needs the joint fit, even without `fit_r`."""
         plan, settings = setup.plan, setup.plan.settings
         can_fit = settings.component == "cmb" and plan.noise_of("B") != "unknown"
         return cls(
             setup.survey,
             settings.cleaning,
+            setup,
             setup.windows.groups,
             setup.windows.edges,
             settings.cross_spectra,
             fit_r=(settings.fit_r or TensorFit()) if can_fit else None,
             known_theory=None,
-            setup=setup,
         )
 
     def spectrometer(self, group: str) -> Spectrometer:

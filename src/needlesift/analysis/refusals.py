@@ -1,19 +1,10 @@
 """Work that cannot end well is refused before it starts."""
 
-from ..config import memory
 from ..config.base import edges_within
 from ..config.priors import require_known_channels
 from ..errors import InputError
-from ..observations.plan import Plan
 from ..observations.prepare import Progress
 from .pipeline import MapPipeline
-
-
-def require_memory(plan: Plan) -> None:
-    largest = max(plan.sources, key=lambda source: source.nside)
-    nside = max(plan.nside, largest.nside)
-    what = f"{largest.name}: cleaning {len(plan.sources)} channels at nside {nside}"
-    memory.require(plan.memory_bytes, what, "Degrade or cut the maps, or lower 'nside' and 'lmax'")
 
 
 def require_bins(pipeline: MapPipeline, progress: Progress, *, for_spectra: bool) -> None:

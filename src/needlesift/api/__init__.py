@@ -1,19 +1,10 @@
-"""The public functions. docs/python.md is their manual."""
+"""The public functions and their results. docs/python.md is their manual."""
 
-from .bandpowers import fit_bandpowers
-from .channel import Channel
-from .forecasts import forecast
-from .separation import clean, foregrounds
-from .single_map import denoise, sparsity
-from .solution_file import load_solution
-
-__all__ = [
-    "Channel",
-    "clean",
-    "denoise",
-    "fit_bandpowers",
-    "forecast",
-    "foregrounds",
-    "load_solution",
-    "sparsity",
-]
+from .bandpowers import fit_bandpowers as fit_bandpowers
+from .channel import Channel as Channel
+from .forecasts import forecast as forecast
+from .separation import clean as clean
+from .separation import foregrounds as foregrounds
+from .single_map import denoise as denoise
+from .single_map import sparsity as sparsity
+from .solution import load_solution as load_solution

@@ -6,7 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..analysis.sequence import SkyAnalysis
+from ..analysis.channel_fit import ChannelFit
+from ..analysis.cleaned_spectra import CleanedSpectra, master_spectra
+from ..analysis.review import Review, review
+from ..analysis.sequence import separate
 from ..arrays import Array, PathLike
 from ..calibration.angles import Angles
 from ..calibration.gains import Gains
@@ -21,6 +24,7 @@ from ..formats.healpix_file import UNSEEN
 from ..inference.cleaned_map import fit_cleaned_map
 from ..inference.posterior import Posterior
 from ..inference.residual import Residual
+from ..observations.prepare import Progress, quiet
 from ..spectra.cross import rotation_angle
 from ..spectra.full_covariance import full_covariance
 from ..spectra.spectrum import Estimate, Spectrum
@@ -32,9 +36,13 @@ from .solution import FittedSolution
 class Cleaned:
     """A cleaned CMB. Its public attributes are listed in docs/python.md."""
 
-    def __init__(self, sky: SkyAnalysis, method: str) -> None:
-        assert sky.pipeline.setup is not None
-        self._sky, self._setup, self._cleaned = sky, sky.pipeline.setup, sky.cleaned(method)
+    def __init__(self, fit: ChannelFit, method: str, progress: Progress = quiet) -> None:
+        pipeline, calibration = fit.pipeline, fit.sky.calibration
+        assert pipeline.setup is not None
+        self._fit, self._sky, self._setup, self._progress = fit, fit.sky, pipeline.setup, progress
+        self._cleaned = separate(fit.sky, pipeline.fields, [method], pipeline.cleaning, progress)[
+            method
+        ]
         plan, survey = self._setup.plan, self._setup.survey
         self.method, self.stokes, self.beams = method, plan.stokes, dict(survey.beams)
         self.component = name_of(plan.settings.component)
@@ -52,13 +60,16 @@ class Cleaned:
             survey.reach,
             self._cleaned.solutions,
             self.unit,
-            sky.angles.turns if sky.angles.turns.any() else None,
-            sky.leakage.taken_out if sky.leakage else None,
+            calibration.angles.turns if calibration.angles.turns.any() else None,
+            calibration.removed_leakage,
         )
+
+    def __getstate__(self) -> dict[str, object]:
+        return self.__dict__ | {"_progress": quiet}  # the user's may be a lambda
 
     def __repr__(self) -> str:
         plan = self._setup.plan
-        warnings = count_warnings([*self._of_settings, *self._sky.input_findings])
+        warnings = count_warnings([*self._of_settings, *self._sky.calibration.findings])
         return (
             f"<Cleaned: {self.component} in {self.stokes} from {len(plan.sources)} channels by "
             f"{self.method}, nside {plan.nside}, lmax {plan.lmax}, {self.mask.mean():.0%} of the sky"
@@ -70,16 +81,9 @@ class Cleaned:
     ) -> Array:
         """Combine other maps, such as noise or foregrounds, with the fitted weights.
 
-        Parameters
-        ----------
-        channels
-            One for each fitted channel, in the same order and frame, with its own beam and unit.
-        mask_premultiplied
-            If the fitted maps had been multiplied by a tapered mask: whether these have been too.
-
-        Returns
-        -------
-        Maps like `maps`.
+        The result is like `maps`. Give one of `channels` for each fitted one, in the same order and
+        frame, with its own beam and unit. If the fitted maps had been multiplied by a tapered mask,
+        `mask_premultiplied` says whether these have been too.
         """
         return self.solution.apply(channels, mask_premultiplied=mask_premultiplied)
 
@@ -136,7 +140,7 @@ class Cleaned:
         """By field, each channel's gain as `values` and `errors`, with its stated gain in them."""
         stated = np.array([source.response.detector.gain for source in self._setup.plan.sources])
         scale = np.outer(stated, stated)
-        fitted = self._sky.best_gains
+        fitted = self._channels.best_gains
         return {f: Gains(g.values * stated, g.covariance * scale) for f, g in fitted.items()}
 
     @property
@@ -150,12 +154,13 @@ class Cleaned:
         stated = np.array(
             [source.response.detector.angle_deg for source in self._setup.plan.sources]
         )
-        return replace(self._sky.angles, values=self._sky.angles.values + stated)
+        fitted = self._sky.calibration.angles
+        return replace(fitted, values=fitted.values + stated)
 
     @property
     def leakage(self) -> Leakage | None:
         """The share of each channel's I in its Q and U; None if that was not fitted."""
-        return self._sky.leakage
+        return self._sky.calibration.leakage
 
     @cached_property
     def scale_masks(self) -> dict[str, list[Array]]:
@@ -172,14 +177,18 @@ class Cleaned:
         return [(band.lmin, band.lmax) for band in self._setup.survey.needlets.bands]
 
     @cached_property
+    def _measured(self) -> CleanedSpectra:
+        self._progress("measuring the spectra")
+        return master_spectra(self._fit.pipeline, self._cleaned)
+
+    @property
     def spectra(self) -> dict[str, Spectrum]:
         """TT, or EE and BB, or all three; with `cross_spectra`, also TE, TB and EB."""
-        self._sky.progress("measuring the spectra")
-        return self._cleaned.spectra
+        return dict(self._measured.by_name)
 
     @cached_property
     def covariance(self) -> Array:
-        """Of the bandpowers of all `spectra`, one spectrum after the other."""
+        """The covariance of the bandpowers of all `spectra`, one spectrum after the other."""
         return full_covariance(self.spectra, self._cleaned.alms)
 
     @property
@@ -192,41 +201,55 @@ class Cleaned:
     @cached_property
     def foregrounds(self) -> ForegroundMaps:
         """Each channel's foregrounds, as `needlesift.foregrounds` gives them."""
-        return ForegroundMaps(self._sky)
+        return ForegroundMaps(self._fit.pipeline, self._sky)
 
     @property
     def channel_spectra(self) -> dict[str, Array]:
         """The channels' BB cross-spectra that r is fitted to; empty if there are none."""
-        return self._sky.channel_bandpowers
+        return self._channels.bandpowers
 
     @cached_property
     def residual(self) -> Residual | None:
         """The foreground that the data say is left in BB; None without Q, U and their noise."""
-        if (estimate := self._sky.residual_estimator) is None:
+        if (estimate := self._channels.residual_estimator) is None:
             return None
-        return estimate(self._cleaned.solutions["B"], self._cleaned.measurements["EB"])
+        return estimate(self._cleaned.solutions["B"], self._measured.measurements["EB"])
+
+    @cached_property
+    def _channels(self) -> ChannelFit:
+        """The fit to the channels' spectra, whose first use is announced."""
+        if self._fit.pipeline.fitted_edges:
+            self._progress("measuring and fitting all channels' BB spectra")
+        return self._fit
 
     @cached_property
     def r(self) -> Posterior:
         """The posterior on the tensor-to-scalar ratio."""
-        settings = self._setup.plan.settings.fit_r
+        settings, pipeline = self._setup.plan.settings.fit_r, self._fit.pipeline
         if settings is None:
             raise InputError("No likelihood was set up. Pass fit_r={} to use its defaults.")
+        self._progress("fitting r")
         if settings.foregrounds != "none":
-            return self._sky.r_of_both_models
-        measured = self._sky.cleaned(self.method, for_r=True).measurements["EB"]
-        return fit_cleaned_map(measured, self._sky.pipeline.b_modes, settings)
+            return self._channels.fits.r
+        spectra = master_spectra(pipeline, self._cleaned.without_common_angle(self._sky))
+        return fit_cleaned_map(spectra.measurements["EB"], pipeline.b_modes, settings)
 
     @cached_property
+    def _review(self) -> Review:
+        spectra = self._measured
+        self._progress("making the null tests")
+        return review(self._fit.pipeline, self._sky, self._cleaned, spectra)
+
+    @property
     def null_tests(self) -> list[NullTest]:
-        """Each has its `test` and `channel`, and its `chi2`, `dof` and `pte`."""
-        return self._sky.null_tests(self._cleaned)
+        """The null tests. Each has its `test` and `channel`, and its `chi2`, `dof` and `pte`."""
+        return self._review.null_tests
 
     @cached_property
     def findings(self) -> list[Finding]:
         """What a reader of the result should know: each has a code, severity, channel and text."""
         of_r = self.r.findings if self._setup.plan.settings.fit_r else ()
-        return [*self._of_settings, *self._sky.findings(self._cleaned, self.null_tests), *of_r]
+        return [*self._of_settings, *self._review.findings, *of_r]
 
     @property
     def notes(self) -> list[str]:

@@ -1,12 +1,11 @@
 """The foregrounds in each of a user's channels."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from ..analysis.sequence import SkyAnalysis
+from ..analysis.calibration import CalibratedSky, Instrument
 from ..arrays import Array
 from ..checks.settings import check_foreground_maps, check_settings
 from ..methods.gnilc import ForegroundAlms, gnilc
@@ -20,12 +19,12 @@ class ForegroundMaps:
     else (channels, Stokes maps, npix). I has lost its monopole and dipole.
     """
 
-    def __init__(self, sky: SkyAnalysis) -> None:
-        setup = sky.pipeline.setup
+    def __init__(self, instrument: Instrument, sky: CalibratedSky) -> None:
+        setup = instrument.setup
         assert setup is not None
         self._sky, self._plan = sky, setup.plan
         of_settings = [*check_settings(setup, None), *check_foreground_maps(setup)]
-        self.findings = of_settings + sky.input_findings
+        self.findings = [*of_settings, *sky.calibration.findings]
         self.notes = [str(each) for each in self.findings]
         self.stokes, self.frequencies_ghz = setup.plan.stokes, list(setup.survey.frequencies_ghz)
         self.scales = [(band.lmin, band.lmax) for band in setup.survey.needlets.bands]
@@ -35,11 +34,8 @@ class ForegroundMaps:
         return f"<ForegroundMaps: {self.stokes} in {len(self.frequencies_ghz)} channels>"
 
     def _separated(self, threshold: bool) -> dict[str, ForegroundAlms]:
-        found, cleaning = {}, self._plan.settings.cleaning
-        for field, gains in self._sky.gains.items():
-            observation = replace(self._sky.observations[field], shared={}).divided(gains.values)
-            found[field] = gnilc(observation, cleaning, threshold=threshold)
-        return found
+        sky, cleaning = self._sky, self._plan.settings.cleaning
+        return {f: gnilc(sky.channels(f), cleaning, threshold=threshold) for f in sky.observations}
 
     def _maps(self, separated: Mapping[str, ForegroundAlms]) -> Array:
         plan = self._plan
@@ -60,7 +56,7 @@ class ForegroundMaps:
 
     @cached_property
     def thresholded(self) -> Array:
-        """The same with soft-thresholded needlet coefficients: less noise, but faint emission shrinks."""
+        """`maps` from soft-thresholded coefficients (Eq. 2.9): less noise, but faint emission shrinks."""
         return self._maps(self._separated(threshold=True))
 
     @property

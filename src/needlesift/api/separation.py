@@ -4,9 +4,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from ..analysis.channel_fit import ChannelFit
 from ..analysis.sequence import read_maps
 from ..arrays import Array
 from ..config.base import validate
+from ..config.methods import DEFAULT_METHOD
 from ..config.observation import Analysis
 from ..errors import InputError
 from ..observations.plan import Plan, make_plan
@@ -51,7 +53,7 @@ def _planned(
 def clean(
     channels: Sequence[Channel],
     *,
-    method: str = "ilc_masked",
+    method: str = DEFAULT_METHOD,
     mask: Array | None = None,
     mask_premultiplied: bool | None = None,
     mask_nest: bool = False,
@@ -84,7 +86,9 @@ def clean(
     The result, with `maps`, `spectra`, `r` and more. Read its `notes` for warnings.
     """
     plan = _planned(channels, mask, mask_premultiplied, mask_nest, options, [method])
-    return Cleaned(read_maps(plan, progress or quiet).fit([method]), method)
+    return Cleaned(
+        ChannelFit(*read_maps(plan, [method], progress or quiet)), method, progress or quiet
+    )
 
 
 def foregrounds(
@@ -107,4 +111,4 @@ def foregrounds(
     The `maps`, the same `thresholded`, and the number of `components` at each scale and place.
     """
     plan = _planned(channels, mask, mask_premultiplied, mask_nest, options, [])
-    return ForegroundMaps(read_maps(plan).fit([]))
+    return ForegroundMaps(*read_maps(plan))

@@ -11,8 +11,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..config.cleaning import Cleaning
+from ..formats.records import Record
 from ..linear import inverse
-from ..observations.observation import Observation, Survey
+from ..observations.observation import Observation
+from ..observations.survey import Survey
 from ..sphere import harmonics
 from ..sphere.frames import turn_modes
 from .eb_likelihood import EBLikelihood, offsets
@@ -29,7 +31,7 @@ _MOST_STEPS, _LARGEST_STEP_DEG, _TOLERANCE_DEG = 40, 10, 1e-3
 
 
 @dataclass(frozen=True)
-class Angles:
+class Angles(Record):
     """Each channel's angle in degrees, beyond its stated one, as `values` with their `covariance`.
 
     `turns` is what is taken out of the maps. The `common` angle is left in them, and taken out for r
@@ -95,7 +97,7 @@ def _posterior(likelihood: EBLikelihood, sigmas: Array) -> tuple[Array, Array]:
 
 
 def _common_weights(angles_deg: Array, covariance: Array, sigmas: Array) -> Array:
-    """Those of the most precise mean, without negative ones and without channels that are far out.
+    """The weights of the angles' most precise mean, with none negative, nor on a channel far out.
 
     It is close to the angle that the cleaned map would have without calibration.
     """
@@ -106,7 +108,7 @@ def _common_weights(angles_deg: Array, covariance: Array, sigmas: Array) -> Arra
 
 
 def fit_angles(likelihood: EBLikelihood, sigmas: Array) -> Angles:
-    """With priors of these widths in degrees."""
+    """The channels' angles from their EB, for priors of widths `sigmas` in degrees."""
     window, n = likelihood.window, len(sigmas)
     mean, covariance = _posterior(likelihood, sigmas)
     summed = np.hstack([np.eye(n), np.ones((n, 1)), np.zeros((n, 1))])
@@ -133,7 +135,9 @@ def fit_angles(likelihood: EBLikelihood, sigmas: Array) -> Angles:
 def turned_back(
     observations: Mapping[str, Observation], angles_deg: Array
 ) -> dict[str, Observation]:
-    """With each channel's angle out of E, B and their noise. The arrays are changed in place."""
+    """The observations with each channel's angle out of E, B and their noise, whose arrays it reuses."""
+    if not angles_deg.any():
+        return dict(observations)
     e, b = observations["E"], observations["B"]
     pairs = [(e.alms, b.alms)]
     if e.noise_alms is not None and b.noise_alms is not None:

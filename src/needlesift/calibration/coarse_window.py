@@ -8,9 +8,10 @@ import numpy as np
 from ..arrays import Array
 from ..config.cleaning import Cleaning
 from ..linear import inverse
-from ..methods.ilc import damped_weights
+from ..methods.weights import damped_weights
 from ..observations.filters import passed_range
-from ..observations.observation import Observation, Survey
+from ..observations.observation import Observation
+from ..observations.survey import Survey
 from ..sphere import harmonics, masks, pixels
 from ..sphere.smooth_window import Accuracy, PolarisedWindow
 from .gains import stated_gains

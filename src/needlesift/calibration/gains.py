@@ -12,9 +12,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..config.cleaning import Cleaning
+from ..formats.records import Record
 from ..linear import RIDGE
 from ..observations.cmb_variance import CMB_RULES, calibration_covariance, cmb_share
-from ..observations.observation import Observation, Survey
+from ..observations.observation import Observation
+from ..observations.survey import Survey
 
 # Each band's weight against the prior. Faint foregrounds, not the count of modes, limit it. With this
 # value the errors cover for Planck's T and LiteBIRD's E, in tests/calibration/test_gains.py.
@@ -29,7 +31,7 @@ _UNMOVED = 1e-4
 
 
 @dataclass(frozen=True)
-class Gains:
+class Gains(Record):
     """What each channel's CMB is multiplied by, beyond its stated gain, and their covariance."""
 
     values: Array

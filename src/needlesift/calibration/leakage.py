@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..formats.records import Record
 from ..observations.observation import Observation
 from ..sphere import frames, harmonics
 from .cmb_template import cmb_template
@@ -24,7 +25,7 @@ _USUAL_SCALE = 1e-3
 
 
 @dataclass(frozen=True)
-class Leakage:
+class Leakage(Record):
     """ε_Q and ε_U of each channel as `values` and `errors`, (channels, 2), in its own frame.
 
     It is `removed` only where the data show it. What they cannot show is less than the noise of a few

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
+from ..config.methods import METHODS, Needs
 from ..findings import Finding, note, warning
 from ..methods.solution import Solution
 from ..spectra.spectrum import Spectrum
@@ -22,7 +23,7 @@ def check_cleaning(
                 f"the noise exceeds the cleaned map's {name} power. Check the depths; for maps that "
                 "were smoothed, set 'noise_fwhm_arcmin'.",
             )
-    if method == "template_debiased" and any(each.includes_noise for each in spectra.values()):
+    if Needs.NOISE in METHODS[method].needs and any(s.includes_noise for s in spectra.values()):
         yield note(
             "noise_estimated", "The templates' noise is estimated from the finest scale, as white."
         )

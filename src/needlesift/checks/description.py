@@ -5,10 +5,10 @@ from itertools import pairwise
 
 from ..findings import Finding, note, warning
 from ..observations.filters import passed
-from ..observations.observation import Survey
 from ..observations.plan import Plan
 from ..observations.prepare import Setup
 from ..observations.sources import Source
+from ..observations.survey import Survey
 from ..spectra.channel_spectra import ChannelSpectra
 from ..sphere.car_harmonics import mean_window
 from ..sphere.pixel_window import pixel_window

@@ -45,16 +45,14 @@ def parity_tests(
     window: CoarseWindow,
     observations: Mapping[str, Observation],
     angles: Angles,
-    windowed: Array | None = None,
 ) -> Iterator[NullTest]:
-    """Without the common angle, which is still in the maps.
+    """Each channel's tests of EB and TB, less the common angle, which is still in the maps.
 
-    Pass their `windowed` E and B if those are at hand and may be changed. A channel whose angle was
-    fitted loses the degree of freedom that the fit has taken.
+    A channel whose angle was fitted loses the degree of freedom that the fit has taken.
     """
     if not window.has_modes_enough:
         return
-    e, b = window.of_fields(observations, "EB") if windowed is None else windowed
+    e, b = window.of_fields(observations, "EB")
     turn_modes(e, b, np.full(len(e), -angles.common), window.survey.beams)
     fields = {"E": e}
     if "T" in observations:

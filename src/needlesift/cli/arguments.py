@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from ..config.methods import METHODS
+from ..config.methods import DEFAULT_METHOD, METHODS
 from ..errors import InputError
 from ..process import interrupts, memory, threads
 from .help_texts import CLEAN_EXAMPLE, FIT_EXAMPLE, FORECAST_EXAMPLE, RUN_HELP
@@ -140,7 +140,7 @@ def _parser() -> argparse.ArgumentParser:
     for command in (check, clean):
         command.add_argument("observation", type=_path, metavar="OBSERVATION.yaml")
         command.add_argument(
-            "--method", metavar="M", help=f"{', '.join(METHODS)} (default: ilc_masked)"
+            "--method", metavar="M", help=f"{', '.join(METHODS)} (default: {DEFAULT_METHOD})"
         )
         command.add_argument("--quiet", action="store_true", help="show no progress")
     clean.add_argument(

@@ -15,11 +15,7 @@ import numpy as np
 
 from .. import api
 from ..analysis.bandpower_fit import BandpowerAnalysis, read_bandpowers
-from ..api.forecast_outputs import FORECAST_FILES, write_forecast
-from ..api.forecasts import check_config
-from ..api.inspection import inspection
-from ..api.solution import write_on_grid
-from ..api.solution_file import FILE_NAME
+from ..analysis.solution_file import FILE_NAME
 from ..arrays import Array
 from ..config.base import FILL_IN, validate
 from ..config.channel import MapFile
@@ -27,6 +23,7 @@ from ..config.observation import BandpowerFit
 from ..config.reading import named_files, read_yaml, resolve_paths, settings_from_words
 from ..config.run import load_config
 from ..errors import InputError
+from ..forecasting.experiments import check_config
 from ..formats.columns import intensity_column, single_column
 from ..formats.files import claimed, csv_cell, write_text
 from ..formats.healpix_file import HealpixFile
@@ -34,6 +31,9 @@ from ..formats.healpix_output import stokes_columns, write_maps
 from ..observations.draft import draft_observation
 from ..observations.from_files import load_observation, open_sources, plan_observation
 from ..observations.layers import is_tapered, open_layer
+from ..outputs.car_map import write_on_grid
+from ..outputs.check_text import inspection
+from ..outputs.forecast_files import FORECAST_FILES, write_forecast
 from ..presentation.progress import progress_printer
 from ..process import interrupts
 from ..sphere import frames
@@ -89,7 +89,7 @@ def clean(arguments: Namespace) -> None:
     plan = plan_observation(observation, [method])
 
     # This loads Matplotlib, which bad input never needs.
-    from ..api.outputs import FILE_NAMES, write_result
+    from ..outputs.clean_files import FILE_NAMES, write_result
 
     inputs = [arguments.observation, *named_files(observation.model_dump())]
     with _results(arguments, FILE_NAMES, inputs) as folder:
@@ -119,7 +119,7 @@ def fit(arguments: Namespace) -> None:
     progress(f"reading {settings.file}")
     file = read_bandpowers(settings)
 
-    from ..api.fit_outputs import FIT_FILES, write_bandpower_fit
+    from ..outputs.fit_files import FIT_FILES, write_bandpower_fit
 
     # A folder of `clean` has files of the same names, which would no longer match the rest.
     if (arguments.out / FILE_NAME).exists():

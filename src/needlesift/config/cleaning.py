@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 from ..errors import InputError, suggest
 from .base import AngleUncertainty, GainUncertainty, Settings, channel_index
 from .components import GALACTIC, Cancelled, FrequencySpectrum, name_of
-from .methods import METHODS
+from .methods import METHODS, Needs
 
 
 def known_method(name: str) -> str:
@@ -70,10 +70,12 @@ class Cleaning(Settings):
         return self
 
     def cancelled_by(self, method: str) -> list[FrequencySpectrum]:
-        """ilc_constrained cancels all of `deproject`; the other ILCs all but the Galaxy's spectra."""
-        if METHODS[method].needs_templates:
+        """The spectra of `deproject` that a method cancels."""
+        record = METHODS[method]
+        if record.stage != "ilc":
             return []
-        return [s for s in self.deproject if method == "ilc_constrained" or s not in GALACTIC]
+        every = Needs.GALACTIC_SPECTRA in record.needs
+        return [spectrum for spectrum in self.deproject if every or spectrum not in GALACTIC]
 
     def ignored_by(self, methods: Sequence[str]) -> str | None:
         """A sentence on what a stated `deproject` lists and none of these methods cancels, if any."""
@@ -123,12 +125,13 @@ def check_method(
     kept: FrequencySpectrum = "cmb",
 ) -> None:
     """Refuse a method that these channels cannot serve."""
-    if METHODS[known_method(name)].needs_templates and not has_templates:
+    fits_templates = METHODS[known_method(name)].stage == "fit_templates"
+    if fits_templates and not has_templates:
         raise InputError(
             f"{name} needs a channel to clean and differences to clean it with. Set 'target_ghz' "
             "and 'templates', such as 140 and [[240, 220]]."
         )
-    if METHODS[name].needs_templates and kept != "cmb":
+    if fits_templates and kept != "cmb":
         raise InputError(
             f"component: {name} can keep the CMB alone. Choose an ILC, such as ilc_local."
         )

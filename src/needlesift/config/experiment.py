@@ -107,6 +107,11 @@ class Experiment(Settings):
         return [channel.frequency_ghz for channel in self.channels]
 
     @property
+    def template_names(self) -> list[str]:
+        """The templates as files and tables name them, such as 240-220."""
+        return [f"{first:g}-{second:g}" for first, second in self.templates]
+
+    @property
     def common_fwhm_arcmin(self) -> float:
         if self.fwhm_arcmin is None:
             return max(channel.fwhm_arcmin or 0 for channel in self.channels)
@@ -118,7 +123,7 @@ class Experiment(Settings):
         return any(getattr(self, key) for key in FAULTS)
 
     def without_faults(self) -> "Experiment":
-        """As it is described, on a sky that is not turned, and measuring B alone."""
+        """The experiment as it is described, on a sky that is not turned, and measuring B alone."""
         changes = dict.fromkeys((*FAULTS, "rotation_deg"), 0)
         return self.model_copy(update=changes | {"fields": ["B"], "cross_spectra": False})
 

@@ -19,6 +19,7 @@ from .channel import AuxiliaryMap, ChannelSettings, DepthAt, MapFile, MapLayout,
 from .cleaning import Cleaning, Methods, template_indices
 from .components import Kept
 from .figures import Figures
+from .methods import DEFAULT_METHOD
 from .presets import observation_with_preset
 from .priors import StatedPriors
 from .sky import Cosmology
@@ -144,7 +145,7 @@ class ObservationFile(Analysis):
     mask: Annotated[MaskFile, BeforeValidator(file_shorthand)] | None = None
     hits: AuxiliaryMap | None = None
     unit: str | None = None
-    methods: Methods = ["ilc_masked"]
+    methods: Methods = [DEFAULT_METHOD]
     figures: Figures = Figures()
 
     _with_preset = model_validator(mode="before")(observation_with_preset)

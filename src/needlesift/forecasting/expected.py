@@ -13,8 +13,10 @@ from ..config.run import Config
 from ..emission.cmb import theory_spectra
 from ..errors import InputError
 from ..simulation.cuts import experiment_masks
-from ..simulation.model import Simulator, sky_model
-from ..simulation.monte_carlo import SIMULATORS
+from ..simulation.model import sky_model
+from ..simulation.pipelines import pipeline_of
+from ..simulation.simulator import Simulator
+from ..simulation.simulators import SIMULATORS
 from .skies import sky_alms
 
 # Foregrounds are differentiated by a band's frequency over this share of it.
@@ -22,7 +24,7 @@ _BAND_STEP = 0.01
 
 
 def fit_settings(config: Config) -> Likelihood:
-    """Those of `fit_r`; its defaults where the workflow makes no fit."""
+    """The settings of `fit_r`; its defaults where the workflow makes no fit."""
     return config.fit_r or Likelihood()
 
 
@@ -40,14 +42,14 @@ class Expected:
         # Faults turn the plain fits off, also where they are not drawn.
         self._cleaning = stated.cleaning_from(config.cleaning)
         simulator = self._simulator(alms)
-        self.pipeline, self._model = simulator.pipeline, simulator.model
+        self.pipeline, self._model = pipeline_of(simulator), simulator.model
         self.gains = stated_gains(simulator.survey, self._cleaning)
         spectrometer = self.pipeline.channel_spectrometer
         if spectrometer is None:
             raise InputError(
                 "The channels' 'transfer' erases all bins within 'fit_r.ell'. Raise that range."
             )
-        self._spectrometer, self._seen = spectrometer, simulator.without_chance()
+        self._spectrometer, self._seen = spectrometer, simulator.expected_observations()
         self._zones = spectrometer.zones(self._seen, noiseless=True)
         spectra = spectrometer.measure(self._seen, self._zones, cmb=self._model["BB"])
         self.spectra = replace(spectra, draws=simulator.split_differences, of_e=None)
@@ -61,7 +63,7 @@ class Expected:
 
     @property
     def lensing(self) -> Array:
-        """Its part of the `spectra`."""
+        """The lensing's part of the `spectra`, (rows, 1, 1)."""
         return self._through_windows(self._model.get("lensing_in_sky", self._model["lensing"]))
 
     def _through_windows(self, c_ell: Array) -> Array:
@@ -78,7 +80,7 @@ class Expected:
         return np.tile(self.spectra.total - self.spectra.noise, (2, 2))
 
     def by_angle(self) -> Array:
-        """The same by an angle in degrees, which turns E into B."""
+        """The spectra of the channels' skies and of their derivatives by an angle in degrees."""
         e, b = (2 * np.radians(1) * self._seen[field].alms for field in "EB")
         products, n = self._with_change({"E": -b, "B": e}), len(e)
         products[:, :n, :n] += self._through_windows(self._model["BB"])
@@ -86,11 +88,11 @@ class Expected:
         return products
 
     def by_band(self) -> Array | None:
-        """The same by a share of each band's frequency; None for foregrounds from files."""
+        """The spectra of the skies and of their derivatives by ln ν; None for foregrounds from files."""
         if self.config.sky.source == "files":
             return None
         shifted = self._experiment.model_copy(update={"band_shift_rms": _BAND_STEP})
         alms = sky_alms(self.config.sky, shifted)
         slopes = {f: (alms[f"{f}_high"] - alms[f"{f}_low"]) / (2 * _BAND_STEP) for f in "TEB"}
-        seen = self._simulator(slopes).without_chance()
+        seen = self._simulator(slopes).expected_observations()
         return self._with_change({field: each.alms for field, each in seen.items()})

@@ -16,6 +16,7 @@ from ..inference.joint import fit_jointly, joint_posterior, likelihood_for
 from ..inference.marginalised import Marginalised
 from ..inference.priors import COMPONENTS
 from ..inference.profile import profile
+from ..inference.wishart import WishartLikelihood
 from ..spectra.channel_spectra import ChannelSpectra
 from ..spectra.spectrum import Estimate
 from .expected import Expected
@@ -66,7 +67,9 @@ class Forecast:
         settings, theory, gains = expected.settings, expected.pipeline.b_modes, expected.gains
         labels = [expected.pipeline.survey.labels[channel] for channel in kept.tolist()]
         return fit_jointly(
-            likelihood_for(spectra.of_channels(kept), labels, settings.foregrounds),
+            likelihood_for(
+                WishartLikelihood(spectra.of_channels(kept), labels), settings.foregrounds
+            ),
             Theory(lensing * theory.lensing, theory.tensor),
             settings,
             Gains(gains.values[kept], gains.covariance[np.ix_(kept, kept)]),

@@ -1,4 +1,4 @@
-"""The needlet internal linear combination, with one set of weights a scale."""
+"""The needlet internal linear combination, with one set of weights a scale (Sec. 3.2)."""
 
 from collections.abc import Sequence
 
@@ -7,41 +7,13 @@ import numpy as np
 from ..arrays import Array
 from ..config.cleaning import Cleaning
 from ..errors import InputError
-from ..linear import RIDGE, scales_of
-from ..observations.cmb_variance import common_variance
 from ..observations.components import responses_to
-from ..observations.observation import Observation, Survey
+from ..observations.observation import Observation
+from ..observations.survey import Survey
 from ..sphere.products import masked_covariance
 from .leverage import leverage
 from .solution import Solution
-
-
-def minimum_variance(
-    covariance: Array, usable: Array, spectra: Array | None = None
-) -> tuple[Array, Array]:
-    """Weights of least variance that keep the first of `spectra`, (n, channels), and cancel the rest.
-
-    By default they keep the CMB, and so sum to one.
-
-    Also returns the directions in which the weights were free, (k, channels), scaled so that
-    their maps are uncorrelated and have unit variance. Working in those directions keeps the
-    constraints exact, and lets a singular covariance through.
-    """
-    block = covariance[np.ix_(usable, usable)]
-    scale = scales_of(block)
-    correlation = block / np.outer(scale, scale)
-    spectra = (np.ones((1, len(usable))) if spectra is None else spectra)[:, usable] / scale
-    n = len(spectra)
-    basis, triangle = np.linalg.qr(spectra.T, mode="complete")
-    start = basis[:, :n] @ np.linalg.solve(triangle[:n].T, np.eye(n)[0])
-
-    variances, axes = np.linalg.eigh(basis[:, n:].T @ correlation @ basis[:, n:])
-    real = variances > RIDGE
-    directions = (basis[:, n:] @ axes[:, real] / np.sqrt(variances[real])).T
-    weights, free = np.zeros(len(usable)), np.zeros((len(directions), len(usable)))
-    weights[usable] = (start - directions.T @ (directions @ correlation @ start)) / scale
-    free[:, usable] = directions / scale
-    return weights, free
+from .weights import damped_weights
 
 
 def constraints(survey: Survey, settings: Cleaning, method: str) -> Array:
@@ -63,27 +35,6 @@ def constraints(survey: Survey, settings: Cleaning, method: str) -> Array:
                 "the one that is kept. Remove one."
             )
     return spectra
-
-
-def ridge(covariance: Array, usable: Array, damping: float) -> float:
-    """What is added to the covariance's diagonal, as if each gain were off by `damping`.
-
-    It bounds the weights, so they cannot chase chance correlations or what mismatch is left.
-    """
-    return (
-        damping**2 * common_variance(covariance[np.ix_(usable, usable)], damping)
-        if damping
-        else 0.0
-    )
-
-
-def damped_weights(
-    covariance: Array, usable: Array, damping: float, spectra: Array
-) -> tuple[Array, Array, float]:
-    """`minimum_variance` with the `ridge`, and the effective number of fitted parameters."""
-    added = ridge(covariance, usable, damping)
-    weights, free = minimum_variance(covariance + added * np.eye(len(usable)), usable, spectra)
-    return weights, free, len(free) - added * float(np.sum(free**2))
 
 
 def from_covariances(
@@ -114,7 +65,7 @@ def _covariances(observation: Observation) -> list[Array]:
 
 
 def masked(observation: Observation, settings: Cleaning) -> Solution:
-    """Weights fitted outside the Galactic mask.
+    """w = C⁻¹e/(eᵀC⁻¹e) at each scale, for the channels' covariance C outside the Galactic mask.
 
     In T a few large modes hold most of the lowest band's CMB, and the weights would follow their chance
     correlation with the Galaxy. So those are left out of the fit, unless it is to be the plain one.
@@ -129,7 +80,10 @@ def masked(observation: Observation, settings: Cleaning) -> Solution:
 
 
 def constrained(observation: Observation, settings: Cleaning) -> Solution:
-    """Outside the mask, with assumed foreground spectra and optionally their moments cancelled."""
+    """The masked ILC with assumed foreground spectra, and optionally their moments, cancelled exactly.
+
+    It is not in the paper: w = C⁻¹A·(AᵀC⁻¹A)⁻¹·(1, 0, …), for the mixing matrix A of Eq. 3.1.
+    """
     return from_covariances(
         observation, _covariances(observation), settings, method="ilc_constrained"
     )

@@ -1,4 +1,4 @@
-"""The needlet ILC with weights that vary over the sky.
+"""The needlet ILC with weights that vary over the sky. It is not in the paper.
 
 Three things keep it from fitting the CMB away. The lowest band is fitted without its largest
 scales, and with its covariance pooled over the whole sky. In the others a covariance is taken over
@@ -18,10 +18,11 @@ from ..observations.observation import Observation
 from ..sphere import harmonics, pixels
 from ..sphere.products import masked_covariance
 from .cells import Cells
-from .ilc import constraints, damped_weights, ridge
+from .ilc import constraints
 from .ilc_thresholded import outlier_masks
 from .leverage import spread, whitened_power
 from .solution import Solution, Variation
+from .weights import damped_weights, ridge
 
 # Fewer independent kernels than this cannot tell real variation from chance.
 _MIN_KERNELS = 3
@@ -109,14 +110,14 @@ def _solution(
 
 
 def local(observation: Observation, settings: Cleaning) -> Solution:
-    """Local weights outside the Galactic mask."""
+    """w = C⁻¹e/(eᵀC⁻¹e) at each scale and place, for a local covariance C outside the Galactic mask."""
     regions = observation.survey.band_masks
     covariances = [observation.covariance(index) for index in range(len(regions))]
     return _solution(observation, settings, regions, covariances, None)
 
 
 def thresholded(observation: Observation, settings: Cleaning) -> Solution:
-    """Local weights on the coefficients that `ilc_thresholded` keeps."""
+    """Local ILC weights on the coefficients that pass the test of isotropy, Eq. 3.15."""
     masks, regions = outlier_masks(observation, settings)
     covariances = [observation.covariance_in(*each) for each in enumerate(regions)]
     return _solution(observation, settings, regions, covariances, masks)

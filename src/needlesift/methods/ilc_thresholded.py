@@ -1,4 +1,4 @@
-"""The ILC with no Galactic mask: each scale drops its own outlying coefficients."""
+"""The ILC with no Galactic mask: each scale drops its own outlying coefficients (Sec. 3.2)."""
 
 import math
 
@@ -10,19 +10,13 @@ from ..observations.observation import Observation
 from ..sphere import harmonics, pixels
 from ..sphere.needlets import Band
 from ..thresholding.thresholds import is_isotropic, isotropy_threshold, least_anisotropy_threshold
-from .ilc import constraints, from_covariances, minimum_variance
+from .ilc import constraints, from_covariances
 from .solution import Solution
-
-
-def _order(values: Array) -> Array:
-    """Their ranking, to eight digits. With the index in the last bits, a sort replaces argsort."""
-    bits = np.int64(2 ** (len(values) - 1).bit_length() - 1)
-    keys = (values.astype(float).view(np.int64) & ~bits) | np.arange(len(values))
-    return np.sort(keys.view(float)).view(np.int64) & bits
+from .weights import minimum_variance
 
 
 def _quiet_regions(tracer: Array, footprint: Array, band: Band, settings: Cleaning) -> Array:
-    """Drop the regions of highest local power, as few as leave the tracer Gaussian.
+    """A mask without the regions of highest local power: as few as bring the tracer's Δ (Eq. 3.15) to 2.
 
     A needlet passes through zero inside a source, so a cut on single coefficients would leave
     rings of the source unmasked. Local power is averaged over a few wavelengths instead.
@@ -42,12 +36,12 @@ def _quiet_regions(tracer: Array, footprint: Array, band: Band, settings: Cleani
     fwhm_arcmin = settings.ilc_hole_wavelengths * 21600 / math.sqrt(max(band.lmin, 8) * band.lmax)
     power = harmonics.smooth(second, fwhm_arcmin, rough=True)
     if inside == len(footprint):
-        count, order = np.ones(len(power)), _order(power)
+        count, order = np.ones(len(power)), np.argsort(power)
     else:
         count = pixels.children(footprint, nside).mean(axis=0)
         cells = np.flatnonzero(count)
         order = cells[
-            _order(power[cells] / harmonics.smooth(count, fwhm_arcmin, rough=True)[cells])
+            np.argsort(power[cells] / harmonics.smooth(count, fwhm_arcmin, rough=True)[cells])
         ]
     count, second, fourth = (np.cumsum(sums.take(order)) for sums in (count, second, fourth))
     acceptable = is_isotropic(count, second, fourth, modes)
@@ -59,7 +53,7 @@ def _quiet_regions(tracer: Array, footprint: Array, band: Band, settings: Cleani
 
 
 def _band_mask(observation: Observation, index: int, kept: Array, settings: Cleaning) -> Array:
-    """`kept` is the channels' response to the component that is kept."""
+    """The coefficients of one band that stay. `kept` is the wanted component in each channel."""
     survey = observation.survey
     band, footprint = survey.needlets.bands[index], survey.band_footprints[index]
     beta = observation.coefficients(index)
@@ -93,7 +87,10 @@ def outlier_masks(observation: Observation, settings: Cleaning) -> tuple[list[Ar
 
 
 def thresholded(observation: Observation, settings: Cleaning) -> Solution:
-    """Drop the same coefficients from every channel, and fit the weights on the rest."""
+    """w = C⁻¹e/(eᵀC⁻¹e) at each scale, over the coefficients that the threshold of Eq. 3.15 leaves.
+
+    The same coefficients are dropped from every channel, so that the foregrounds keep their spectra.
+    """
     masks, regions = outlier_masks(observation, settings)
     covariances = [observation.covariance_in(*each) for each in enumerate(regions)]
     return from_covariances(

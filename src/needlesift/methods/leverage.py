@@ -1,7 +1,7 @@
 """How much of the map a fit removes by chance: the ILC bias, which template fits share.
 
 Fitted on N modes, k weights cancel about k/N of the amplitude of the CMB and the noise. The loss
-falls on the multipoles where the fitted, CMB-free maps have their power.
+falls on the multipoles where the fitted, CMB-free maps have their power. The paper leaves it out.
 """
 
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..linear import RIDGE, scales_of
-from ..observations.observation import Observation
+from ..observations.needlet_maps import NeedletMaps
 from ..sphere import harmonics
 from ..sphere.needlets import Band
 
@@ -34,7 +34,7 @@ def whitened_power(maps: Array, mask: Array, lmax: int) -> Array:
 
 
 def leverage(
-    observation: Observation,
+    maps: NeedletMaps,
     freedoms: Sequence[float],
     fitted: Array,
     masks: Sequence[Array] | None = None,
@@ -42,17 +42,17 @@ def leverage(
 ) -> Array:
     """The loss at each ℓ, from the number of parameters fitted in each band.
 
-    `fitted` holds the CMB-free channel combinations of the lowest band, (n, channels). That band
+    `fitted` holds the CMB-free combinations of the `maps` in the lowest band, (n, maps). That band
     has few modes and spans a steep foreground spectrum, so its shape is measured: on its coefficients, or
     on the `lowest` if the fit has used those instead.
     """
-    survey = observation.survey
+    survey = maps.survey
     masks = masks or survey.band_masks
     total = np.zeros(survey.needlets.lmax + 1)
     for index, band in enumerate(survey.needlets.bands):
         shape = None
         if index == 0 and len(fitted):
-            beta = observation.coefficients(0) if lowest is None else lowest
+            beta = maps.coefficients(0) if lowest is None else lowest
             shape = whitened_power(fitted @ beta, masks[0], band.lmax)
         total[: band.lmax + 1] += spread(band, freedoms[index], float(masks[index].mean()), shape)
     return total

@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ..arrays import Array
+from ..formats.records import Record
 from ..sphere import harmonics, pixels
 from ..sphere.needlets import Needlets
 from ..sphere.quadrature import sum_of_products
@@ -24,8 +25,10 @@ class Variation(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
-    """Weights and masks per scale, to apply to data, to noise or to foregrounds alike.
+class Solution(Record):
+    """Weights w_jc per scale j and channel c, to apply to data, to noise or to foregrounds alike.
+
+    The cleaned map is Eq. 2.4 of the coefficients Σ_c w_jc·β^c_jk, that is Σ_c Σ_j w_jc·b_j²(ℓ)·a^c_ℓm.
 
     `weights` is (bands, channels), and acts on channels that have been divided by their `gains`;
     for the CMB each row sums to one. `variations` is for the bands whose weights vary over the sky.
@@ -95,6 +98,7 @@ class Solution:
         return squares + 2 * self.filters * mean + spread
 
     def to_arrays(self, prefix: str) -> dict[str, Array]:
+        """Under the names that solution.npz has released, with the masks packed into bits."""
         arrays = {"weights": self.weights, "leverage": self.leverage}
         arrays |= {} if self.gains is None else {"gains": self.gains}
         arrays |= {f"mask{i}": np.packbits(mask) for i, mask in enumerate(self.masks or ())}
@@ -103,7 +107,9 @@ class Solution:
         return {f"{prefix}/{name}": array for name, array in arrays.items()}
 
     @classmethod
-    def from_arrays(cls, needlets: Needlets, arrays: Mapping, prefix: str) -> "Solution":
+    def from_arrays(cls, arrays: Mapping[str, Array], prefix: str, **shared: Any) -> Self:
+        needlets = shared["needlets"]
+
         def numbered(name: str) -> dict[int, Array]:
             keys = {i: f"{prefix}/{name}{i}" for i in range(len(needlets.bands))}
             return {i: arrays[key] for i, key in keys.items() if key in arrays}

@@ -1,4 +1,4 @@
-"""Template fitting with the templates' noise taken out of their covariance.
+"""Template fitting with the templates' noise taken out of their covariance. It is not in the paper.
 
 This undoes the pull toward zero that noise gives the plain fit, at the cost of scatter. Where
 little signal is left, the amplitudes shrink toward those pooled from the well-measured scales.
@@ -12,11 +12,10 @@ import numpy as np
 from ..arrays import Array
 from ..config.cleaning import Cleaning
 from ..linear import RIDGE, solve
-from ..observations.observation import Observation
-from ..thresholding.thresholds import mad_sigma
-from . import templates
-from .solution import Solution
+from .template_fit import TemplateFit
 from .template_needlet import by_band
+from .template_thresholds import Thresholds
+from .templates import Templates
 
 # A direction in template space joins the pool if its signal is detected at this many σ.
 _POOL_SIGMAS = 5.0
@@ -49,43 +48,12 @@ class _Measurement:
         return np.linalg.solve(self.to_directions, x), float(np.sum(self.total / (signal + pull)))
 
 
-def _blind_noise(observation: Observation) -> Array:
-    """The channels' noise spectra where none is stated: white, from the finest scale's MAD."""
-    survey = observation.survey
-    key = ("blind_noise",)
-    if key not in observation.shared:
-        levels = np.zeros(len(observation.alms))
-        last = survey.usable.sum(axis=0) - 1
-        for channel, index in enumerate(last):
-            band, beta = survey.needlets.bands[index], observation.coefficients(index)
-            # The quietest difference holds no CMB. It is shared equally between its two channels.
-            spreads = [
-                mad_sigma((beta[channel] - beta[other])[survey.band_masks[index]]) ** 2 / 2
-                for other in np.flatnonzero(survey.usable[index])
-                if other != channel
-            ]
-            levels[channel] = min(spreads, default=0) * 4 * math.pi / band.modes
-        observation.shared[key] = np.outer(levels, np.ones(survey.needlets.lmax + 1))
-    return observation.shared[key]
-
-
-def _noise_moments(observation: Observation, index: int, used: Array) -> tuple[Array, Array]:
-    """The noise's share of `templates.moments`."""
-    survey = observation.survey
-    target = np.eye(len(survey.reach))[survey.target]
-    rows = np.vstack([templates.differences(survey)[used], target])
-    noise = observation.noise_covariance_of(rows, index)
-    if noise is None:
-        noise = rows * survey.needlets.bands[index].variance(_blind_noise(observation)) @ rows.T
-    return noise[:-1, :-1], noise[:-1, -1]
-
-
-def _measure(observation: Observation, index: int, used: Array) -> _Measurement:
-    survey = observation.survey
-    covariance = observation.covariance(index)
-    total, cross = templates.moments(survey, covariance, used)
-    noise, cross_noise = _noise_moments(observation, index, used)
-    residual = covariance[survey.target, survey.target] - cross @ solve(total, cross)
+def _measure(templates: Templates, index: int) -> _Measurement:
+    assert templates.noise is not None
+    total, cross = templates.moments(index)
+    noise, cross_noise = templates.moments(index, templates.noise[index])
+    of_target = templates.covariance(index)[-1, -1]
+    residual = of_target - cross @ solve(total, cross)
 
     root = np.linalg.cholesky(noise + RIDGE * np.diag(np.diag(total)))
     whiten = np.linalg.inv(root)
@@ -93,11 +61,10 @@ def _measure(observation: Observation, index: int, used: Array) -> _Measurement:
     rotate = axes.T @ whiten
     own_noise = np.diag(rotate @ noise @ rotate.T)
     signal, rotated = variances - own_noise, rotate @ (cross - cross_noise)
-    modes = templates.noise_modes(observation, index, used)
-    modes /= survey.noise_kurtosis(index)
-    if observation.noise_alms is not None:  # the noise that is taken out scatters too
-        modes /= 1 + 1 / len(observation.noise_alms)
-    floor = RIDGE * covariance[survey.target, survey.target]
+    modes = templates.noise_modes[index] / templates.survey.noise_kurtosis(index)
+    if templates.noise_draws:  # the noise that is taken out scatters too
+        modes /= 1 + 1 / templates.noise_draws
+    floor = RIDGE * of_target
     information = modes * signal**2 / (np.maximum(variances, RIDGE) * max(residual, floor))
     return _Measurement(
         axes.T @ root.T, signal, rotated, variances, math.sqrt(2 / modes), information
@@ -116,20 +83,20 @@ def _pooled(measurements: list[tuple[Array, _Measurement]], count: int) -> Array
     return solve(matrix, vector)
 
 
-def debiased(observation: Observation, settings: Cleaning) -> Solution:
-    """`debias_strength` moves the amplitudes from the plain fit's, at 0, to unbiased ones, at 1."""
-    survey = observation.survey
-    measurements = {}
-    for index in range(len(survey.needlets.bands)):
-        used = templates.active(observation, index)
-        if used.any():
-            measurements[index] = used, _measure(observation, index, used)
-    prior = _pooled(list(measurements.values()), len(survey.templates))
-    strength = settings.debias_strength
+def debiased(
+    templates: Templates, thresholds: Thresholds | None, settings: Cleaning
+) -> TemplateFit:
+    """α = (TᵀT − N_TT)⁻¹·(Tᵀy − N_Ty) at each scale: Eq. 3.13 less the noise's covariance N.
 
-    def fit(index: int, used: Array) -> tuple[Array, float]:
-        plain = solve(*templates.moments(survey, observation.covariance(index), used))
-        unbiased, freedom = measurements[index][1].shrunk(prior[used])
+    `debias_strength` moves the amplitudes from the plain fit's, at 0, to these, at 1.
+    """
+    active, strength = templates.active, settings.debias_strength
+    measured = {i: (used, _measure(templates, i)) for i, used in enumerate(active) if used.any()}
+    prior = _pooled(list(measured.values()), active.shape[1])
+
+    def fit(index: int) -> tuple[Array, float]:
+        plain, (used, band) = solve(*templates.moments(index)), measured[index]
+        unbiased, freedom = band.shrunk(prior[used])
         return plain + strength * (unbiased - plain), len(plain) + strength * (freedom - len(plain))
 
-    return by_band(observation, fit)
+    return by_band(templates, fit)

@@ -1,4 +1,4 @@
-"""Template fitting with one amplitude per template and needlet scale."""
+"""Template fitting with one amplitude per template and needlet scale (figures 5 and 7)."""
 
 from collections.abc import Callable
 
@@ -7,40 +7,41 @@ import numpy as np
 from ..arrays import Array
 from ..config.cleaning import Cleaning
 from ..linear import solve
-from ..observations.observation import Observation
-from . import templates
 from .leverage import leverage
-from .solution import Solution
+from .template_fit import TemplateFit
+from .template_thresholds import Thresholds
+from .templates import Templates
 
 
-def by_band(observation: Observation, fit: Callable[[int, Array], tuple[Array, float]]) -> Solution:
-    """Run `fit`, which returns a band's amplitudes and its number of fitted parameters."""
-    survey = observation.survey
-    amplitudes = np.zeros((len(survey.needlets.bands), len(survey.templates)))
-    freedoms = [0.0] * len(amplitudes)
-    for index, row in enumerate(amplitudes):
-        used = templates.active(observation, index)
+def _leverage(templates: Templates, freedom: Array) -> Array:
+    fitted = np.eye(len(templates.alms))[np.flatnonzero(templates.active[0])]
+    return leverage(templates, freedom.tolist(), fitted)
+
+
+def by_band(templates: Templates, fit: Callable[[int], tuple[Array, float]]) -> TemplateFit:
+    """Run `fit`, which returns a band's active amplitudes and its number of fitted parameters."""
+    amplitudes, freedom = np.zeros(templates.active.shape), np.zeros(len(templates.active))
+    for index, used in enumerate(templates.active):
         if used.any():
-            row[used], freedoms[index] = fit(index, used)
-    fitted = templates.differences(survey)[templates.active(observation, 0)]
-    return templates.subtract(survey, amplitudes, leverage(observation, freedoms, fitted))
+            amplitudes[index, used], freedom[index] = fit(index)
+    return TemplateFit.of(templates, amplitudes, _leverage(templates, freedom))
 
 
-def plain(observation: Observation, settings: Cleaning) -> Solution:
-    """Least squares. Noise in the templates pulls the amplitudes toward zero."""
+def plain(templates: Templates, thresholds: Thresholds | None, settings: Cleaning) -> TemplateFit:
+    """α = (TᵀT)⁻¹·Tᵀy at each scale: Eq. 3.13 with C = 1, as needlet coefficients hardly correlate.
 
-    def fit(index: int, used: Array) -> tuple[Array, float]:
-        moments = templates.moments(observation.survey, observation.covariance(index), used)
-        return solve(*moments), float(used.sum())
+    Noise in the templates pulls these amplitudes toward zero.
+    """
 
-    return by_band(observation, fit)
+    def fit(index: int) -> tuple[Array, float]:
+        return solve(*templates.moments(index)), float(templates.active[index].sum())
+
+    return by_band(templates, fit)
 
 
-def thresholded(observation: Observation, settings: Cleaning) -> Solution:
-    """Amplitudes from thresholded templates, applied to the original ones."""
-
-    def fit(index: int, used: Array) -> tuple[Array, float]:
-        result = templates.thresholded_fit(observation, index, settings)
-        return result.amplitudes, result.freedom
-
-    return by_band(observation, fit)
+def thresholded(templates: Templates, thresholds: Thresholds, settings: Cleaning) -> TemplateFit:
+    """The α of Eq. 3.13 for the thresholded templates, which the search of Eq. 3.14 has ended on."""
+    loss = _leverage(templates, thresholds.freedom)
+    return TemplateFit.of(
+        templates, thresholds.amplitudes, loss, thresholds.in_sigma, thresholds.kept
+    )

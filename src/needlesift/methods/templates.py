@@ -1,73 +1,100 @@
-"""Difference templates, and the steps that all template fits share."""
+"""The paper's internal templates (Sec. 3.1): differences of channels, in which the CMB cancels."""
 
-from collections.abc import Sequence
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
-from ..config.cleaning import Cleaning
+from ..formats.records import Record
 from ..linear import RIDGE
-from ..observations.observation import Observation, Survey
-from ..thresholding.search import ThresholdedFit, chi2_fit
-from .solution import Solution
+from ..observations.needlet_maps import NeedletMaps
+from ..observations.observation import Observation
+from ..observations.survey import Survey
+from ..sphere import harmonics
+from ..thresholding.thresholds import mad_sigma
 
 
-def differences(survey: Survey) -> Array:
-    """Each template as a combination of channels, (templates, channels). The CMB cancels."""
-    identity = np.eye(len(survey.frequencies_ghz))
-    return np.array([identity[a] - identity[b] for a, b in survey.templates])
+@dataclass(frozen=True, eq=False)
+class Templates(NeedletMaps, Record):
+    """One field's templates T, and as the last row of `alms` the target y that they are fitted to.
 
-
-def active(observation: Observation, index: int) -> Array:
-    """The templates that a band can use: both channels reach it, and differ beyond rounding."""
-    survey = observation.survey
-    rows, covariance = differences(survey), observation.covariance(index)
-    reaching = np.array([survey.usable[index, list(pair)].all() for pair in survey.templates])
-    variances = np.einsum("tc,cd,td->t", rows, covariance, rows)
-    return reaching & (variances > RIDGE * np.abs(rows) @ np.diag(covariance))
-
-
-def moments(survey: Survey, covariance: Array, used: Array) -> tuple[Array, Array]:
-    """From a channel covariance: that of the `used` templates, and theirs with the target."""
-    rows = differences(survey)[used]
-    return rows @ covariance @ rows.T, rows @ covariance[survey.target]
-
-
-def band_data(observation: Observation, index: int, used: Array) -> tuple[Array, Array]:
-    """The coefficients inside the mask: the target's, and the `used` templates'.
-
-    Uneven noise is made even, or a threshold would pick the shallow pixels and not the bright.
+    `active`, (bands, templates), marks the templates that each band can use. `noise_modes` counts the
+    independent modes of their noise in each band. `noise`, (bands, rows, rows), is its covariance, if
+    that was asked for; it is the mean of so many `noise_draws`, or else exact. `gains` holds what the
+    channels were divided by, if anything.
     """
-    survey = observation.survey
-    beta, mask = observation.coefficients(index), survey.band_masks[index]
-    kept, rms = np.flatnonzero(mask), survey.band_noise_rms[index]
-    pairs = np.array(survey.templates)[used]
-    inside = {c: beta[c].take(kept, mode="clip") for c in {survey.target, *pairs.ravel()}}
-    templates = np.empty((len(pairs), len(kept)), beta.dtype)
-    for row, (a, b) in zip(templates, pairs, strict=True):
-        np.subtract(inside[a], inside[b], out=row)
-    if rms is None:
-        return inside[survey.target], templates
-    return inside[survey.target] / rms[kept], templates / rms[kept]
+
+    active: Array
+    noise_modes: Array
+    noise: Array | None
+    noise_draws: int
+    gains: Array | None
+
+    def moments(self, index: int, covariance: Array | None = None) -> tuple[Array, Array]:
+        """TᵀT and Tᵀy of Eq. 3.13 for a band's active templates, from its or another `covariance`."""
+        covariance = self.covariance(index) if covariance is None else covariance
+        used = np.flatnonzero(self.active[index])
+        return covariance[np.ix_(used, used)], covariance[used, -1]
 
 
-def noise_modes(observation: Observation, index: int, used: Array) -> float:
-    return observation.noise_modes(index, np.array(observation.survey.templates)[used].ravel())
+def template_weights(survey: Survey) -> Array:
+    """Each template and then the target as weights on the channels, (templates + 1, channels)."""
+    identity = np.eye(len(survey.frequencies_ghz))
+    return np.array(
+        [*(identity[a] - identity[b] for a, b in survey.templates), identity[survey.target]]
+    )
 
 
-def thresholded_fit(observation: Observation, index: int, settings: Cleaning) -> ThresholdedFit:
-    """The χ² fit of one band's active templates, shared by the needlet and pixel methods."""
-    key = ("thresholded_fit", index, settings.template_threshold)
-    if key not in observation.shared:
-        used = active(observation, index)
-        target, templates = band_data(observation, index, used)
-        modes, soft = noise_modes(observation, index, used), settings.template_threshold == "soft"
-        observation.shared[key] = chi2_fit(target, templates, modes, soft=soft)
-    return observation.shared[key]
+def _active(channels: Observation, alms: Array) -> Array:
+    """A band can use a template if both its channels reach the band, and differ beyond rounding."""
+    survey, pairs = channels.survey, np.array(channels.survey.templates)
+    own, parts = harmonics.power(alms[:-1]), harmonics.power(channels.alms)[pairs].sum(axis=1)
+    differing = [
+        band.variance(own) > RIDGE * band.variance(parts) for band in survey.needlets.bands
+    ]
+    return np.logical_and(survey.usable[:, pairs].all(axis=2), differing)
 
 
-def subtract(survey: Survey, amplitudes: Array | Sequence[Array], leverage: Array) -> Solution:
-    """The target less the original templates, for `amplitudes` of shape (bands, templates)."""
-    weights = -np.asarray(amplitudes) @ differences(survey)
-    weights[:, survey.target] += 1
-    return Solution(survey.needlets, weights, leverage)
+def _blind_noise(channels: Observation) -> Array:
+    """The channels' N_ℓ where none is stated: white, from the MAD of each one's finest scale."""
+    survey, levels = channels.survey, np.zeros(len(channels.alms))
+    for channel, index in enumerate(survey.usable.sum(axis=0) - 1):
+        band, beta = survey.needlets.bands[index], channels.coefficients(index)
+        # The quietest difference holds no CMB. It is shared equally between its two channels.
+        spreads = [
+            mad_sigma((beta[channel] - beta[other])[survey.band_masks[index]]) ** 2 / 2
+            for other in np.flatnonzero(survey.usable[index])
+            if other != channel
+        ]
+        levels[channel] = min(spreads, default=0) * 4 * math.pi / band.modes
+    return np.outer(levels, np.ones(survey.needlets.lmax + 1))
+
+
+def _noise(channels: Observation) -> Array:
+    """Each band's noise covariance of the templates and the target."""
+    survey, rows = channels.survey, template_weights(channels.survey)
+    if channels.noise_alms is None and channels.noise_spectra is None:
+        channels = Observation(survey, channels.alms, _blind_noise(channels))
+    return np.array([channels.noise_covariance_of(rows, i) for i in range(len(survey.usable))])
+
+
+def difference_templates(channels: Observation, *, with_noise: bool = False) -> Templates:
+    """T = d_a − d_b for each pair of channels in the survey's `templates` (Sec. 3.1).
+
+    All channels have the same beam and the same CMB, so a template holds foregrounds and noise alone.
+    `with_noise` adds the covariance of that noise.
+    """
+    survey, pairs = channels.survey, np.array(channels.survey.templates)
+    alms = channels.alms[np.array([*pairs[:, 0], survey.target])]
+    alms[:-1] -= channels.alms[pairs[:, 1]]
+    active = _active(channels, alms)
+    return Templates(
+        survey,
+        alms,
+        active,
+        np.array([channels.noise_modes(i, pairs[used].ravel()) for i, used in enumerate(active)]),
+        _noise(channels) if with_noise else None,
+        0 if channels.noise_alms is None else len(channels.noise_alms),
+        channels.gains,
+    )

@@ -12,11 +12,12 @@ from ..sphere import frames, harmonics
 from ..sphere.car_harmonics import mean_window
 from ..sphere.precision import complex_type
 from .coverage import Coverage
-from .observation import Observation, Survey, described, fitting_needlets
+from .observation import Observation
 from .plan import Plan
 from .reduction import Reduction
 from .resolution import reach_of
 from .sources import Source
+from .survey import Survey, described, fitting_needlets
 from .windows import Windows
 
 Progress = Callable[[str], None]

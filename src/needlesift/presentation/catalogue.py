@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import PurePosixPath
 from typing import Any
 
+from ..config.methods import Needs, any_needs
 from ..config.run import Config
 
 _PAPER_METHODS = (
@@ -24,6 +25,12 @@ _SPECTRA = (
 _COMPARISON = (
     "Left: the foreground left in the cleaned map; open markers are negative. Right: the scatter of "
     "one realisation's bandpower. Less of one usually costs more of the other."
+)
+_THRESHOLDING = (
+    "Top: each difference template inside the mask, the map that its thresholded needlet coefficients "
+    "give, and their difference, which has a colour scale of its own. Bottom: the share of the "
+    "coefficients that each scale keeps, and its threshold from Eq. 3.14 in units of the template's robust "
+    "σ. As in the real-space fit, a scale at which the target shows no template is left out of the map."
 )
 # File name, experiment, the pair of methods, the fields shown, and what is compared.
 _PAPER_SPECTRA = (
@@ -133,6 +140,15 @@ def _experiment_figures(config: Config, name: str) -> dict[str, Item]:
         if owner == name and fields and set(pair) <= set(methods):
             caption = f"{text} for {label}, with and without thresholding. {_SPECTRA}"
             items[stem] = item(stem[:4], f"Figure {stem[3]}", caption, "recovered", pair, fields)
+    if any_needs(Needs.THRESHOLDS, methods):
+        items[f"thresholding_{name}"] = Item(
+            f"thresholding_{name}",
+            f"Thresholding the templates of {label}",
+            _THRESHOLDING,
+            [f"work/{name}/thresholding.npz"],
+            "template_figures:thresholding",
+            subject=f"{label}, first realisation",
+        )
     if "template_debiased" in methods:
         shown = [
             m for m in (*_PAPER_METHODS[:2], "ilc_masked", "template_debiased") if m in methods
@@ -212,6 +228,12 @@ TENSOR_RATIO = Item(
     "tensor_ratio_table",
     "The joint fit of r",
     "r from all channels' BB cross-spectra with the foregrounds fitted too, over the realisations.",
+)
+THRESHOLDS = Item(
+    "thresholds",
+    "Thresholds",
+    "The share of each template's needlet coefficients that is kept at each scale j, and in brackets its "
+    "threshold in units of its robust σ: means over the realisations. A threshold of 0 is the plain fit.",
 )
 FINDINGS = Item(
     "findings",

@@ -1,10 +1,11 @@
 """The tables of a run, from its CSV files: the paper's three in its layout, and those on r."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from itertools import groupby
 from typing import Literal
 
-from ..config.methods import METHODS
+from ..config.methods import METHODS, Needs
 from .numbers import with_error
 from .tables import Row, Table
 
@@ -91,11 +92,30 @@ def _scoreboard(records: Records, labels: Mapping[str, str]) -> Table:
     return Table(["Method", *_R_HEAD, *ranges], rows)
 
 
+def _thresholds(records: Records, labels: Mapping[str, str]) -> Table:
+    records = [r for r in records if Needs.THRESHOLDS in METHODS[r["method"]].needs]
+    scales, rows = sorted({int(r["j"]) for r in records}), []
+    for (label, method), group in groupby(
+        records, lambda r: (experiment_label(r, labels), r["method"])
+    ):
+        rows.append(
+            Row([f"{label}: {METHODS[method].title.lower()}", *[""] * len(scales)], "first")
+        )
+        cells = defaultdict[str, dict[int, str]](dict)
+        for r in group:
+            level = f" ({float(r['threshold_sigma']):.1f}σ)" if r["threshold_sigma"] else ""
+            name = f"{r['field']} modes of {r['template'].replace('-', ' − ')} GHz"
+            cells[name][int(r["j"])] = _number(r["kept"], ".0%") + level
+        rows += [Row([name, *(own.get(j, "–") for j in scales)]) for name, own in cells.items()]
+    return Table(["Template", *(f"j = {j}" for j in scales)], rows)
+
+
 # By the name of the CSV file. The second argument gives each experiment's label.
 LAYOUTS: dict[str, Callable[[Records, Mapping[str, str]], Table]] = {
     "table1_gini": _gini,
     "table2_denoising": _denoising,
     "table3_swipe": _instrument,
     "tensor_ratio": _tensor_ratio,
+    "thresholds": _thresholds,
     "scoreboard": _scoreboard,
 }

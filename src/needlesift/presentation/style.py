@@ -31,9 +31,8 @@ UK = r"$\mu$K$_\mathrm{CMB}$"
 
 def method_style(method: str) -> dict[str, Any]:
     """A method's colour, marker and legend entry, the same in every figure."""
-    index = list(METHODS).index(method) % len(COLOURS)
-    look = {"color": COLOURS[index], "marker": _MARKERS[index], "markersize": 3.5}
-    return look | {"label": METHODS[method].title}
+    record, marker = METHODS[method], _MARKERS[list(METHODS).index(method) % len(_MARKERS)]
+    return {"color": record.colour, "marker": marker, "markersize": 3.5, "label": record.title}
 
 
 def as_text(label: str) -> str:

@@ -7,20 +7,21 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ..analysis.pipeline import MapPipeline
-from ..analysis.sequence import SkyAnalysis, read_maps
+from ..analysis.calibration import CalibratedSky, Instrument, calibrate
+from ..analysis.inspection import inspect_maps
 from ..arrays import Array
 from ..config.observation import Analysis
 from ..observations.coverage import stated_coverage
 from ..observations.layers import Layer
-from ..observations.observation import Observation, Survey
+from ..observations.observation import Observation
 from ..observations.plan import Plan, make_plan
-from ..observations.prepare import Setup
+from ..observations.prepare import Setup, quiet
 from ..observations.sources import FIELDS, Source
+from ..observations.survey import Survey
 from ..seeds import generator
 from ..sphere import harmonics
 from ..sphere.windowing import Window
-from .model import Simulator
+from .simulator import Simulator
 
 
 class MapSimulator(Simulator):
@@ -53,7 +54,7 @@ class MapSimulator(Simulator):
 
     @cached_property
     def _sources(self) -> list[Source]:
-        """With readers that only say how many splits there are."""
+        """The channels, with readers that only say how many splits there are."""
         experiment = self.experiment
         names = [self.hits_name(channel) for channel in range(len(self.responses))]
         layers = {name: self._layer(name) if name else None for name in names}
@@ -78,10 +79,12 @@ class MapSimulator(Simulator):
         return self.setup.survey
 
     @cached_property
-    def pipeline(self) -> MapPipeline:
-        groups = [g for g in self.setup.windows.groups if set(g) & set(self.experiment.fields)]
-        as_a_user = MapPipeline.of(self.setup)
-        return replace(as_a_user, groups=groups, fit_r=self.fit_r, known_theory=self.theory)
+    def instrument(self) -> Instrument:
+        return Instrument(self.survey, self.cleaning, self.setup)
+
+    @property
+    def groups(self) -> list[str]:
+        return [g for g in self.setup.windows.groups if set(g) & set(self.experiment.fields)]
 
     @cached_property
     def _noise_rms(self) -> list[Array]:
@@ -95,7 +98,7 @@ class MapSimulator(Simulator):
         return result
 
     def _even_noise(self, stokes: str, index: int, channel: int, split: int) -> Array:
-        """Of I, or of Q and U, on the observed rings. White noise is drawn pixel by pixel."""
+        """One split's noise in I, or in Q and U, on the observed rings."""
         fields, nside, response = FIELDS[stokes], self.experiment.nside, self.responses[channel]
         rng = generator(*self.key, index, "noise", stokes, channel, split)
         spectra = response.noise_spectra(fields, self.experiment.sky_lmax)
@@ -114,7 +117,7 @@ class MapSimulator(Simulator):
 
     @cached_property
     def _observed(self) -> Window:
-        """Its rings are the only ones that need maps."""
+        """The observed sky, whose rings are the only ones that need maps."""
         observed = np.logical_or.reduce(np.isfinite(self._noise_rms))
         return Window(observed, observed)
 
@@ -156,8 +159,10 @@ class MapSimulator(Simulator):
     def observe(self, index: int, leakage: Array | None = None) -> dict[str, Observation]:
         return self.setup.observe(self._drawn(index), leakage=leakage)
 
-    def analysis(self, index: int) -> SkyAnalysis:
-        return read_maps(replace(self._plan, sources=self._drawn(index)), pipeline=self.pipeline)
+    def calibrated(self, index: int) -> CalibratedSky:
+        drawn = self._drawn(index)
+        _, findings = inspect_maps(replace(self._plan, sources=drawn), setup=self.setup)
+        return calibrate(self.instrument, partial(self.setup.observe, drawn, quiet), findings)
 
     def _reduced(self, signal: Sequence[Array], leakage: Array | None = None) -> dict[str, Array]:
         whole = [self._observed.on_the_sphere(maps[None]) for maps in signal]

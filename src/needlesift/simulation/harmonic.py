@@ -1,42 +1,19 @@
 """The paper's shortcut: E and B come from the full sky, with even noise, and count as scalars."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..analysis.pipeline import Pipeline
+from ..analysis.calibration import Instrument
 from ..arrays import Array
 from ..config.cleaning import template_indices
-from ..observations.observation import Observation, Survey, described, fitting_needlets
+from ..observations.observation import Observation
 from ..observations.resolution import Resolution, common_transfers, reach_of
+from ..observations.survey import Survey, described, fitting_needlets
 from ..seeds import generator
-from ..spectra.measure import Spectrometer
-from ..sphere import harmonics, pixels
-from .model import Simulator
-
-
-@dataclass(eq=False)
-class _ScalarPipeline(Pipeline):
-    """Every field is measured alone, on the windows that `experiment_masks` has made."""
-
-    masks: Mapping[str, Array]
-    engine: str
-
-    def spectrometer(self, group: str) -> Spectrometer:
-        return Spectrometer(
-            self.survey,
-            group,
-            self.masks["window"],
-            self.kept_edges,
-            self.engine,
-            coupling=self.masks["coupling"],
-            open_window=self.masks["footprint_window"],
-        )
-
-    def window_at(self, nside: int) -> Array:
-        return pixels.regrade(self.masks["window"], nside)
+from ..sphere import harmonics
+from .simulator import Simulator
 
 
 class HarmonicSimulator(Simulator):
@@ -75,20 +52,12 @@ class HarmonicSimulator(Simulator):
         )
 
     @cached_property
-    def pipeline(self) -> Pipeline:
-        experiment = self.experiment
-        return _ScalarPipeline(
-            self.survey,
-            self.cleaning,
-            sorted(experiment.fields, key="TEB".index),
-            experiment.edges,
-            experiment.cross_spectra,
-            self.fit_r,
-            known_theory=self.theory,
-            setup=None,
-            masks=self.masks,
-            engine=self.engine,
-        )
+    def instrument(self) -> Instrument:
+        return Instrument(self.survey, self.cleaning, None)
+
+    @property
+    def groups(self) -> list[str]:
+        return sorted(self.experiment.fields, key="TEB".index)
 
     @cached_property
     def _own_noise(self) -> dict[str, Array]:
@@ -117,8 +86,8 @@ class HarmonicSimulator(Simulator):
 
     @cached_property
     def _observed_fields(self) -> str:
-        """Those that are measured; and both E and B where a rotation has mixed them."""
-        experiment, fields = self.experiment, self.pipeline.fields
+        """The fields that are measured; and both E and B where a rotation has mixed them."""
+        experiment, fields = self.experiment, self.fields
         mixed = bool(experiment.angle_rms_deg or experiment.rotation_deg) and fields != "T"
         return "".join(sorted({*fields, *"EB" * mixed}, key="TEB".index))
 
@@ -142,7 +111,7 @@ class HarmonicSimulator(Simulator):
         return seen
 
     def channel_maps(self, index: int) -> Array:
-        """The same realisation as I, Q and U at each channel's own beam, (channels, 1, 3, npix)."""
+        """One realisation as I, Q and U at each channel's own beam, (channels, 1, 3, npix)."""
         signal = self.through_channels(self.faulty_sky(index, "TEB"))
         alms = [self._add_noise(signal[f], noise, index, f) for f, noise in self._own_noise.items()]
         nside = self.experiment.nside

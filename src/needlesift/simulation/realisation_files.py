@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import yaml
 
+from ..analysis.sequence import separate
 from ..arrays import Array
 from ..formats import files
 from ..formats.healpix_output import beam_card, stokes_columns, write_maps
@@ -71,13 +72,12 @@ class _Writer:
         observed: Array | bool = True
         if isinstance(simulator, MapSimulator):
             observed = simulator.setup.coverage.at(experiment.nside)
-        sky = simulator.analysis(self.index).fit(names)
+        sky = simulator.calibrated(self.index)
         seen = list(sky.observations.values())
-        for (a, b), (first, second) in zip(survey.templates, experiment.templates, strict=True):
-            write(f"template_{first:g}-{second:g}", [o.alms[a] - o.alms[b] for o in seen], observed)
+        for (a, b), name in zip(survey.templates, experiment.template_names, strict=True):
+            write(f"template_{name}", [o.alms[a] - o.alms[b] for o in seen], observed)
         write("true_cmb", [simulator.cmb(self.index, field) for field in fields], True)
-        for name in names:
-            cleaned = sky.cleaned(name)
+        for name, cleaned in separate(sky, simulator.fields, names, simulator.cleaning).items():
             kept = simulator.masks[
                 "mask" if cleaned.solutions[fields[0]].masks is None else "footprint"
             ]

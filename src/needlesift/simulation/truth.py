@@ -5,8 +5,11 @@ from functools import cache, partial
 
 import numpy as np
 
+from ..analysis.calibration import CalibratedSky
+from ..analysis.channel_fit import ChannelFit
 from ..analysis.cleaned_sky import CleanedSky
-from ..analysis.sequence import SkyAnalysis
+from ..analysis.cleaned_spectra import CleanedSpectra
+from ..analysis.pipeline import Pipeline
 from ..arrays import Array
 from ..methods.solution import Solution
 from ..spectra.cross import rotation_angle
@@ -16,7 +19,7 @@ from ..spectra.measure import Spectrometer
 from ..spectra.spectrum import Spectrum
 from ..sphere import harmonics
 from ..sphere.frames import turn_modes
-from .model import Simulator
+from .simulator import Simulator
 
 # A spectrum's fields, such as B or TE; the name of a quantity; and its values.
 Quantity = tuple[str, str, Array]
@@ -26,7 +29,7 @@ def _applied(solutions: Sequence[Solution], alms: Iterable[Array]) -> Array:
     return np.array([solution.apply(own) for solution, own in zip(solutions, alms, strict=True)])
 
 
-class _Truths:
+class _GroupTruth:
     """Diagnostics of one group of fields: the bandpowers of the true CMB and foregrounds."""
 
     def __init__(self, simulator: Simulator, spectrometer: Spectrometer) -> None:
@@ -43,14 +46,14 @@ class _Truths:
                 self._shortcut = FixedSky(self._foregrounds[0], survey.needlets, fixed)
 
     def cmb(self, index: int, per_scale: bool) -> Array:
-        """Through the method's estimator and fixed window, with no holes."""
+        """The true CMB's bandpowers through a method's estimator and fixed window, with no holes."""
         alms = np.array([self._simulator.cmb(index, field) for field in self._group])
         return total_bandpowers(self._open if per_scale else self._fixed, alms)
 
     def residual(
         self, seen: Mapping[str, Array] | None, solutions: Sequence[Solution], estimator: Estimator
     ) -> Array:
-        """Of the foregrounds as they were `seen`, where that is not as a faultless instrument would."""
+        """The bandpowers of the foregrounds that `solutions` leave. `seen` is None without faults."""
         if not self._present:
             nothing = np.zeros((len(solutions), solutions[0].needlets.lmax + 1))
             return estimator.master.decouple(nothing)
@@ -76,62 +79,68 @@ def _quantities(simulator: Simulator, name: str, spectrum: Spectrum) -> dict[str
     return found | {"theory_windowed": spectrum.windows @ theory, "windows": spectrum.windows}
 
 
+class Truths:
+    """The diagnostics that all realisations of an experiment share, `by_group` of fields."""
+
+    def __init__(self, simulator: Simulator, pipeline: Pipeline) -> None:
+        self.simulator = simulator
+        self.by_group = {
+            g: _GroupTruth(simulator, each) for g, each in pipeline.spectrometers.items()
+        }
+
+
 class Comparison:
-    """What all realisations of an experiment share. `start` moves it on to the next."""
+    """Compares each method's result on realisation `index`, whose channels `fit` has analysed."""
 
-    def __init__(self, simulator: Simulator) -> None:
-        self._simulator = simulator
-        spectrometers = simulator.pipeline.spectrometers
-        self._truths = {group: _Truths(simulator, each) for group, each in spectrometers.items()}
-
-    def start(self, index: int, sky: SkyAnalysis) -> None:
-        self._index, self._sky = index, sky
+    def __init__(self, truths: Truths, index: int, fit: ChannelFit) -> None:
+        self._simulator, self._truths = truths.simulator, truths.by_group
+        self._index, self._fit = index, fit
         self._inputs = {g: cache(partial(each.cmb, index)) for g, each in self._truths.items()}
-        self._foregrounds = self._foregrounds_in(sky)
+        self._foregrounds = self._foregrounds_in(fit.sky)
 
-    def _foregrounds_in(self, sky: SkyAnalysis) -> dict[str, Array] | None:
-        """As the faults and the calibration have left them; None if neither has changed them."""
-        simulator, leakage = self._simulator, sky.leakage.taken_out if sky.leakage else None
-        turned = sky.angles.turns.any()
+    def _foregrounds_in(self, sky: CalibratedSky) -> dict[str, Array] | None:
+        """The foregrounds as faults and calibration have left them; None if neither has changed them."""
+        simulator, leakage = self._simulator, sky.calibration.removed_leakage
+        turns = sky.calibration.angles.turns
         if simulator.experiment.has_faults or leakage is not None:
             seen = simulator.faulty_foregrounds(self._index, leakage)
-        elif turned:
+        elif turns.any():
             seen = {field: simulator.foregrounds(field).copy() for field in sky.observations}
         else:
             return None
-        if turned:
-            turn_modes(seen["E"], seen["B"], -sky.angles.turns, simulator.survey.beams)
+        if turns.any():
+            turn_modes(seen["E"], seen["B"], -turns, simulator.survey.beams)
         return seen
 
-    def __call__(self, cleaned: CleanedSky) -> Iterator[Quantity]:
-        yield from self._own_spectra(cleaned)
-        yield from self._cross_spectra(cleaned)
+    def __call__(self, cleaned: CleanedSky, spectra: CleanedSpectra) -> Iterator[Quantity]:
+        yield from self._own_spectra(cleaned, spectra)
+        yield from self._cross_spectra(cleaned, spectra)
 
-    def _own_spectra(self, cleaned: CleanedSky) -> Iterator[Quantity]:
-        for group, measured in cleaned.measurements.items():
+    def _own_spectra(self, cleaned: CleanedSky, spectra: CleanedSpectra) -> Iterator[Quantity]:
+        for group, measured in spectra.measurements.items():
             own = [cleaned.solutions[field] for field in group]
             truth = self._inputs[group](own[0].masks is not None and group != "EB")
             residual = self._truths[group].residual(self._foregrounds, own, measured.estimator)
             for i, field in enumerate(group):
                 found = _quantities(self._simulator, 2 * field, measured.spectra[2 * field])
                 found |= {"input": truth[i], "foreground_residual": residual[i]}
-                if field == "B" and (estimate := self._sky.residual_estimator):
+                if field == "B" and (estimate := self._fit.residual_estimator):
                     left = estimate(own[i], measured)
                     found["residual_estimate"] = left.d_ell
                     found["residual_estimate_error"] = left.error
                 yield from ((field, quantity, values) for quantity, values in found.items())
 
-    def _cross_spectra(self, cleaned: CleanedSky) -> Iterator[Quantity]:
+    def _cross_spectra(self, cleaned: CleanedSky, spectra: CleanedSpectra) -> Iterator[Quantity]:
         simulator, solutions = self._simulator, cleaned.solutions
-        if (cross := simulator.pipeline.cross_spectrometer) is None:
+        if (cross := self._fit.pipeline.cross_spectrometer) is None:
             return
         cmb = cross.of_true_sky({field: simulator.cmb(self._index, field) for field in solutions})
         seen = self._foregrounds or {field: simulator.foregrounds(field) for field in solutions}
         residuals = cross.of_true_sky({f: each.apply(seen[f]) for f, each in solutions.items()})
         for pair in cmb:
-            found = _quantities(simulator, pair, cleaned.spectra[pair])
+            found = _quantities(simulator, pair, spectra.by_name[pair])
             found |= {"input": cmb[pair], "foreground_residual": residuals[pair]}
             yield from ((pair, quantity, values) for quantity, values in found.items())
         if "EB" in cmb:
-            angle = rotation_angle(cleaned.spectra)
+            angle = rotation_angle(spectra.by_name)
             yield "EB", "rotation_deg", np.array([angle.value, angle.error])

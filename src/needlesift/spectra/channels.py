@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
-from ..observations.observation import Observation, Survey
+from ..observations.observation import Observation
+from ..observations.survey import Survey
 from ..sphere import harmonics, pixels
 from ..sphere.smooth_window import Accuracy
 from .channel_spectra import ChannelSpectra

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..methods.solution import Solution
-from ..observations.observation import Observation, Survey
+from ..observations.observation import Observation
+from ..observations.survey import Survey
 from ..sphere import masks, pixels
 from ..sphere.smooth_window import Accuracy
 from .coupling import scalar_coupling

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..observations.filters import passed
-from ..observations.observation import Survey
+from ..observations.survey import Survey
 
 # The slope of the foregrounds' C_ℓ, whose decorrelation is what matters.
 _SLOPE = -2.5

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..formats.records import Record
 
 
 @dataclass(frozen=True)
@@ -17,7 +18,7 @@ class Estimate:
 
 
 @dataclass(frozen=True)
-class Spectrum:
+class Spectrum(Record):
     """Bandpowers of D_ℓ = ℓ(ℓ+1)C_ℓ/2π in µK², free of beam and mask, for ell_min ≤ ℓ ≤ ell_max.
 
     `noise` has been subtracted from `d_ell`, unless `includes_noise`. `covariance` is (bins, bins).

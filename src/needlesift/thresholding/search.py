@@ -1,4 +1,4 @@
-"""The thresholds at which several templates, jointly, fit a target with the least χ².
+"""The thresholds at which several templates, jointly, fit a target with the least χ² (Eq. 3.14).
 
 One pass bins the coefficients by size. Running sums over the bins then give the normal equations
 for every combination of thresholds, so the search itself never touches a map.
@@ -25,13 +25,16 @@ _CHUNK = 2**14
 
 @dataclass(frozen=True)
 class ThresholdedFit:
-    """λ and the amplitude of each template.
+    """Each template's threshold λ, also `in_sigma` of its own robust σ; and its amplitude α.
 
+    `kept` is the share of each template's coefficients that pass.
     `detected` says whether the target holds any sign of the templates, taken together. `freedom`
     is the effective number of fitted parameters.
     """
 
     thresholds: Array
+    in_sigma: Array
+    kept: Array
     amplitudes: Array
     detected: bool
     freedom: float
@@ -65,7 +68,7 @@ def _binned_sums(target: Array, templates: Array, steps: Array) -> tuple[Array, 
 
 
 def _above(sums: Array, axis: int) -> Array:
-    """Over the bins at or above each level."""
+    """The sums over the bins at or above each level."""
     return np.flip(np.cumsum(np.flip(sums, axis), axis), axis)
 
 
@@ -124,8 +127,9 @@ def _explained(matrix: Array, cross: Array) -> Array:
 
 
 def chi2_fit(target: Array, templates: Array, modes: float, *, soft: bool = True) -> ThresholdedFit:
-    """Fit thresholded `templates` (n, pixels) to `target`, which spans `modes` independent modes.
+    """The λ_i and α_i that minimise χ² = Σ_k (y_k − Σ_i α_i·T_ik(λ_i))² (Eq. 3.14).
 
+    The `templates` T are (n, pixels), and the `target` y spans `modes` independent modes.
     A template that adds nothing significant to the others keeps λ = 0, which is the plain fit.
     """
     equations = _NormalEquations(target, templates, soft)
@@ -149,4 +153,5 @@ def chi2_fit(target: Array, templates: Array, modes: float, *, soft: bool = True
     with_original[each, each] = equations.with_itself[each, choice]
     freedom = float(np.trace(solve(matrix, with_original.T)))
     jointly = bool(explained * modes > _MIN_SIGMAS**2 * (total - explained))
-    return ThresholdedFit(thresholds, solve(matrix, cross), jointly, freedom)
+    kept = equations.survivors[each, choice] / len(target)
+    return ThresholdedFit(thresholds, _STEP * choice, kept, solve(matrix, cross), jointly, freedom)

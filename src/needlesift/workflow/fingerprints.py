@@ -1,38 +1,125 @@
-"""Short texts that change when code or input files do, so that rules can depend on them."""
+"""Short texts that change when code or input files do, so that rules can depend on them.
 
+A rule's code is its script and all that this imports from the library, however indirectly. It counts as
+a syntax tree without docstrings, so comments, layout and prose change nothing.
+"""
+
+import ast
 import hashlib
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cache
+from importlib.util import resolve_name
 from pathlib import Path
 
 from .. import provenance
+from ..config.methods import METHODS
+from ..config.presets import bundled
 
 _PACKAGE = Path(__file__).parents[1]
+_ROOT, _TABLE = _PACKAGE.name, _PACKAGE / "config" / "methods.py"
 
 
-def _digest(parts: Iterable[bytes]) -> str:
-    return hashlib.sha256(b"\0".join(parts)).hexdigest()[:16]
-
-
-def _code(paths: Iterable[Path], packages: tuple[str, ...]) -> str:
-    versions = json.dumps(provenance.versions(packages)).encode()
-    return _digest([versions, *(path.read_bytes() for path in sorted(paths))])
+def _digest(parts: Iterable[str]) -> str:
+    return hashlib.sha256("\0".join(parts).encode(errors="surrogateescape")).hexdigest()[:16]
 
 
 @cache
-def science_code() -> str:
-    """The library without its presentation, and the versions of what it computes with."""
+def _files_of(module: str) -> list[Path]:
+    """The files that importing a dotted name runs: its own, and its packages'. None if it is not ours."""
+    first, *parts = module.split(".")
+    stems = (_PACKAGE.joinpath(*parts[:depth]) for depth in range(len(parts) + 1))
+    paths = (path for stem in stems for path in (stem.with_suffix(".py"), stem / "__init__.py"))
+    return [path for path in paths if path.is_file()] if first == _ROOT else []
+
+
+def _is_inert(statement: ast.AST, path: Path) -> bool:
+    """Whether a statement has no part in any result, or else counts in another way."""
+    match statement:
+        case ast.Expr(ast.Constant(str())) | ast.If(ast.Name("TYPE_CHECKING"), orelse=[]):
+            return True
+        case ast.Assign([ast.Name("METHODS")]):  # a rule depends on the entries of its own methods
+            return path == _TABLE
+    return False
+
+
+def _pruned(block: ast.AST, path: Path) -> Iterator[ast.AST]:
+    """Drop the inert statements within a block, and yield all others."""
+    for name in ("body", "orelse", "finalbody", "handlers", "cases"):
+        if isinstance(statements := getattr(block, name, None), list):
+            statements[:] = [each for each in statements if not _is_inert(each, path)]
+            for each in statements:
+                yield each
+                yield from _pruned(each, path)
+
+
+@cache
+def _read(path: Path) -> tuple[str, set[Path]]:
+    """A file's digest, and the files of the library that it imports, at its top or in a function."""
+    tree, names = ast.parse(path.read_bytes(), path), list[str]()
+    ours = path.is_relative_to(_PACKAGE)
+    package = ".".join(path.parent.relative_to(_PACKAGE.parent).parts) if ours else ""
+    for statement in _pruned(tree, path):
+        if isinstance(statement, ast.Import):
+            names += [alias.name for alias in statement.names]
+        elif isinstance(statement, ast.ImportFrom):
+            module = resolve_name("." * statement.level + (statement.module or ""), package)
+            names += [f"{module}.{alias.name}" for alias in statement.names]
+    # The package's own face loads the public names only when a user asks for one.
+    imported = (
+        {file for name in names for file in _files_of(name)}
+        if package != _ROOT or path.stem != "__init__"
+        else set()
+    )
+    return _digest([ast.dump(tree, annotate_fields=False)]), imported
+
+
+def code_files(script: str, modules: Iterable[str] = ()) -> set[Path]:
+    """A script of the workflow and all that it runs, with the `modules` that it loads by name."""
+    found, waiting = set[Path](), {bundled() / "scripts" / f"{script}.py"}
+    waiting.update(file for module in modules for file in _files_of(f"{_ROOT}.{module}"))
+    while waiting:
+        found.add(path := waiting.pop())
+        waiting |= _read(path)[1] - found
+    return found
+
+
+@cache
+def _versions(packages: tuple[str, ...]) -> str:
+    return json.dumps(provenance.versions(packages))
+
+
+@cache
+def of_script(script: str, methods: tuple[str, ...] = (), modules: tuple[str, ...] = ()) -> str:
+    """The code of a script for the named `methods`, and the versions of what it computes with.
+
+    `modules` are any others that it loads by name. Titles and colours count only if it presents results.
+    """
+    records, packages = [METHODS[name] for name in methods], [*provenance.NUMERICAL_PACKAGES]
+    if _PACKAGE / "methods" / "stages.py" in code_files(script):
+        modules += tuple(f"methods.{each.function.partition(':')[0]}" for each in records)
+    files = code_files(script, modules)
+    about = [repr((each.stage, each.function, each.needs.value)) for each in records]
+    if _PACKAGE / "presentation" / "__init__.py" in files:
+        about += [repr((name, each.title, each.colour)) for name, each in METHODS.items()]
+        packages.append("matplotlib")
+    return _digest([_versions(tuple(packages)), *about, *sorted(_read(path)[0] for path in files)])
+
+
+def of_library() -> str:
+    """The whole library but for its presentation, for the record of how a run was made."""
     paths = (path for path in _PACKAGE.rglob("*.py") if path.parent.name != "presentation")
-    return _code(paths, provenance.NUMERICAL_PACKAGES)
-
-
-@cache
-def presentation_code() -> str:
-    return _code((_PACKAGE / "presentation").glob("*.py"), ("matplotlib",))
+    functions = (each.function for each in METHODS.values())
+    return _digest(
+        [
+            _versions(provenance.NUMERICAL_PACKAGES),
+            *functions,
+            *sorted(_read(path)[0] for path in paths),
+        ]
+    )
 
 
 def of_files(paths: Iterable[Path | str]) -> str:
     """Size and time of each file. Snakemake alone misses a file replaced by an older one."""
     stats = ((path, Path(path).stat()) for path in sorted(paths) if Path(path).is_file())
-    return _digest(f"{path} {stat.st_size} {stat.st_mtime_ns}".encode() for path, stat in stats)
+    return _digest(f"{path} {stat.st_size} {stat.st_mtime_ns}" for path, stat in stats)

@@ -14,12 +14,9 @@ from ..errors import InputError
 from ..formats import files
 from ..process import memory, threads
 
-# Small jobs spend most of their time on imports, so each method loads what it needs.
+# Small jobs spend most of their time on imports, so this loads no settings.
 if TYPE_CHECKING:
     from ..config.base import S
-    from ..config.experiment import Experiment
-    from ..simulation.foregrounds import Foregrounds
-    from ..simulation.model import Simulator
 
 
 class Job:
@@ -28,7 +25,11 @@ class Job:
     def __init__(self, snakemake: Any) -> None:
         self.input, self.output = snakemake.input, snakemake.output
         self.wildcards = snakemake.wildcards
-        self.settings = json.loads(snakemake.params.settings)
+        self.settings = {
+            name: json.loads(text.removeprefix(f"{name}: "))
+            for name, text in snakemake.params.items()
+            if text.startswith(f"{name}: ")  # as `depends_on` writes them
+        }
         self._log = Path(snakemake.log[0])
         threads.limit(snakemake.threads)
         memory.keep_freed()
@@ -60,46 +61,9 @@ class Job:
         return files.read_arrays(self.input[name])
 
     def lazy_arrays(self, name: str) -> Any:
-        """For a large file of which the job needs a part."""
+        """A large input file, of which only the arrays that are asked for are read."""
         return files.open_arrays(self.input[name])
 
     def labelled(self, rows: Iterable[files.Row]) -> list[files.Row]:
         """Rows that each say which sky they are from."""
         return [{**row, "sky": self.settings["label"]} for row in rows]
-
-    @property
-    def experiment(self) -> "Experiment":
-        from ..config.experiment import Experiment
-
-        return self.section(Experiment, "experiment")
-
-    @property
-    def batch(self) -> range:
-        from .run_plan import batch_indices
-
-        return batch_indices(self.wildcards.batch)
-
-    def simulator(self) -> "Simulator":
-        from ..config.cleaning import Cleaning
-        from ..config.observation import Likelihood
-        from ..simulation.monte_carlo import SIMULATORS
-
-        cleaning, (seed, name) = self.section(Cleaning, "cleaning"), self.settings["key"]
-        model, masks = self.arrays("simulation"), self.arrays("masks")
-        kind, engine = SIMULATORS[self.experiment.observing], self.settings.get("engine", "ducc0")
-        fit_r = self.section(Likelihood, "fit_r") if self.settings.get("fit_r") else None
-        return kind(self.experiment, cleaning, model, masks, (seed, name), engine, fit_r)
-
-    def foregrounds(self, nside: int) -> "Foregrounds":
-        """The models of the job's `sky` settings and input."""
-        from ..simulation.skies import configured_sky
-
-        sky = self.settings["sky"]
-        read = {"builtin": files.open_arrays, "pysm": files.read_json}.get(sky["source"])
-        return configured_sky(sky, nside, read(self.input.sky) if read else {})
-
-    def template_nside(self, components: Iterable[str]) -> dict[str, int]:
-        """The resolution of the coarsest template behind each component."""
-        if self.settings["sky"]["source"] == "pysm":
-            return dict(files.read_json(self.input.sky)["template_nside"])
-        return dict.fromkeys(components, self.settings["sky"]["nside"])

@@ -2,60 +2,129 @@
 
 import json
 import os
-from dataclasses import asdict
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 from pydantic_core import to_jsonable_python
 
 from ..config.channel import ChannelSettings
-from ..config.experiment import FAULTS
+from ..config.cleaning import Cleaning
+from ..config.experiment import Experiment
+from ..config.methods import Stage, of_stage
 from ..config.reading import named_files
 from ..config.sky import is_galactic, template_nside
 from . import fingerprints
 from .run_plan import RunPlan
 
-_INSTRUMENT = {"observing", "nside", "lmax", "channels", "fwhm_arcmin", "target_ghz"}
-_SCAN = {"noise_factor", "templates", "fields", "depth_at", "splits", "apodisation_deg"}
-_SCAN |= {*FAULTS, "rotation_deg"}
-# The keys of an experiment that each stage depends on. The number of realisations is in none.
-_STAGE_KEYS = {
-    "foregrounds": _INSTRUMENT | {"fields", "band_shift_rms"},
-    "masks": _INSTRUMENT | {"footprint", "mask", "hits", "depth_at", "apodisation_deg"},
-    "simulate": _INSTRUMENT | {"noise_factor", "lensing_amplitude"},
-    "clean": _INSTRUMENT | _SCAN,
-    "measure": _INSTRUMENT | _SCAN | {"bin_edges", "cross_spectra"},
+# A setting that depends on a job's wildcards.
+OfJob = Callable[[Any], Any]
+# The keys that no rule names. All but the last shape the plan, or are resolved into other keys; the last
+# serves users' maps alone.
+UNNAMED_KEYS = {
+    "preset",
+    "label",
+    "realisations",
+    "methods",
+    "plain_ilc",
+    "noise_sweep",
+    "gnilc_kernel_modes",
 }
 
 
+def _for_job(value: Any, wildcards: Any) -> Any:
+    return to_jsonable_python(value(wildcards) if callable(value) else value)
+
+
+def depends_on(
+    script: str, *, modules: Iterable[str] | OfJob = (), **settings: Any
+) -> dict[str, OfJob]:
+    """A rule's `params`: each of its `settings`, its `script`'s code, and the files that they name.
+
+    A setting may be a function of the wildcards. `modules` are those that the script loads by name.
+    Snakemake compares the values without their names, so each is the text "name: JSON".
+    """
+
+    def code(wildcards: Any) -> dict[str, str]:
+        methods, loaded = (
+            tuple(_for_job(x, wildcards)) for x in (settings.get("methods", ()), modules)
+        )
+        return {script: fingerprints.of_script(script, methods, loaded)}
+
+    def files(wildcards: Any) -> str:
+        values = {name: _for_job(value, wildcards) for name, value in settings.items()}
+        return fingerprints.of_files(named_files(values))
+
+    def param(name: str, value: Any) -> OfJob:
+        return lambda wildcards: f"{name}: {json.dumps(_for_job(value, wildcards))}"
+
+    return {
+        name: param(name, value)
+        for name, value in (settings | {"code": code, "files": files}).items()
+    }
+
+
 class JobSettings:
+    """The settings that rules name. Those of an experiment are functions of the wildcards."""
+
     def __init__(self, plan: RunPlan) -> None:
         self._plan, self.config, self.variants = plan, plan.config, plan.variants
+        self.unassigned = {*Experiment.model_fields, *Cleaning.model_fields} - UNNAMED_KEYS
 
-    def text(self, **sections: Any) -> str:
-        """A job's settings as one text, which also changes with the code and the files they name."""
-        plain = to_jsonable_python(sections)
-        plain |= {"code": fingerprints.science_code()}
-        return json.dumps(plain | {"files": fingerprints.of_files(named_files(plain))})
+    def _keys(self, section: Callable[[Experiment], Any], keys: tuple[str, ...]) -> OfJob:
+        """A key that no rule has named goes to every rule, so that it cannot be ignored in silence."""
+        self.unassigned -= set(keys)
+        return lambda wildcards: section(self.variants[wildcards.experiment].experiment).model_dump(
+            include={*keys, *self.unassigned}
+        )
 
-    def presented(self, **sections: Any) -> str:
-        return self.text(presentation=fingerprints.presentation_code(), **sections)
+    def experiment(self, *keys: str) -> OfJob:
+        """These keys of the job's experiment."""
+        return self._keys(lambda experiment: experiment, keys)
 
-    def stage(self, stage: str, name: str, **more: Any) -> str:
-        """The settings of one stage of an experiment."""
+    def cleaning(self, *keys: str) -> OfJob:
+        """These keys of `cleaning`, as the job's experiment takes them."""
+        return self._keys(lambda experiment: experiment.cleaning_from(self.config.cleaning), keys)
+
+    def methods(self, stage: Stage | None = None) -> OfJob:
+        """The methods of the job's experiment: all, or those of one `stage`."""
+
+        def names(wildcards: Any) -> list[str]:
+            every = self.variants[wildcards.experiment].methods
+            return of_stage(stage, every) if stage else every
+
+        return names
+
+    def seed(self, wildcards: Any) -> tuple[int, str]:
+        """What names an experiment's random streams. The steps of a noise sweep share them."""
+        return self.config.seed, self.variants[wildcards.experiment].base
+
+    def fit_r(self, wildcards: Any) -> Any:
+        """The settings of the joint fit; None if the job's experiment gets none."""
+        return self.config.fit_r if wildcards.experiment in self._plan.fitted else None
+
+    def sweep_columns(self, name: str) -> dict[str, Any]:
+        """The columns that place an experiment's rows in a noise sweep."""
         variant = self.variants[name]
-        # The fields matter to foregrounds only where a file may lack some.
-        unused = {"fields"} if stage == "foregrounds" and not self.config.sky.files else set()
-        keys = _STAGE_KEYS[stage] - unused
-        sections = {"experiment": variant.experiment.model_dump(include=keys)}
-        if stage in ("clean", "measure"):
-            more |= {"cleaning": variant.experiment.cleaning_from(self.config.cleaning)}
-            more |= {"methods": variant.methods}
-            more |= {"key": (self.config.seed, variant.base)}
-        if stage == "measure":
-            fit_r = self.config.fit_r if name in self._plan.fitted else None
-            more |= {"engine": self._plan.engine, "fit_r": fit_r}
-        return self.text(**sections, **more)
+        nominal = self.config.experiments[variant.base].noise_factor
+        return {
+            "base_experiment": variant.base,
+            "noise_factor": variant.experiment.noise_factor / nominal,
+        }
+
+    @property
+    def template_fits(self) -> dict[str, dict[str, Any]]:
+        """By experiment, what the table of thresholds must know of its template fits."""
+        return {
+            name: {
+                "methods": of_stage("fit_templates", self.variants[name].methods),
+                "fields": self.variants[name].experiment.fields,
+                "templates": self.variants[name].experiment.template_names,
+                "batches": len(self._plan.batch_files("fit_templates", name)),
+                "columns": self.sweep_columns(name),
+            }
+            for name in self._plan.with_templates
+        }
 
     @property
     def sky(self) -> dict[str, Any]:
@@ -80,7 +149,9 @@ class JobSettings:
             "cmb_recovery": config.cmb_recovery.frequencies_ghz if config.cmb_recovery else None,
         }
 
-    def fetch(self) -> str:
+    @property
+    def fetch(self) -> dict[str, Any]:
+        """The settings that decide which of PySM's files are needed, and where they are."""
         config = self.config
         local = os.environ.get("PYSM_LOCAL_DATA") if config.sky.source == "pysm" else None
         wanted = filter(None, self.intensity.values())
@@ -95,38 +166,17 @@ class JobSettings:
                 for n in sorted(nsides)[::-1]
             }
             nsides = set(by_files.values())
-        return self.text(
-            sky=config.sky,
-            nsides=sorted(nsides),
-            channels=[] if galactic else channels,
-            local=fingerprints.of_files(Path(local).expanduser().rglob("*")) if local else None,
-        )
+        return {
+            "sky": config.sky,
+            "nsides": sorted(nsides),
+            "channels": [] if galactic else channels,
+            "local": fingerprints.of_files(Path(local).expanduser().rglob("*")) if local else None,
+        }
 
-    def collect(self, name: str) -> str:
-        variant, config = self.variants[name], self.config
-        nominal = config.experiments[variant.base].noise_factor
-        return self.text(
-            methods=variant.methods,
-            fields=variant.experiment.fields,
-            realisations=variant.experiment.realisations,
-            r=config.cosmology.r,
-            scoreboard=config.scoreboard,
-            label=config.sky.label,
-            columns={
-                "base_experiment": variant.base,
-                "noise_factor": variant.experiment.noise_factor / nominal,
-            },
-        )
-
-    def observation(self, name: str) -> str:
-        observation = self.config.observations[name]
-        # An observation's own engine comes first. Its other methods do not matter to this one.
+    def observation(self, wildcards: Any) -> dict[str, Any]:
+        """The job's observation file, less its other methods."""
+        observation = self.config.observations[wildcards.observation]
         engine = self.config.engine if observation.engine == "auto" else observation.engine
         dumped = observation.model_dump(exclude={"methods"}) | {"engine": engine}
         # A default that was written out would count as stated, and `deproject` would then warn.
-        dumped["cleaning"] = observation.cleaning.model_dump(exclude_unset=True)
-        return self.presented(observation=dumped)
-
-    def figures(self, group: str) -> str:
-        items = {stem: asdict(item) for stem, item in self._plan.figure_groups[group].items()}
-        return self.presented(items=items, figures=self.config.figures, sky=self.config.sky.label)
+        return dumped | {"cleaning": observation.cleaning.model_dump(exclude_unset=True)}

@@ -23,6 +23,7 @@ from ..errors import InputError
 from ..formats.files import write_text
 from ..process import interrupts
 from . import schedulers
+from .former_rules import REPLACEMENTS
 
 _STATE = Path(".snakemake/needlesift")
 _FULL_LOG = "--full-log"
@@ -79,9 +80,8 @@ def snakemake_arguments(arguments: list[str], overrides_file: str | None = None)
     words: list[str] = []
     for word in arguments:
         flag, _, value = word.partition("=")
-        words += (
-            [flag, value] if value and flag in (*_CONFIG_FLAGS, "--profile", "--config") else [word]
-        )
+        is_pair = value and flag in (*_CONFIG_FLAGS, "--profile", "--config")
+        words += [flag, value] if is_pair else REPLACEMENTS.get(word, [word])  # as in --forcerun
     profiles = bundled() / "workflow" / "profiles"
     targets, configs, rest, flag, taken = [], [], [], "", 0
     for word in words:

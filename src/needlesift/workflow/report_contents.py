@@ -24,6 +24,8 @@ def _sections(plan: RunPlan) -> list[dict[str, Any]]:
     if plan.checked:
         items["tables/findings.csv"] = catalogue.FINDINGS
     items |= figures | {f"tables/{stem}.csv": item for stem, item in plan.tables.items()}
+    if plan.thresholded:
+        items["tables/thresholds.csv"] = catalogue.THRESHOLDS
     if plan.scored:
         items["tables/scoreboard.csv"] = catalogue.SCOREBOARD
     sections = [

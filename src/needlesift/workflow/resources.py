@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 from ..config.experiment import Experiment
+from ..config.methods import Stage, of_stage
 from ..config.sky import template_nside
-from .run_plan import RunPlan, batch_indices
+from .batches import batch_indices
+from .run_plan import RunPlan
 
 # One map at nside 512 takes 25 MB, and its transform a fifth of a second on one core.
 _MAP_MB, _TRANSFORM_S = 25, 0.2
@@ -22,7 +24,7 @@ class Need:
 
 
 def for_maps(nside: int, *, maps: float, transforms: float) -> Need:
-    """A job that holds so many maps at once, and does so many transforms."""
+    """The need of a job that holds so many maps at once, and does so many transforms."""
     size = nside / 512
     return Need(
         threads=max(1, min(8, nside // 512)),
@@ -32,7 +34,7 @@ def for_maps(nside: int, *, maps: float, transforms: float) -> Need:
 
 
 def for_batch(experiment: Experiment, methods: int, realisations: int) -> Need:
-    """Memory does not grow with the realisations, as they are handled one at a time."""
+    """One step's need on a batch. Memory does not grow with the realisations, which take turns."""
     channels = len(experiment.channels)
     each = len(experiment.fields) * (4 * channels + 12 * methods)
     maps = 30 + 12 * channels
@@ -49,14 +51,27 @@ class Needs:
     def __init__(self, plan: RunPlan) -> None:
         self.config, self.variants = plan.config, plan.variants
 
-    def batch(self, wildcards: Any) -> Need:
-        variant = self.variants[wildcards.experiment]
-        return for_batch(
-            variant.experiment, len(variant.methods), len(batch_indices(wildcards.batch))
-        )
+    def batch(self, stage: Stage | Literal["all"] | None = None) -> Callable[[Any], Need]:
+        """The need of a step on a batch, which runs the methods of one `stage`, all of them or none."""
+
+        def need(wildcards: Any) -> Need:
+            variant, count = (
+                self.variants[wildcards.experiment],
+                len(batch_indices(wildcards.batch)),
+            )
+            names = (
+                variant.methods
+                if stage == "all"
+                else of_stage(stage, variant.methods)
+                if stage
+                else []
+            )
+            return for_batch(variant.experiment, len(names), count)
+
+        return need
 
     def experiment(self, wildcards: Any) -> Need:
-        """For the jobs that transform each channel's I, Q and U."""
+        """The need of the jobs that transform each channel's I, Q and U."""
         variant = self.variants[wildcards.experiment]
         channels = len(variant.experiment.channels)
         transforms = 40 * (channels + len(variant.methods))

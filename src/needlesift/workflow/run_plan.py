@@ -1,16 +1,10 @@
 """A validated config as the rules see it: experiments, batches and paths."""
 
-from collections.abc import Iterable
-
+from ..config.methods import Needs, any_needs, of_stage
 from ..config.run import Config, resolve_engine
 from ..config.variants import variants_of
 from ..presentation import catalogue
-
-
-def batch_indices(name: str) -> range:
-    """The realisations of a batch that `RunPlan.batches` has named."""
-    first, last = map(int, name.split("-"))
-    return range(first, last + 1)
+from .batches import batch_names
 
 
 class RunPlan:
@@ -31,19 +25,22 @@ class RunPlan:
         self.tables = catalogue.tables(config)
         self.fitted = [n for n, v in self.variants.items() if config.fits_jointly(v.experiment)]
         self.scored = [name for name, v in self.variants.items() if "B" in v.experiment.fields]
+        self.with_templates = [
+            n for n, v in self.variants.items() if of_stage("fit_templates", v.methods)
+        ]
+        self.thresholded = [
+            n for n, v in self.variants.items() if any_needs(Needs.THRESHOLDS, v.methods)
+        ]
         self.checked = [name for name in self.variants if self._has_findings(name)]
 
     def _has_findings(self, name: str) -> bool:
         """Whether an experiment's realisations are checked, as maps or by the joint fit."""
         return name in self.fitted or self.variants[name].experiment.observing == "maps"
 
-    def batches(self, name: str) -> list[str]:
-        """Names such as 0-24. A higher count leaves the whole batches as they are."""
-        count, size = self.variants[name].experiment.realisations, self.config.batch_size
-        return [f"{first}-{min(first + size, count) - 1}" for first in range(0, count, size)]
-
-    def batch_files(self, kind: str, names: Iterable[str]) -> list[str]:
-        return [f"{self.root}/work/{n}/{kind}/{b}.npz" for n in names for b in self.batches(n)]
+    def batch_files(self, rule: str, name: str) -> list[str]:
+        """What one of the rules on batches writes for an experiment."""
+        batches = batch_names(self.variants[name].experiment.realisations, self.config.batch_size)
+        return [f"{self.root}/work/{name}/{rule}/{batch}.npz" for batch in batches]
 
     @property
     def sky_file(self) -> str:

@@ -1,5 +1,6 @@
 """The short names by which users ask for results."""
 
+from ..config.methods import stages_of
 from .run_plan import RunPlan
 
 
@@ -14,6 +15,8 @@ def targets(plan: RunPlan) -> dict[str, list[str]]:
         item.target: [f"{root}/tables/{stem}.{ending}" for ending in ("csv", "tex")]
         for stem, item in plan.tables.items()
     }
+    if plan.with_templates:
+        tables["thresholds"] = [f"{root}/tables/thresholds.csv"]
     if plan.scored:
         tables["scoreboard"] = [f"{root}/tables/scoreboard.csv"]
     if plan.fitted:
@@ -25,7 +28,13 @@ def targets(plan: RunPlan) -> dict[str, list[str]]:
         + [f"{root}/work/{name}/foregrounds.npz" for name in bases],
         "masks": [f"{root}/work/{name}/masks.npz" for name in bases],
         "simulations": [f"{root}/work/{name}/simulation.npz" for name in plan.variants],
-        "cleaning": plan.batch_files("solutions", plan.variants),
+        "cleaning": [
+            path
+            for name, variant in plan.variants.items()
+            for stage in stages_of(variant.methods)
+            for path in plan.batch_files(stage, name)
+        ],
+        "templates": [f"{root}/templates/{name}" for name in bases if name in plan.with_templates],
         "spectra": [f"{root}/spectra/{name}.csv" for name in plan.variants],
         "figures": [path for paths in figures.values() for path in paths],
         "tables": [path for paths in tables.values() for path in paths],

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from ..api.cleaned import Cleaned
 from ..checks.null_test import failures
 from ..observations.plan import Plan
-from .cleaned import Cleaned
 from .fit_summary import fit_lines
 
 

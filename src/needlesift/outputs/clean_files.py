@@ -7,7 +7,10 @@ from typing import Any
 import numpy as np
 
 from .. import provenance
+from ..analysis.channel_fit import ChannelFit
 from ..analysis.sequence import read_maps
+from ..api.cleaned import Cleaned
+from ..api.foreground_maps import ForegroundMaps
 from ..arrays import Array
 from ..checks.null_test import NullTest
 from ..config.components import KEPT
@@ -19,13 +22,11 @@ from ..formats.healpix_output import beam_card, stokes_columns, write_maps
 from ..formats.sacc_files import BBPOWER_FILES, MapSpectrum, write_channels, write_spectra
 from ..observations.plan import Plan
 from ..observations.prepare import Setup
+from .car_map import write_on_grid
+from .clean_figures import CAPTIONS, draw_result
 from .clean_report import clean_report
-from .cleaned import Cleaned
-from .fit_outputs import FIT_FILES, write_fit, write_records
-from .foreground_maps import ForegroundMaps
-from .pictures import CAPTIONS, draw_result
-from .solution import write_on_grid
-from .summary import summary_of
+from .clean_summary import summary_of
+from .fit_files import FIT_FILES, write_fit, write_records
 
 FILE_NAMES = (
     *(f"{stem}{grid}.fits" for stem in ("cmb", "compton_y", "component") for grid in ("", "_car")),
@@ -145,7 +146,7 @@ def _write_for_other_codes(result: Cleaned, observation: ObservationFile, folder
 
 
 def _write_map(result: Cleaned, plan: Plan, path: Path, cards: dict[str, Any]) -> list[float]:
-    """Returns the rms of each Stokes map."""
+    """Write the cleaned map as FITS, and return the rms of each Stokes map."""
     maps = np.atleast_2d(result.solution.compact_maps(result.alms))
     columns = stokes_columns(plan.stokes, maps)
     write_maps(path, columns, unit=result.unit, frame=plan.frame, cards=cards)
@@ -160,12 +161,12 @@ def write_result(
     progress: Callable[[str], None],
 ) -> str:
     """Clean with one method, write everything into `folder`, and return the summary."""
-    sky = read_maps(plan, progress, for_spectra=True).fit([method])
-    result, setup = Cleaned(sky, method), sky.pipeline.setup
-    assert setup is not None
+    pipeline, sky = read_maps(plan, [method], progress, for_spectra=True)
+    fit, setup = ChannelFit(pipeline, sky), pipeline.setup
+    result = Cleaned(fit, method, progress)
     # The spectra come before the maps, which would add to their peak of memory.
     rows = _spectra_rows(result, bool(plan.settings.pixel_window))
-    sky.pipeline.free()
+    pipeline.free()
     cards = {
         "METHOD": method,
         "LMAX": plan.lmax,
@@ -213,10 +214,10 @@ def write_result(
     if plan.settings.fit_r:
         joint = result.r.foregrounds != "none"
         heading, fit_of = (
-            (f"{label}: joint fit of all channels", sky.joint_fit) if joint else (title, None)
+            (f"{label}: joint fit of all channels", fit.fits.joint_fit) if joint else (title, None)
         )
         drawn = write_fit(result.r, fit_of, folder, heading, observation.figures, warnings)
-    of_maps = draw_result(result, sky, plan, label, folder, observation.figures)
+    of_maps = draw_result(result, pipeline, sky, plan, label, folder, observation.figures)
     files.write_text(
         folder / "report.html", clean_report(title, result, setup, drawn, of_maps, folder)
     )

@@ -20,14 +20,14 @@ from ..observations.sources import FIELDS
 from ..sphere import harmonics, pixels
 from ..sphere.car import CarGrid
 from ..sphere.needlets import Band, Needlets
-from .solution import FittedSolution
+from .linear_solution import LinearSolution
 
 FILE_NAME = "solution.npz"
 _FORMAT, _FORMAT_VERSION = "needlesift solution", 2
 
 
 class _Damaged(Exception):
-    """With what is wrong."""
+    """A file that opens but cannot be right. The message says what is wrong."""
 
 
 def _checksum(arrays: Mapping[str, Array]) -> int:
@@ -37,7 +37,7 @@ def _checksum(arrays: Mapping[str, Array]) -> int:
     return total
 
 
-def save_solution(fitted: FittedSolution, path: PathLike) -> None:
+def write_solution(fitted: LinearSolution, path: PathLike) -> None:
     coverage, resolution = fitted.reduction.coverage, fitted.resolution
     needlets, taper = next(iter(fitted.by_field.values())).needlets, coverage.divisor
     arrays = {"reach": fitted.reach, "mask": coverage.kept}
@@ -70,7 +70,7 @@ def save_solution(fitted: FittedSolution, path: PathLike) -> None:
 
 
 def _shapes(header: dict, arrays: Mapping[str, Array]) -> dict[str, tuple[int, ...]]:
-    """That of each array which may be there, by name."""
+    """The shape of each array that may be there, by name."""
     channels, scales = len(header["frequencies_ghz"]), len(header["scales"])
     fields, ells = FIELDS[header["stokes"]], arrays["beams"].shape[-1]
     shapes: dict[str, tuple[int, ...]] = {"mask": (12 * pixels.nside_of(arrays["mask"]) ** 2,)}
@@ -104,7 +104,7 @@ def _check(header: dict, arrays: Mapping[str, Array]) -> None:
         raise _Damaged("its arrays have changed since it was written")
 
 
-def _from_arrays(header: dict, arrays: Mapping[str, Array]) -> FittedSolution:
+def _from_arrays(header: dict, arrays: Mapping[str, Array]) -> LinearSolution:
     resolution = Resolution(
         header["fields"],
         arrays["beams"],
@@ -121,28 +121,25 @@ def _from_arrays(header: dict, arrays: Mapping[str, Array]) -> FittedSolution:
     taper_grid = CarGrid(**header["taper_grid"]) if header.get("taper_grid") else None
     taper = Taper(arrays["taper"], taper_grid) if "taper" in arrays else None
     coverage = Coverage(arrays["mask"], taper, unturned=grids)
-    return FittedSolution(
+    return LinearSolution(
         header["method"],
         header["frequencies_ghz"],
         header["nside"],
         resolution,
         Reduction(header["stokes"], header["frame"], coverage, resolution.pixel_window),
         arrays["reach"],
-        {field: Solution.from_arrays(needlets, arrays, field) for field in resolution.fields},
+        {
+            field: Solution.from_arrays(arrays, field, needlets=needlets)
+            for field in resolution.fields
+        },
         header["unit"],
         arrays.get("turns_deg"),  # format 1 has neither, and is otherwise the same
         arrays.get("leakage"),
     )
 
 
-def load_solution(path: PathLike) -> FittedSolution:
-    """Open a stored solution, to `apply` it to other maps.
-
-    Parameters
-    ----------
-    path
-        A file that a result's `save` wrote, or a folder that `needlesift clean` wrote.
-    """
+def read_solution(path: PathLike) -> LinearSolution:
+    """The solution in a file of any released format, or in a folder that holds one."""
     path = Path(path).expanduser()
     path = path / FILE_NAME if path.is_dir() else path
     remedy = "Run 'needlesift clean', or a result's save(), to write one."

@@ -6,11 +6,11 @@ from pathlib import Path
 from .. import provenance
 from ..config.run import Config
 from ..findings import count_warnings
+from ..forecasting.experiments import forecasts_of
 from ..forecasting.forecast import Forecast, Outcome
 from ..forecasting.tolerances import FAULTS
 from ..formats import files
 from ..presentation import forecast_tables
-from .forecasts import forecasts_of
 
 _TABLES = ("forecast", "channels", "delensing", "tolerances")
 FORECAST_FILES = (

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..api.cleaned import Cleaned
 from ..checks.null_test import failures
 from ..config.methods import METHODS
 from ..formats.files import read_json
@@ -15,7 +16,6 @@ from ..presentation.null_figure import TEST_TITLES
 from ..presentation.numbers import with_error
 from ..presentation.page import Section, folded, page, paragraph
 from ..presentation.tables import Row, Table
-from .cleaned import Cleaned
 
 _SEPARATED = {"cmb": "The CMB", "tsz": "The Compton y signal"}
 _STOKES = {"I": "I", "QU": "Q and U", "IQU": "I, Q and U"}

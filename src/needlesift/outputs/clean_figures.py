@@ -4,15 +4,16 @@ from pathlib import Path
 
 import numpy as np
 
+from ..analysis.calibration import CalibratedSky
 from ..analysis.pipeline import Pipeline
-from ..analysis.sequence import SkyAnalysis
+from ..api.cleaned import Cleaned
 from ..arrays import Array
 from ..config.figures import Figures
 from ..config.methods import METHODS
 from ..config.observation import TensorFit
 from ..findings import travelling
-from ..observations.observation import Survey
 from ..observations.plan import Plan
+from ..observations.survey import Survey
 from ..presentation import map_figures, style
 from ..presentation.cleaned_spectra import Model, cleaned_spectra
 from ..presentation.input_figure import beams_and_bands
@@ -21,7 +22,6 @@ from ..presentation.numbers import with_error
 from ..sphere.harmonics import filtered, gaussian_beam, stokes_maps
 from ..sphere.pixels import regrade_mask
 from ..sphere.projection import Patch, finest_shown
-from .cleaned import Cleaned
 
 # In arcminutes, over nside. It has fallen to 1% at ℓ = 2·nside.
 _PICTURE_BEAM = 12_000
@@ -73,7 +73,7 @@ def _models(result: Cleaned, pipeline: Pipeline, fit_r: TensorFit | None) -> dic
 
 
 def _dropping_masks(result: Cleaned, survey: Survey) -> dict[str, tuple[Array, Array]]:
-    """Those that differ from the sky mask, each with that on its pixels."""
+    """By title, the masks per scale that drop coefficients, each with the sky mask on its pixels."""
     return {
         rf"{field}, $\ell$ = {low}–{high}": (used, inside)
         for field, each in result.scale_masks.items()
@@ -83,10 +83,16 @@ def _dropping_masks(result: Cleaned, survey: Survey) -> dict[str, tuple[Array, A
 
 
 def draw_result(
-    result: Cleaned, sky: SkyAnalysis, plan: Plan, label: str, folder: Path, settings: Figures
+    result: Cleaned,
+    pipeline: Pipeline,
+    sky: CalibratedSky,
+    plan: Plan,
+    label: str,
+    folder: Path,
+    settings: Figures,
 ) -> dict[str, tuple[str, str]]:
     """Write each figure as PNG and PDF, and return the titles and captions of those for the report."""
-    labels, survey = plan.labels, sky.pipeline.survey
+    labels, survey = plan.labels, pipeline.survey
     weight = np.abs(list(result.weights.values())).mean(axis=(0, 1))
     shown = int(np.argmax(weight)) if plan.target is None else plan.target
     patch, dropping = Patch.around(survey.mask), _dropping_masks(result, survey)
@@ -109,7 +115,7 @@ def draw_result(
         "spectra": lambda: cleaned_spectra(
             result.spectra,
             result.method,
-            _models(result, sky.pipeline, plan.settings.fit_r),
+            _models(result, pipeline, plan.settings.fit_r),
             result.residual,
         ),
         "channels": lambda: beams_and_bands(responses, plan.fields[-1], plan.lmax),

@@ -1,0 +1,1 @@
+"""The files, figures and text that the commands write."""

@@ -1,0 +1,24 @@
+"""A job that makes maps from the models of the foregrounds."""
+
+from collections.abc import Iterable
+
+from ..formats import files
+from ..simulation.foregrounds import Foregrounds
+from ..simulation.skies import configured_sky
+from .job import Job
+
+
+class SkyJob(Job):
+    """Its settings and its input both have a `sky`."""
+
+    def foregrounds(self, nside: int) -> Foregrounds:
+        """The models of the foregrounds, at one resolution."""
+        sky = self.settings["sky"]
+        read = {"builtin": files.open_arrays, "pysm": files.read_json}.get(sky["source"])
+        return configured_sky(sky, nside, read(self.input.sky) if read else {})
+
+    def template_nside(self, components: Iterable[str]) -> dict[str, int]:
+        """The resolution of the coarsest template behind each component."""
+        if self.settings["sky"]["source"] == "pysm":
+            return dict(files.read_json(self.input.sky)["template_nside"])
+        return dict.fromkeys(components, self.settings["sky"]["nside"])
