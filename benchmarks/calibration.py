@@ -27,8 +27,9 @@ from needlesift.simulation.cut_sky import MapSimulator
 from needlesift.simulation.cuts import experiment_masks
 from needlesift.simulation.download import locate
 from needlesift.simulation.foregrounds import Foregrounds, skip_compilation
+from needlesift.simulation.in_process import cleaned_realisations
 from needlesift.simulation.model import sky_model
-from needlesift.simulation.monte_carlo import clean_batch, measure_batch
+from needlesift.simulation.monte_carlo import measure_batch
 from needlesift.simulation.statistics import join_batches, null_test_arrays, summarise_findings
 from needlesift.simulation.tensor_ratio import summarise_fits
 
@@ -64,9 +65,7 @@ def realisations(case: str, hits: str, seed: int, indices: range) -> dict[str, A
     simulator = MapSimulator(
         experiment, config.cleaning, model, masks, (seed, "simons"), fit_r=config.fit_r
     )
-    return measure_batch(
-        simulator, dict(clean_batch(simulator, METHODS, indices)), METHODS, indices
-    )
+    return measure_batch(simulator, cleaned_realisations(simulator, METHODS, indices))
 
 
 def report(case: str, stored: Mapping[str, Array], perfect: Array | None) -> None:

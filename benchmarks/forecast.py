@@ -7,6 +7,7 @@ import argparse
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +16,19 @@ from common import run_needlesift
 from instruments import GALAXY_SEED, INSTRUMENTS, SEED
 
 import needlesift
-from needlesift.analysis.sequence import SkyAnalysis
+from needlesift.analysis.calibration import calibrate
+from needlesift.analysis.channel_fit import ChannelFit
 from needlesift.arrays import Array
 from needlesift.config.run import load_config
 from needlesift.emission.cmb import theory_spectra
 from needlesift.forecasting.skies import sky_alms
+from needlesift.observations.observation import Observation
 from needlesift.process import threads
 from needlesift.simulation.cuts import experiment_masks
+from needlesift.simulation.in_process import channel_fits
 from needlesift.simulation.model import sky_model
+from needlesift.simulation.pipelines import pipeline_of
+from needlesift.simulation.simulator import Simulator
 from needlesift.simulation.simulators import SIMULATORS
 
 SHIPPED = ("simons_maps", "litebird", "planck", "swipe", "mine")
@@ -51,10 +57,16 @@ def fitted(instrument: str, source: str, count: int, **faults: float) -> Array:
         (SEED, name),
         fit_r=config.fit_r,
     )
-    skies = (simulator.analysis(index) for index in range(count))
+    fits = channel_fits(simulator, range(count))
     if faults:  # the tolerances are for what calibration leaves, so it gets B alone
-        skies = (SkyAnalysis(sky.pipeline, {"B": sky.observations["B"]}) for sky in skies)
-    return np.array([(r.best, r.sigma) for sky in skies if (r := sky.fit([]).r)]).T
+        pipeline = pipeline_of(simulator)
+        seen = (partial(_b_alone, simulator, index) for index in range(count))
+        fits = (ChannelFit(pipeline, calibrate(pipeline, observe)) for observe in seen)
+    return np.array([(r.best, r.sigma) for fit in fits if (r := fit.r)]).T
+
+
+def _b_alone(simulator: Simulator, index: int, leakage: Array | None) -> dict[str, Observation]:
+    return {"B": simulator.observe(index, leakage)["B"]}
 
 
 def compare(instrument: str, source: str, count: int) -> str:

@@ -6,8 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from needlesift.analysis.sequence import SkyAnalysis
+from needlesift.analysis.calibration import CalibratedSky, Calibration
+from needlesift.analysis.channel_fit import ChannelFit
 from needlesift.arrays import Array
+from needlesift.calibration.angles import Angles
 from needlesift.calibration.gains import stated_gains
 from needlesift.config.run import Config, load_config
 from needlesift.emission.cmb import theory_spectra
@@ -20,6 +22,7 @@ from needlesift.simulation.download import locate
 from needlesift.simulation.foregrounds import Foregrounds, skip_compilation
 from needlesift.simulation.galaxy import galaxy_templates
 from needlesift.simulation.model import sky_model
+from needlesift.simulation.pipelines import pipeline_of
 from needlesift.simulation.simulators import SIMULATORS
 from needlesift.sphere import harmonics
 
@@ -72,7 +75,7 @@ def config_of(instrument: str) -> Config:
     return load_config([Path(__file__).parents[1] / f"config/{INSTRUMENTS[instrument][0]}.yaml"])
 
 
-def analyses(instrument: str, sky: str, indices: range) -> Iterator[SkyAnalysis]:
+def analyses(instrument: str, sky: str, indices: range) -> Iterator[ChannelFit]:
     """Each realisation, ready for the fit of r. No map is cleaned or calibrated."""
     threads.limit(1)
     config, name = config_of(instrument), INSTRUMENTS[instrument][1]
@@ -90,7 +93,7 @@ def analyses(instrument: str, sky: str, indices: range) -> Iterator[SkyAnalysis]
         (SEED, name),
         fit_r=config.fit_r,
     )
+    pipeline, gains = pipeline_of(simulator), stated_gains(simulator.survey, simulator.cleaning)
+    as_stated = Calibration(None, Angles.exact(len(gains.values)), {"B": gains}, [])
     for index in indices:
-        analysis = SkyAnalysis(simulator.pipeline, simulator.observe(index))
-        analysis.gains = {"B": stated_gains(simulator.survey, simulator.cleaning)}
-        yield analysis
+        yield ChannelFit(pipeline, CalibratedSky(simulator.observe(index), as_stated))

@@ -22,7 +22,7 @@ def compare(instrument: str, count: int) -> str:
     with tempfile.TemporaryDirectory() as folder:
         signal, noise, fiducial = (Path(folder, name) for name in CHANNEL_FILES.values())
         for sky in analyses(instrument, "pysm_plain", range(count)):
-            write_channels(Path(folder), sky.channel_bandpowers)
+            write_channels(Path(folder), sky.bandpowers)
             maps, files = sky.r, needlesift.fit_bandpowers(signal, noise=noise, fiducial=fiducial)
             assert maps is not None
             warned = any(each.severity == "warning" for each in files.findings)

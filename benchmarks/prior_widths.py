@@ -46,7 +46,7 @@ def variants(fit: Fit) -> Iterator[tuple[str, Fit]]:
 def measure(sky: str, instrument: str, count: int) -> str:
     usual, others = [], dict[str, list[tuple[float, float]]]()
     for index, analysis in enumerate(analyses(instrument, sky, range(10 * count))):
-        fit = analysis.joint_fit()
+        fit = analysis.fits.joint_fit()
         usual.append((fit.r.value - config_of(instrument).cosmology.r) / fit.r.error)
         # A change is measured on the same sky, so it needs fewer realisations than a bias does.
         for name, other in variants(fit) if index < count else ():

@@ -21,7 +21,14 @@ settings.load_profile("seeded")
 
 def pytest_collection_modifyitems(items):
     """The longest files start first, so that both processes end together."""
-    first = ["test_system", "test_checks", "test_cut_sky", "test_workflow", "test_first_run"]
+    first = [
+        "test_system",
+        "test_checks",
+        "test_faults",
+        "test_rules",
+        "test_errors",
+        "test_workflow",
+    ]
     order = {name: place for place, name in enumerate(first)}
     items.sort(key=lambda item: order.get(item.path.stem, len(first)))
 
@@ -82,6 +89,13 @@ def quick(once):
         (folder / "console.txt").write_text(workflow(folder, *QUICK, "--cores", "2"))
 
     return once("quick", build)
+
+
+@pytest.fixture
+def copy(quick, tmp_path):
+    """A finished quick run that a test may change."""
+    passing = shutil.ignore_patterns("*.running", ".partial-*")  # of another test's dry run
+    return shutil.copytree(quick, tmp_path / "run", ignore=passing)
 
 
 @pytest.fixture(scope="session")

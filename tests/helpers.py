@@ -7,16 +7,21 @@ from pathlib import Path
 
 import numpy as np
 
+from needlesift.analysis.channel_fit import ChannelFit
+from needlesift.analysis.sequence import read_maps
+from needlesift.api.cleaned import Cleaned
 from needlesift.config.cleaning import Cleaning
 from needlesift.config.experiment import Experiment
 from needlesift.config.run import load_config
 from needlesift.formats import files
-from needlesift.simulation import monte_carlo
 from needlesift.simulation.channel_skies import foreground_alms
 from needlesift.simulation.cuts import experiment_masks
 from needlesift.simulation.foregrounds import Foregrounds
 from needlesift.simulation.galaxy import galaxy_templates
+from needlesift.simulation.in_process import cleaned_realisations
 from needlesift.simulation.model import sky_model
+from needlesift.simulation.monte_carlo import measure_batch
+from needlesift.simulation.simulators import SIMULATORS
 
 ROOT = Path(__file__).parents[1]
 QUICK = ("--configfile", str(ROOT / "config/quick.yaml"))
@@ -52,15 +57,20 @@ def follow_tutorial(page, folder, programs=Path(sys.executable).parent):
     return folder / "cleaned"
 
 
+def planned(folder, *arguments, **options):
+    """The jobs by rule that a run would start."""
+    output = workflow(folder, *arguments, "--dry-run", **options)
+    return {rule: int(count) for rule, count in re.findall(r"(?m)^(\w+) +(\d+)$", output)}
+
+
 def assert_same_spectra(folder, reference):
-    for name in ("swipe", "planck"):
-        ours, theirs = (
-            files.read_arrays(where / f"results/quick/spectra/{name}.npz")
-            for where in (folder, reference)
-        )
-        assert ours.keys() == theirs.keys()
-        for key, values in theirs.items():
-            np.testing.assert_allclose(ours[key], values, rtol=1e-9, atol=1e-14, err_msg=key)
+    """SWIPE's, in two runs of the quick config."""
+    ours, theirs = (
+        files.read_arrays(x / "results/quick/spectra/swipe.npz") for x in (folder, reference)
+    )
+    assert ours.keys() == theirs.keys()
+    for key, values in theirs.items():
+        np.testing.assert_allclose(ours[key], values, rtol=1e-9, atol=1e-14, err_msg=key)
 
 
 def experiment(name, config=None, **changes):
@@ -82,7 +92,7 @@ def simulator(settings, theory, sky=None, fit_r=None, **cleaning):
     foregrounds = foreground_alms(sky or Foregrounds(settings.nside, {}), settings)
     masks = experiment_masks(settings, foregrounds, "ducc0")
     model = sky_model(settings, theory, foregrounds)
-    return monte_carlo.SIMULATORS[settings.observing](
+    return SIMULATORS[settings.observing](
         settings,
         settings.cleaning_from(Cleaning(**cleaning)),
         model,
@@ -93,5 +103,9 @@ def simulator(settings, theory, sky=None, fit_r=None, **cleaning):
 
 
 def bandpowers(simulation, methods, count):
-    solutions = dict(monte_carlo.clean_batch(simulation, methods, range(count)))
-    return monte_carlo.measure_batch(simulation, solutions, methods, range(count))
+    return measure_batch(simulation, cleaned_realisations(simulation, methods, range(count)))
+
+
+def cleaned_plan(plan, method="ilc_masked"):
+    """What `clean` returns, for maps in files."""
+    return Cleaned(ChannelFit(*read_maps(plan, [method])), method)

@@ -3,11 +3,9 @@
 import healpy as hp
 import numpy as np
 import pytest
-from helpers import bandpowers, experiment, galaxy, simulator
+from helpers import bandpowers, cleaned_plan, experiment, galaxy, simulator
 
 from needlesift import Channel, clean
-from needlesift.analysis.sequence import read_maps
-from needlesift.api.cleaned import Cleaned
 from needlesift.emission.cmb import cmb_alm
 from needlesift.observations.from_files import load_observation, plan_observation
 from needlesift.observations.survey import Survey
@@ -57,9 +55,8 @@ def in_single(monkeypatch):
 @pytest.mark.parametrize("method", ["ilc_masked", "ilc_local_thresholded"])
 def test_single_precision_moves_no_bandpower_nor_r(observation, in_single, method):
     def cleaned():
-        sky = read_maps(plan_observation(observation, [method])).fit([method])
-        result = Cleaned(sky, method)
-        return sky.observations["B"].alms.dtype, result.spectra, sky.r, result.maps
+        result = cleaned_plan(plan_observation(observation, [method]), method)
+        return result._sky.observations["B"].alms.dtype, result.spectra, result._fit.r, result.maps
 
     was, spectra, r, _ = cleaned()
     in_single()

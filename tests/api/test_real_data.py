@@ -6,6 +6,7 @@ import pytest
 from astropy.io import fits
 from helpers import follow_tutorial
 
+from needlesift.analysis.channel_fit import ChannelFit
 from needlesift.analysis.sequence import read_maps
 from needlesift.api.cleaned import Cleaned
 from needlesift.cli import main
@@ -28,7 +29,7 @@ def from_smica(data, cleaned):
 def wmap(data):
     observation = load_observation(data / "wmap/observation.yaml")
     plan = plan_observation(observation.model_copy(update={"pixel_window": True}), list(METHODS))
-    return read_maps(plan).fit(list(METHODS))
+    return ChannelFit(*read_maps(plan, list(METHODS)))
 
 
 @pytest.mark.parametrize(("method", "limit"), [("ilc_masked", 9), ("ilc_local", 6.5)])

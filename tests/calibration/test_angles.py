@@ -121,9 +121,15 @@ def test_the_stored_solution_holds_the_calibration_and_is_linear(theory, tmp_pat
 
 def test_what_is_left_of_the_angles_errors_reaches_r(theory):
     """Against refits of spectra to which such errors have added their share of EE."""
-    sky = clean(telescope(theory, 8, nside=32), fit_r={}, cleaning={"gain_uncertainty": 0})._sky
-    fit, spectra, sigmas = sky.joint_fit(), sky.likelihood.spectra, np.array([0, 0, 0.4, 0, 0, 0])
-    angles = replace(sky.angles, total_covariance=np.diag(sigmas**2))
+    channels = clean(
+        telescope(theory, 8, nside=32), fit_r={}, cleaning={"gain_uncertainty": 0}
+    )._fit
+    fit, spectra, sigmas = (
+        channels.fits.joint_fit(),
+        channels.spectra,
+        np.array([0, 0, 0.4, 0, 0, 0]),
+    )
+    angles = replace(channels.sky.calibration.angles, total_covariance=np.diag(sigmas**2))
     windows = spectra.windows
     ee = np.tensordot(windows, angles.ee_spectra(windows.shape[1] - 1), 1)
     turned = spectra.total + 4 * np.outer(*[np.radians(sigmas)] * 2) * ee
@@ -132,8 +138,8 @@ def test_what_is_left_of_the_angles_errors_reaches_r(theory):
     # r moves as δ², whose rms is √3·σ².
     assert angle_error(fit, angles) == pytest.approx(np.sqrt(3) * abs(after - before), rel=0.2)
 
-    sky.angles = replace(angles, total_covariance=25 * angles.total_covariance)
-    assert sky.r.sigma == pytest.approx(
-        np.hypot(fit.r.error, angle_error(fit, sky.angles)), rel=0.05
-    )
-    assert sky.r.sigma > 1.3 * fit.r.error
+    wider = replace(angles, total_covariance=25 * angles.total_covariance)
+    sky = replace(channels.sky, calibration=replace(channels.sky.calibration, angles=wider))
+    r = replace(channels, sky=sky).r
+    assert r.sigma == pytest.approx(np.hypot(fit.r.error, angle_error(fit, wider)), rel=0.05)
+    assert r.sigma > 1.3 * fit.r.error

@@ -10,10 +10,11 @@ from telescope import clean, telescope
 import needlesift
 from needlesift import Channel
 from needlesift.config.cleaning import Cleaning
-from needlesift.config.methods import METHODS
+from needlesift.config.methods import METHODS, of_stage
+from needlesift.simulation.in_process import cleaned_realisations
 from needlesift.sphere import harmonics, pixels
 
-ILCS = [name for name in METHODS if name.startswith("ilc")]
+ILCS = of_stage("ilc", METHODS)
 PLANCK = {"nside": 64, "lmax": 128, "bin_edges": [2, 20, 40, 60, 80, 100, 120], "fields": ["T"]}
 MASK = np.abs(pixels.vectors(64)[:, 2]) > 0.3
 
@@ -40,10 +41,10 @@ def test_with_exact_gains_the_robust_map_is_no_worse_than_the_plain_one(data, th
         simulation = simulator(
             experiment("planck", **PLANCK), theory, pysm_sky(data, 64), robust=robust
         )
-        skies = [simulation.analysis(index).fit(ILCS) for index in range(10)]
+        skies = cleaned_realisations(simulation, ILCS, range(10))
         left = [
-            [sky.cleaned(name).alms["T"] - simulation.cmb(index, "T") for name in ILCS]
-            for index, sky in enumerate(skies)
+            [cleaned[name].alms["T"] - simulation.cmb(index, "T") for name in ILCS]
+            for index, _, cleaned in skies
         ]
         errors.append(
             harmonics.synthesis(np.array(left), 64)[..., simulation.masks["mask"]].std(axis=(0, 2))
@@ -140,7 +141,7 @@ def test_the_gains_errors_cover(theory, name, field):
     )
     pulls = []
     for index in range(20):
-        found = simulation.analysis(index).fit([]).gains[field]
+        found = simulation.calibrated(index).calibration.gains[field]
         steps = np.diff(np.eye(len(found.values)), axis=0)  # what the data can tell
         miss = steps @ (found.values - simulation.faults(index).gains)
         pulls.append(miss / np.sqrt(np.diag(steps @ found.covariance @ steps.T)))

@@ -48,14 +48,17 @@ def test_on_good_data_every_kind_of_test_is_even(theory):
 
 
 @pytest.mark.parametrize("knee_of_b", [10, 30])
-def test_parity_is_that_of_the_calibrated_channels_windowed_anew(theory, knee_of_b):
-    """The angles' fit leaves windowed E and B, which serve only if both have the same filter."""
+def test_parity_is_that_of_the_calibrated_channels(theory, knee_of_b):
+    """Whether or not E and B have the same filter."""
     transfer = 1 - 0.8 * np.exp(-np.arange(129) / np.array([[10], [10], [knee_of_b]]))
     stated = telescope(theory, 4, angles_deg=[3, -2, 1, -4, 0, 5])
-    sky = clean([each | {"transfer": transfer} for each in stated])._sky
-    expected = list(parity_tests(sky.pipeline.coarse_window, sky.observations, sky.angles))
+    result = clean([each | {"transfer": transfer} for each in stated])
+    window, sky = result._fit.pipeline.coarse_window, result._sky
+    expected = list(parity_tests(window, sky.observations, sky.calibration.angles))
     assert len(expected) == 6
-    assert [each.chi2 for each in sky.parity] == pytest.approx([each.chi2 for each in expected])
+    assert [each.chi2 for each in result.null_tests[:6]] == pytest.approx(
+        [x.chi2 for x in expected]
+    )
 
 
 def test_an_angle_that_is_fixed_wrongly_fails_eb(theory):

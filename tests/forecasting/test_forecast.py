@@ -17,6 +17,7 @@ from needlesift.forecasting.skies import sky_alms
 from needlesift.formats import files
 from needlesift.simulation.cuts import experiment_masks
 from needlesift.simulation.faults import Faults
+from needlesift.simulation.in_process import channel_fits
 from needlesift.simulation.model import sky_model
 from needlesift.simulation.simulators import SIMULATORS
 from needlesift.spectra.spectrum import Estimate
@@ -76,7 +77,7 @@ def test_without_foregrounds_the_error_is_that_of_knoxs_formula(theory):
 @pytest.mark.parametrize("changes", [{}, {"observing": "maps", "splits": 2, "mask": {"fsky": 0.6}}])
 def test_the_forecast_is_the_mean_of_realisations(changes, theory):
     simulator, count = simulator_of(load_config((), settings(**changes)), theory), 16
-    fits, found = [simulator.analysis(i).fit([]).r for i in range(count)], forecast(**changes)
+    fits, found = [each.r for each in channel_fits(simulator, range(count))], forecast(**changes)
     assert found.r_sigma == pytest.approx(np.mean([fit.sigma for fit in fits]), rel=0.12)
     bias = np.mean([fit.best for fit in fits]) - found.r_input
     assert abs(found.r_bias - bias) < 3 * found.r_sigma / math.sqrt(count)

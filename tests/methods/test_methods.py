@@ -6,11 +6,12 @@ from helpers import bandpowers, experiment, galaxy, pysm_sky, simulator
 from hypothesis import given
 from hypothesis import strategies as st
 
-from needlesift import InputError, methods
+from needlesift import InputError
+from needlesift.analysis.sequence import solve
 from needlesift.config.cleaning import Cleaning
 from needlesift.config.methods import METHODS
-from needlesift.methods.ilc import minimum_variance
 from needlesift.methods.solution import Solution
+from needlesift.methods.weights import minimum_variance
 from needlesift.observations.observation import Observation
 from needlesift.simulation.foregrounds import Foregrounds
 from needlesift.simulation.galaxy import galaxy_templates
@@ -18,6 +19,10 @@ from needlesift.simulation.statistics import summarise
 from needlesift.sphere import harmonics
 
 SMALL = {"nside": 32, "lmax": 64, "bin_edges": [2, 20, 35, 50, 65]}
+
+
+def fit(method, observation, settings):
+    return solve(observation, [method], settings)[method]
 
 
 @pytest.fixture(scope="module")
@@ -50,14 +55,14 @@ def test_ilc_weights_follow_the_closed_form(seed, channels):
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_keeps_the_cmb_and_removes_foregrounds(planck, method):
     observation = planck.observe(0)["E"]
-    solution = methods.fit(method, observation, planck.cleaning)
+    solution = fit(method, observation, planck.cleaning)
     cmb = planck.cmb(0, "E")
     np.testing.assert_allclose(solution.apply(np.tile(cmb, (7, 1))), cmb, atol=1e-12)
     foregrounds, mask = planck.foregrounds("E"), planck.masks["mask"]
     before, after = harmonics.synthesis(np.array([foregrounds[4], solution.apply(foregrounds)]), 32)
     assert after[mask].var() < 0.05 * before[mask].var()
 
-    stored = Solution.from_arrays(solution.needlets, solution.to_arrays("x"), "x")
+    stored = Solution.from_arrays(solution.to_arrays("x"), "x", needlets=solution.needlets)
     np.testing.assert_array_equal(stored.apply(observation.alms), solution.apply(observation.alms))
     np.testing.assert_array_equal(stored.masks, solution.masks)
 
@@ -67,9 +72,7 @@ def test_every_method_keeps_the_cmb_and_removes_foregrounds(planck, method):
 def test_no_method_depends_on_the_scale_of_the_numbers(planck, method, scale):
     seen = planck.observe(1)["B"]
     scaled = Observation(seen.survey, scale * seen.alms, scale**2 * seen.noise_spectra)
-    first, second = (
-        methods.fit(method, o, planck.cleaning).apply(seen.alms) for o in (seen, scaled)
-    )
+    first, second = (fit(method, o, planck.cleaning).apply(seen.alms) for o in (seen, scaled))
     np.testing.assert_allclose(first, second, atol=1e-8)
 
 
@@ -132,8 +135,8 @@ def test_debiasing_finds_true_amplitudes_under_correlated_noise(theory):
         observation = Observation(survey, seen.alms, seen.noise_spectra)
         for strength, found in fitted.items():
             settings = Cleaning(debias_strength=strength)
-            found.append(methods.fit("template_debiased", observation, settings).weights[-1, 3:])
-    plain = methods.fit("template_needlet", observation, Cleaning()).weights[-1, 3:]
+            found.append(fit("template_debiased", observation, settings).weights[-1, 3:])
+    plain = fit("template_needlet", observation, Cleaning()).weights[-1, 3:]
     np.testing.assert_allclose(fitted[0][-1], plain)
     assert np.abs(np.mean(fitted[1], axis=0) @ mixing).max() < 0.01
     assert np.abs(np.mean(fitted[0], axis=0) @ mixing).max() > 0.05
@@ -148,7 +151,7 @@ def test_constrained_ilc_cancels_the_assumed_spectra(theory):
     channels = experiment("planck").model_dump()["channels"]
     channels = [channel | {"bandwidth_ghz": channel["frequency_ghz"] / 4} for channel in channels]
     simulation = simulator(experiment("planck", **SMALL, channels=channels), theory, sky)
-    solution = methods.fit("ilc_constrained", simulation.observe(0)["B"], simulation.cleaning)
+    solution = fit("ilc_constrained", simulation.observe(0)["B"], simulation.cleaning)
     foregrounds = simulation.foregrounds("B")
     assert np.abs(solution.apply(foregrounds)).max() < 1e-12 * np.abs(foregrounds).max()
 
@@ -156,7 +159,7 @@ def test_constrained_ilc_cancels_the_assumed_spectra(theory):
 def test_moments_cancel_varying_indices(planck):
     def left(*moments):
         settings = Cleaning(deproject=["dust", "synchrotron", *moments])
-        solution = methods.fit("ilc_constrained", planck.observe(0)["B"], settings)
+        solution = fit("ilc_constrained", planck.observe(0)["B"], settings)
         return np.linalg.norm(solution.apply(planck.foregrounds("B")))
 
     assert left("dust_beta", "dust_temperature", "synchrotron_beta") < 0.2 * left()
@@ -165,7 +168,7 @@ def test_moments_cancel_varying_indices(planck):
 def test_constrained_ilc_refuses_a_scale_with_too_few_channels(planck):
     survey = replace(planck.survey, reach=np.array([40] * 5 + [64] * 2))
     with pytest.raises(InputError, match="needs 3 frequencies, but the beams leave 2"):
-        methods.fit("ilc_constrained", Observation(survey, planck.observe(0)["B"].alms), Cleaning())
+        fit("ilc_constrained", Observation(survey, planck.observe(0)["B"].alms), Cleaning())
 
 
 @pytest.mark.parametrize("channels", [[1, 4, 6], range(7)])
@@ -178,7 +181,7 @@ def test_local_ilc_keeps_the_largest_scales(theory, channels):
     cross = np.zeros(2)
     for index in range(60):
         seen = simulation.observe(index)["T"]
-        cleaned = methods.fit("ilc_local", seen, simulation.cleaning).apply(seen.alms)
+        cleaned = fit("ilc_local", seen, simulation.cleaning).apply(seen.alms)
         pair = harmonics.resize(np.array([cleaned, simulation.cmb(index, "T")]), 10)
         maps = harmonics.synthesis(pair, 32)[:, simulation.masks["mask"]]
         cross += maps @ maps[1]
@@ -202,18 +205,14 @@ def test_in_t_the_masked_ilc_is_better_for_sparing_the_largest_scales(theory):
     window, errors = planck.survey.mask, []
     for index in range(8):
         seen, cmb = planck.observe(index)["T"], planck.cmb(index, "T")
-        fits = (
-            methods.fit("ilc_masked", seen, Cleaning(masked_protected_ell=ell)) for ell in (10, 0)
-        )
+        fits = (fit("ilc_masked", seen, Cleaning(masked_protected_ell=ell)) for ell in (10, 0))
         errors.append(
             [harmonics.synthesis(x.apply(seen.alms) - cmb, 32)[window].var() for x in fits]
         )
     spared, plain = np.mean(errors, axis=0)
     assert spared < 0.8 * plain
     unprotected = Cleaning(robust=False, masked_protected_ell=0)
-    paper = (
-        methods.fit("ilc_masked", seen, x).weights for x in (Cleaning(robust=False), unprotected)
-    )
+    paper = (fit("ilc_masked", seen, x).weights for x in (Cleaning(robust=False), unprotected))
     np.testing.assert_array_equal(*paper)
 
 

@@ -6,13 +6,12 @@ import pickle
 import healpy as hp
 import numpy as np
 import pytest
+from helpers import cleaned_plan
 from pixell import curvedsky, enmap
 from skies import draw, dust, pulls
 
 import needlesift
 from needlesift import Channel, InputError
-from needlesift.analysis.sequence import read_maps
-from needlesift.api.cleaned import Cleaned
 from needlesift.api.separation import _planned
 from needlesift.cli import main
 from needlesift.config import memory
@@ -66,7 +65,7 @@ def observation(folder, changes=None, **options):
 
 def from_files(folder, changes=None, **options):
     plan = plan_observation(load_observation(observation(folder, changes, **options)), [])
-    return Cleaned(read_maps(plan).fit(["ilc_masked"]), "ilc_masked")
+    return cleaned_plan(plan)
 
 
 def from_arrays(maps, each=None, **options):
@@ -225,7 +224,7 @@ def test_faults_in_car_pixels_are_seen():
         (maps | {90: 2 * maps[90]}, "noise_understated"),
         ({f: enmap.apod(m, 12) for f, m in maps.items()}, "hidden_taper"),
     ):
-        codes = {each.code for each in from_arrays(faulty)._sky.input_findings}
+        codes = {each.code for each in from_arrays(faulty)._sky.calibration.findings}
         assert codes & {"noise_understated", "hidden_taper"} == {code} - {None}
 
 

@@ -9,10 +9,10 @@ import numpy as np
 import pysm3.units as u
 import pytest
 from astropy.io import fits
+from helpers import cleaned_plan
 
 from needlesift import InputError
-from needlesift.analysis.sequence import read_maps
-from needlesift.api.cleaned import Cleaned
+from needlesift.analysis.inspection import inspect_maps
 from needlesift.cli import main
 from needlesift.emission.bandpass import Bandpass
 from needlesift.emission.units import to_uk_cmb
@@ -67,7 +67,7 @@ class Case:
 
     def clean(self, encoding="utf-8"):
         plan = plan_observation(load_observation(self.save(encoding)), ["ilc_masked"])
-        return Cleaned(read_maps(plan).fit(["ilc_masked"]), "ilc_masked")
+        return cleaned_plan(plan)
 
 
 @pytest.fixture
@@ -367,6 +367,6 @@ def test_channels_take_their_own_column_of_a_shared_hits_file(case):
         channel["hits"] = {"file": "hits.fits", "column": column}
     plan = plan_observation(load_observation(case.save()), [])
     for hits, stored in zip(
-        read_maps(plan).pipeline.setup.coverage.hits, (2 + X, 2 - X, 2 + Z), strict=True
+        inspect_maps(plan)[0].coverage.hits, (2 + X, 2 - X, 2 + Z), strict=True
     ):
         np.testing.assert_allclose(hits, stored / stored.max())

@@ -1,6 +1,6 @@
 """What a user's program can rely on, read off the installed package.
 
-`v1/` holds what it was at commit fa13723, and `v2/` at bfeb365.
+`v1/` holds what it was at commit fa13723, `v2/` at bfeb365, and `v3/` at d987820.
 """
 
 import inspect

@@ -1,8 +1,12 @@
 """The two promises: programs written against a release keep working, and its files keep opening."""
 
+import base64
 import json
+import os
 import pickle
+import re
 import shutil
+import time
 from pathlib import Path
 
 import healpy as hp
@@ -18,10 +22,10 @@ from needlesift.formats import files
 from needlesift.workflow.run_plan import RunPlan
 from needlesift.workflow.targets import targets
 
-V1, V2 = (Path(__file__).with_name(name) for name in ("v1", "v2"))
+V1, V2, V3 = (Path(__file__).with_name(name) for name in ("v1", "v2", "v3"))
 
 
-@pytest.fixture(params=[V1, V2], ids=["fa13723", "bfeb365"])
+@pytest.fixture(params=[V1, V2, V3], ids=["fa13723", "bfeb365", "d987820"])
 def release(request):
     return request.param
 
@@ -103,11 +107,12 @@ def test_the_workflow_writes_the_released_files(released, quick):
     assert_outputs(quick / "results/quick", released["run"])
 
 
-def test_the_papers_experiments_give_their_released_numbers(quick):
-    made, stored = quick / "results/quick", V2 / "results"
+@pytest.mark.parametrize("release", [V2, V3], ids=["bfeb365", "d987820"])
+def test_the_papers_experiments_give_their_released_numbers(quick, release):
+    made, stored = quick / "results/quick", release / "results"
     columns = ("recovered", "foreground_residual", "noise", "scatter")
     assert_same_numbers(made / "spectra/swipe.csv", stored / "swipe.csv", columns, 1e-3)
-    # The stored r is that of a fit which stopped after ten steps, converged or not.
+    # bfeb365's r is that of a fit which stopped after ten steps, converged or not.
     tables = (files.read_csv(folder / "tensor_ratio.csv") for folder in (made / "tables", stored))
     for ours, theirs in zip(*tables, strict=True):
         for column in ("r_mean", "r_sigma"):
@@ -116,7 +121,18 @@ def test_the_papers_experiments_give_their_released_numbers(quick):
             )
 
 
-def test_a_stored_config_gives_its_stored_spectra(tmp_path):
+def test_a_stored_config_gives_its_stored_spectra_in_a_folder_of_d987820(tmp_path):
+    """Snakemake's records there are that commit's. Its files are stand-ins that no job could read."""
+    (tmp_path / ".snakemake/metadata").mkdir(parents=True)
+    records = files.read_json(V3 / "results/snakemake_records.json")
+    for name, record in records.items():
+        path = tmp_path / name / "spectra_sacc.fits" if "/sacc/" in name else tmp_path / name
+        files.write_text(path, "stale")
+        encoded = base64.urlsafe_b64encode(name.encode()).decode()
+        files.write_json(tmp_path / ".snakemake/metadata" / encoded, record)
+    now = time.time()
+    for path in tmp_path.rglob("*"):  # so that no time of a file gives the change away
+        os.utime(path, (now, now))
     workflow(tmp_path, "--configfile", V1 / "null_run.yaml", "spectra")
     columns = ("input", "recovered", "noise", "scatter")
     # CAMB's last digits differ between machines.
@@ -128,14 +144,14 @@ def test_a_stored_config_gives_its_stored_spectra(tmp_path):
 def stored_maps(tmp_path_factory):
     folder = tmp_path_factory.mktemp("stored")
     interface.write_stored_maps(folder)
-    for release in (V1, V2):
+    for release in (V1, V2, V3):
         shutil.copy(release / "observation.yaml", folder / f"{release.name}.yaml")
     return folder
 
 
 @pytest.mark.usefixtures("no_pictures")
 def test_a_stored_observation_gives_its_stored_result(release, released, stored_maps):
-    """Exactly so without the calibration of polarisation, and well within its errors with it."""
+    """Exactly so; but for releases that fitted no angles, only within its errors if those are fitted."""
     out, stored = stored_maps / release.name, release / "results"
     assert main(["clean", f"{out}.yaml", "--out", str(out)]) == 0
     assert_outputs(out, released["clean"])
@@ -145,18 +161,19 @@ def test_a_stored_observation_gives_its_stored_result(release, released, stored_
             ours["error"]
         )
 
-    text, plain = (release / "observation.yaml").read_text(), stored_maps / "plain.yaml"
-    plain.write_text(text.replace("cleaning: {", "cleaning: {angle_uncertainty_deg: 0, "))
-    assert main(["clean", str(plain), "--out", str(out), "--overwrite"]) == 0
+    if release != V3:
+        text, plain = (release / "observation.yaml").read_text(), stored_maps / "plain.yaml"
+        plain.write_text(text.replace("cleaning: {", "cleaning: {angle_uncertainty_deg: 0, "))
+        assert main(["clean", str(plain), "--out", str(out), "--overwrite"]) == 0
     assert_same_numbers(out / "weights.csv", stored / "weights.csv", ["weight"], 1e-6)
     assert_same_numbers(out / "spectra.csv", stored / "spectra.csv", ["recovered"], 1e-6)
 
 
-def test_a_stored_solution_gives_its_stored_map(stored_maps):
-    out = stored_maps / "applied.fits"
-    command = ["apply", str(V2 / "results"), str(stored_maps / "v2.yaml"), "--out", str(out)]
-    assert main(command) == 0
-    pixel, *expected = np.loadtxt(V2 / "results/cmb.txt").T
+@pytest.mark.parametrize("release", [V2, V3], ids=["format 1", "format 2"])
+def test_a_stored_solution_gives_its_stored_map(stored_maps, release, tmp_path):
+    out, observation = tmp_path / "applied.fits", stored_maps / f"{release.name}.yaml"
+    assert main(["apply", str(release / "results"), str(observation), "--out", str(out)]) == 0
+    pixel, *expected = np.loadtxt(release / "results/cmb.txt").T
     np.testing.assert_allclose(hp.read_map(out, field=None)[:, pixel.astype(int)], expected, 1e-6)
 
 
@@ -222,3 +239,67 @@ def test_a_program_for_the_second_release_runs(stored_maps, tmp_path):
     for found in (result.foregrounds, needlesift.foregrounds(channels, lmax=60)):
         assert found.maps.shape == found.thresholded.shape == (2, 3, 12288)
         assert set(found.components) == set("TEB") and isinstance(found.notes, list)
+
+
+@pytest.mark.usefixtures("no_pictures")
+def test_a_program_for_the_third_release_runs(stored_maps, tmp_path):
+    stated = {"unit": "mK", "depth_t_uk_arcmin": 20, "depth_p_uk_arcmin": 20, "angle_deg": 1}
+    channels = [
+        needlesift.Channel(
+            hp.read_map(stored_maps / f"{f}.fits", field=None),
+            frequency_ghz=f,
+            fwhm_arcmin=w,
+            **stated,
+        )
+        for f, w in ((90, 180), (280, 120))
+    ]
+    result = needlesift.clean(channels, lmax=60, fit_r={}, engine="ducc0", progress=lambda _: None)
+    assert result.angles.values.shape == result.angles.errors.shape == (2,)
+    assert result.leakage is None or result.leakage.values.shape == (2, 2)
+    assert (
+        all(t.test and t.dof > 0 and 0 <= t.pte <= 1 for t in result.null_tests)
+        and result.null_tests
+    )
+    assert {(type(f.code), type(f.text)) for f in result.findings} == {(str, str)}
+    assert pickle.loads(pickle.dumps(result)).notes == result.notes
+
+    out, stored = tmp_path / "cleaned", files.read_json(V3 / "interface.json")
+    assert main(["clean", str(stored_maps / "v3.yaml"), "--out", str(out)]) == 0
+    signal, noise, fiducial = (
+        str(out / f"channels{x}_sacc.fits") for x in ("", "_noise", "_fiducial")
+    )
+    flags = ["--noise", noise, "--fiducial", fiducial, "--out", str(tmp_path / "fit")]
+    assert main(["fit", signal, *flags]) == 0
+    assert_outputs(tmp_path / "fit", stored["fit"])
+    for r in (result.r, needlesift.fit_bandpowers(signal, noise=noise, fiducial=fiducial)):
+        assert set(r.models) == {"marginalise", "power_law"} and r.foregrounds == "marginalise"
+        assert (
+            r.dof >= 0 and r.lensing_amplitude > 0 and r.likelihood and r.priors["dust_beta"].origin
+        )
+
+    path = V3 / "configs/my_instrument.yaml"
+    small = ["sky.nside=32", "experiments.mine={nside: 32, lmax: 64}"]
+    assert (
+        main(["forecast", str(path), "--out", str(tmp_path / "forecast"), "--config", *small]) == 0
+    )
+    assert_outputs(tmp_path / "forecast", stored["forecast"])
+    experiments = {"mine": {"nside": 32, "lmax": 64}}
+    found = needlesift.forecast(path, sky={"nside": 32}, experiments=experiments)["mine"]
+    assert (found.name, found.r_input, len(found.channels)) == ("mine", 0.01, 4)
+    assert found.variant(time={95: 2}).r_sigma < found.r_sigma == pytest.approx(0.00522, rel=0.01)
+
+
+def test_settings_for_the_rules_of_earlier_releases_go_on_applying(tmp_path):
+    (tmp_path / "profile").mkdir()
+    (tmp_path / "profile/config.yaml").write_text(
+        "cores: 2\nset-threads: {measure_batch: 2}\n"
+        "set-resources: {clean_batch: {mem_mb: 1234, runtime: 77}, ilc: {mem_mb: 4321}}\n"
+    )
+    arguments = ("fig5", "--profile", "profile", "--dry-run", "--forcerun", "clean_batch")
+    printed = workflow(tmp_path, *arguments)
+    jobs = dict(re.findall(r"(?s)\nrule (\w+):(.*?)\n\n", printed))
+    for rule in ("calibrate", "difference_templates", "threshold_templates", "fit_templates"):
+        assert "mem_mb=1234" in jobs[rule] and "runtime=77" in jobs[rule]
+    assert "mem_mb=4321" in jobs["ilc"] and "runtime=77" in jobs["ilc"]
+    assert "threads: 2" in jobs["master_spectra"] and "mem_mb=1234" not in jobs["master_spectra"]
+    assert "measure_batch now applies to each of: master_spectra." in printed

@@ -1,17 +1,21 @@
 """`observing: maps`: simulations that take the path of users' maps."""
 
 import json
+from functools import partial
 
 import healpy as hp
 import numpy as np
 import pytest
 from helpers import ROOT, bandpowers, experiment, galaxy, simulator, workflow
 
-from needlesift.analysis import stored
+from needlesift.analysis.calibration import CalibratedSky
+from needlesift.analysis.sequence import separate
 from needlesift.cli import main
 from needlesift.config.methods import METHODS
 from needlesift.formats import files
+from needlesift.simulation import stored_channels
 from needlesift.simulation.cuts import experiment_masks
+from needlesift.simulation.monte_carlo import measure_batch
 from needlesift.simulation.statistics import summarise
 from needlesift.sphere import harmonics, pixels
 
@@ -84,9 +88,18 @@ def test_a_realisation_as_fits_gives_the_workflows_bandpowers(tmp_path):
 def test_stored_channels_give_the_bandpowers_of_drawing_them_again(theory, monkeypatch):
     settings = experiment("simons", "simons", angle_rms_deg=1, leakage_rms=0.02, **SMALL)
     simulation = simulator(settings, theory, galaxy(32))
-    with monkeypatch.context() as patch:
-        patch.setattr(simulation, "observe", pytest.fail)
-        read = bandpowers(simulation, ["ilc_masked"], 1)
-    monkeypatch.setattr(stored, "_MOST_OBSERVED_BYTES", 0)
-    for key, values in bandpowers(simulation, ["ilc_masked"], 1).items():
-        np.testing.assert_array_equal(read[key], values, err_msg=key)
+    sky = simulation.calibrated(0)
+    arrays = stored_channels.channel_arrays(sky.observations, 0)
+    read = CalibratedSky(
+        stored_channels.read_channels(simulation.setup, arrays, 0), sky.calibration
+    )
+    drawn = CalibratedSky.again(partial(simulation.observe, 0), sky.calibration)
+    assert sky.calibration.removed_leakage is not None and sky.calibration.angles.turns.any()
+    first, second = (
+        measure_batch(simulation, [(0, x, separate(x, "EB", ["ilc_masked"], simulation.cleaning))])
+        for x in (read, drawn)
+    )
+    for key, values in second.items():
+        np.testing.assert_array_equal(first[key], values, err_msg=key)
+    monkeypatch.setattr(stored_channels, "_MOST_BYTES", 0)
+    assert stored_channels.channel_arrays(sky.observations, 0) == {}

@@ -11,6 +11,7 @@ from needlesift.config.observation import Likelihood
 from needlesift.config.run import load_config
 from needlesift.emission.bandpass import Bandpass
 from needlesift.formats import files
+from needlesift.simulation.in_process import channel_fits
 from needlesift.sphere import harmonics
 from needlesift.workflow.run_plan import RunPlan
 
@@ -23,7 +24,7 @@ def test_on_cut_sky_maps_with_every_fault_r_is_unbiased_and_covers(data, theory)
     settings = experiment("simons", "simons", hits=hits, **SMALL, **FAULTS)
     no_tensors, fit_r = theory | {"BB": theory["lensing"]}, Likelihood()
     simulation = simulator(settings, no_tensors, pysm_sky(data, 32), fit_r, angle_uncertainty_deg=2)
-    fits = [simulation.analysis(index).fit([]).r for index in range(80)]
+    fits = [each.r for each in channel_fits(simulation, range(80))]
     best, low, high = np.transpose([(each.best, each.low, each.high) for each in fits])
     sigma = np.mean(high - low) / 2
 

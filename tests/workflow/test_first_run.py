@@ -31,7 +31,9 @@ def test_a_log_gets_a_few_lines_that_end_with_the_report(quick):
     lines = (quick / "console.txt").read_text().splitlines()
     assert len(lines) <= 80 and lines[-1] == f"Report: {quick}/results/quick/report.html"
     assert any(line.startswith("For Planck, r = ") for line in lines)
-    assert "localrule clean_batch" in "".join(p.read_text() for p in quick.glob(".snakemake/log/*"))
+    assert "localrule fit_templates" in "".join(
+        p.read_text() for p in quick.glob(".snakemake/log/*")
+    )
 
 
 def test_snakemakes_own_output_is_one_flag_away(tmp_path):

@@ -23,9 +23,11 @@ def call(*command, **options):
 
 
 def test_slurm_gives_the_same_spectra(quick, tmp_path):
-    output = call(ROOT / ".ci/slurm.sh", cwd=tmp_path, timeout=600)
-    # Every rule that leaves the login node records a benchmark.
-    assert f"Slurm ran {len(list(tmp_path.rglob('*.tsv')))} jobs" in output
+    output = call(
+        ROOT / ".ci/slurm.sh", "--config", "only=swipe", "batch_size=8", cwd=tmp_path, timeout=600
+    )
+    # Every rule that leaves the login node records a benchmark, and a batch's six are one job.
+    assert f"Slurm ran {len(list(tmp_path.rglob('*.tsv'))) - 5} jobs" in output
     assert_same_spectra(tmp_path, quick)
     assert (tmp_path / "results/quick/report.html").exists()
     assert not Path("/etc/slurm/slurm.conf").exists()

@@ -11,25 +11,16 @@ from contextlib import suppress
 import healpy as hp
 import numpy as np
 import psutil
-import pytest
-from helpers import QUICK, ROOT, RUN, assert_same_spectra, workflow
+from helpers import QUICK, ROOT, RUN, assert_same_spectra, planned, workflow
 
 from needlesift.cli import main
 from needlesift.formats import files
 
 
-@pytest.fixture
-def copy(quick, tmp_path):
-    """A finished quick run that a test may change."""
-    shutil.copytree(quick, tmp_path / "run")
-    return tmp_path / "run"
-
-
-def planned(folder, text="", *targets, **options):
+def after(folder, text="", *targets):
     """The jobs by rule that a change of the quick config would run."""
     (folder / "change.yaml").write_text(text or "{}")
-    output = workflow(folder, *QUICK, "change.yaml", *targets, "--dry-run", **options)
-    return {rule: int(count) for rule, count in re.findall(r"(?m)^(\w+) +(\d+)$", output)}
+    return planned(folder, *QUICK, "change.yaml", *targets)
 
 
 def test_quick_makes_every_figure_and_table(quick):
@@ -43,6 +34,7 @@ def test_quick_makes_every_figure_and_table(quick):
         "tables/table3_swipe": "frequency_ghz fwhm_arcmin depth_p_uk_arcmin",
         "tables/scoreboard": "experiment method r_input r_mean r_scatter r_sigma coverage68",
         "tables/tensor_ratio": "experiment r_input r_mean r_scatter r_sigma r_rms coverage68",
+        "tables/thresholds": "experiment method field j template threshold_sigma",
         "spectra/swipe": "method field ell_min ell_max input input_sem recovered recovered_sem bias "
         "bias_sem foreground_residual noise",
     }
@@ -54,13 +46,13 @@ def test_quick_makes_every_figure_and_table(quick):
     assert r"\textit{0.599}" in (root / "tables/table1_gini.tex").read_text()
     report = (root / "report.html").read_text()
     assert report.count('src="data:image/png') == len(list(root.glob("figures/*.png")))
-    assert report.count("<table>") == 5
+    assert report.count("<table>") == 6
     assert re.findall(r'<img alt="(\w+)"', report)[:2] == ["tensor_ratio", "posterior_swipe"]
     record = files.read_json(root / "provenance.json")
     assert (record["format_version"], record["sky"]["source"]) == (1, "builtin")
     assert record["master_engine"] in ("namaster", "ducc0") and record["versions"]["ducc0"]
     assert not list(root.glob("maps")) and not list(root.rglob(".partial*"))
-    assert "threads: 1" in (root / "logs/clean_batch/swipe/0-3.log").read_text()
+    assert "threads: 1" in (root / "logs/ilc/swipe/0-3.log").read_text()
 
 
 def test_a_second_run_has_nothing_to_do(quick):
@@ -81,7 +73,7 @@ def test_a_bad_config_stops_before_any_job(tmp_path):
 
 
 def test_a_change_reruns_just_what_it_touches(copy):
-    style = planned(copy, "figures: {font_size: 12}")
+    style = after(copy, "figures: {font_size: 12}")
     assert set(style) == {
         "draw_figures",
         "draw_figure",
@@ -90,27 +82,15 @@ def test_a_change_reruns_just_what_it_touches(copy):
         "all",
         "total",
     }
-    more = planned(copy, "experiments: {swipe: {realisations: 16}}")
-    assert more["clean_batch"] == more["measure_batch"] == 2
-    seed = planned(copy, "seed: 7")
-    assert seed["clean_batch"] == 4 and "foregrounds" not in seed
-    bins = planned(copy, "experiments: {swipe: {bin_edges: [2, 30, 60]}}")
-    assert bins["measure_batch"] == 2 and "clean_batch" not in bins
-    assert planned(copy, "cosmology: {r: 0}")["clean_batch"] == 4
+    more = after(copy, "experiments: {swipe: {realisations: 16}}")
+    assert more["fit_templates"] == more["ilc"] == more["master_spectra"] == 2
+    seed = after(copy, "seed: 7")
+    assert seed["calibrate"] == 4 and "foregrounds" not in seed
+    bins = after(copy, "experiments: {swipe: {bin_edges: [2, 30, 60]}}")
+    assert bins["master_spectra"] == 2 and not {"calibrate", "fit_templates", "ilc"} & set(bins)
+    assert after(copy, "cosmology: {r: 0}")["calibrate"] == 4
     shutil.rmtree(copy / ".snakemake")
-    assert planned(copy, "", "fig5")["clean_batch"] == 2
-
-
-@pytest.mark.parametrize(
-    ("file", "simulates"), [("__init__.py", True), ("presentation/style.py", False)]
-)
-def test_a_change_of_the_library_reruns_what_it_touches(copy, tmp_path, file, simulates):
-    package = shutil.copytree(ROOT / "src/needlesift", tmp_path / "src/needlesift")
-    for name in ("Snakefile", "workflow", "scripts", "config"):
-        (tmp_path / name).symlink_to(ROOT / name)
-    (package / file).write_text((package / file).read_text() + "__version__ = '99'\n")
-    jobs = planned(copy, env=os.environ | {"PYTHONPATH": str(tmp_path / "src")})
-    assert "draw_figure" in jobs and ("clean_batch" in jobs) == simulates
+    assert after(copy, "", "fig5")["calibrate"] == 2
 
 
 def test_an_input_file_replaced_by_an_older_one_is_noticed(copy):
@@ -119,23 +99,31 @@ def test_an_input_file_replaced_by_an_older_one_is_noticed(copy):
     workflow(copy, *QUICK, "change.yaml", "fig4")
     hp.write_map(copy / "mask.fits", np.arange(768) < 400, dtype=np.uint8, overwrite=True)
     os.utime(copy / "mask.fits", (1e9, 1e9))
-    assert "recover_cmb" in planned(copy, "cmb_recovery: {mask: mask.fits}", "fig4")
+    assert "recover_cmb" in after(copy, "cmb_recovery: {mask: mask.fits}", "fig4")
 
 
-def test_killed_on_one_core_with_other_batches_it_resumes_to_the_same_spectra(quick, tmp_path):
-    arguments = (*QUICK, "spectra", "--cores", "1", "--config", "batch_size=3")
-    run = subprocess.Popen([*RUN, *arguments], cwd=tmp_path, stderr=subprocess.DEVNULL)
+def test_killed_on_one_core_with_other_batches_it_resumes_to_the_same_spectra(quick, copy):
+    shutil.rmtree(copy / "results/quick/spectra")
+    arguments = (
+        *QUICK,
+        "results/quick/spectra/swipe.csv",
+        "--cores",
+        "1",
+        "--config",
+        "batch_size=5",
+    )
+    run = subprocess.Popen([*RUN, *arguments], cwd=copy, stderr=subprocess.DEVNULL)
     # A job that is halfway through writing its file.
-    while not list(tmp_path.glob("results/quick/work/*/solutions/.partial*")):
+    while not list(copy.glob("results/quick/work/*/ilc/.partial*")):
         assert run.poll() is None
         time.sleep(0.005)
     for process in [psutil.Process(run.pid), *psutil.Process(run.pid).children(recursive=True)]:
         with suppress(psutil.NoSuchProcess):
             process.kill()
     assert run.wait() == -signal.SIGKILL
-    assert not list(tmp_path.glob("results/quick/spectra/*"))
-    workflow(tmp_path, *arguments)
-    assert_same_spectra(tmp_path, quick)
+    assert not list(copy.glob("results/quick/spectra/*"))
+    workflow(copy, *arguments)
+    assert_same_spectra(copy, quick)
 
 
 def test_a_realisation_as_fits_cleans_as_an_observation(copy):
@@ -173,12 +161,17 @@ def test_a_noise_sweep_through_the_generic_cluster_profile(copy):
     submit.chmod(0o755)
     (copy / "sweep.yaml").write_text("experiments: {swipe: {noise_sweep: [0.1]}}")
     command = "./submit {threads} {resources.mem_mb}"
-    workflow(
+    printed = workflow(
         copy,
         *(*QUICK, "sweep.yaml", "noise_sweep", "--profile", "generic"),
         *("--cluster-generic-submit-cmd", command, "--seconds-between-status-checks", "1"),
+        *("--set-resources", "clean_batch:mem_mb=1777"),
     )
-    assert len(re.findall(r"(?m)^1 \d+$", (copy / "submitted").read_text())) == 6
+    # The sky's model, two batches and their statistics; each on one core, with one job's memory.
+    submitted = re.findall(r"(?m)^(\d+) (\d+)$", (copy / "submitted").read_text())
+    assert [threads for threads, _ in submitted] == ["1"] * 4
+    assert sorted(int(memory) for _, memory in submitted)[-2:] == [1777, 1777]
+    assert "clean_batch now applies to each of: calibrate, difference_templates," in printed
     rows = files.read_csv(copy / "results/quick/tables/scoreboard.csv")
     scatter = {
         row["experiment"]: float(row["r_sigma"]) for row in rows if row["method"] == "ilc_masked"

@@ -29,8 +29,8 @@ _COMPARISON = (
 _THRESHOLDING = (
     "Top: each difference template inside the mask, the map that its thresholded needlet coefficients "
     "give, and their difference, which has a colour scale of its own. Bottom: the share of the "
-    "coefficients that each scale keeps, and its threshold from Eq. 3.14 in units of the template's robust "
-    "σ. As in the real-space fit, a scale at which the target shows no template is left out of the map."
+    "coefficients that each scale keeps, and its threshold from Eq. 3.14 in units of the template's "
+    "robust σ. As in the real-space fit, a scale at which the target shows no template is left out."
 )
 # File name, experiment, the pair of methods, the fields shown, and what is compared.
 _PAPER_SPECTRA = (
