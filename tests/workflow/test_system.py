@@ -34,18 +34,24 @@ def test_slurm_gives_the_same_spectra(quick, tmp_path):
     assert not {"slurmd", "slurmctld"} & {process.name() for process in psutil.process_iter()}
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_install_without_namaster_does_the_main_job(quick, tmp_path, source):
-    """The test of the oldest libraries runs an installed workflow to its report."""
-    uv = (sys.executable, "-m", "uv")
-    package = f"git+file://{ROOT}"
-    if source == "wheel":
-        call(*uv, "build", "--wheel", "--out-dir", tmp_path / "dist", ROOT)
-        (package,) = (tmp_path / "dist").glob("*.whl")
-    programs = tmp_path / "env/bin"
+def installed_files(folder):
+    paths = (path for path in folder.rglob("*") if path.is_file() and path.suffix != ".pyc")
+    return {path.relative_to(folder): path.read_bytes() for path in paths}
+
+
+def test_an_install_without_namaster_does_the_main_job(quick, tmp_path):
+    """From a wheel; and git installs the same files. The test of the oldest libraries makes a report."""
+    uv, programs = (sys.executable, "-m", "uv"), tmp_path / "env/bin"
+    call(*uv, "build", "--wheel", "--out-dir", tmp_path / "dist", ROOT)
+    (wheel,) = (tmp_path / "dist").glob("*.whl")
     call(*uv, "venv", "--python", sys.executable, tmp_path / "env")
-    pins = ("--constraint", ROOT / "envs/requirements.txt")
-    call(*uv, "pip", "install", "--python", programs / "python", *pins, package)
+    install = (*uv, "pip", "install", "--python", programs / "python")
+    install += ("--constraint", ROOT / "envs/requirements.txt")
+    call(*install, f"git+file://{ROOT}")
+    (package,) = (tmp_path / "env").glob("lib/*/site-packages/needlesift")
+    from_git = installed_files(package)
+    call(*install, "--reinstall-package", "needlesift", wheel)
+    assert installed_files(package) == from_git and len(from_git) > 300
 
     folder = tmp_path / "my work"
     folder.mkdir()
@@ -60,8 +66,8 @@ def test_an_install_without_namaster_does_the_main_job(quick, tmp_path, source):
     )
     for key, values in theirs.items():
         np.testing.assert_allclose(ours[key], values, rtol=1e-6, atol=1e-10)
-    page = {"wheel": "tutorial-r", "git": "tutorial"}[source]
-    assert (follow_tutorial(page, tmp_path / "tutorial", programs) / "report.html").exists()
+    for page in ("tutorial-r", "tutorial"):
+        assert (follow_tutorial(page, tmp_path / page, programs) / "report.html").exists()
 
 
 def test_the_oldest_allowed_libraries_work(tmp_path):
