@@ -27,14 +27,9 @@ from needlesift.simulation.simulators import SIMULATORS
 from needlesift.sphere import harmonics
 
 # By name, the shipped config and its experiment. All but the last take the paper's shortcut.
-INSTRUMENTS = {
-    "swipe": ("config", "swipe"),
-    "planck": ("config", "planck"),
-    "litebird": ("forecast", "litebird"),
-    "simons": ("forecast", "simons"),
-    "mine": ("my_instrument", "mine"),
-    "simons_maps": ("simons", "simons"),
-}
+INSTRUMENTS = {name: ("config", name) for name in ("swipe", "planck")}
+INSTRUMENTS |= {name: ("forecast", name) for name in ("litebird", "simons")}
+INSTRUMENTS |= {"mine": ("my_instrument", "mine"), "simons_maps": ("simons", "simons")}
 SKIES = ["none", *map("_".join, product(("pysm", "builtin"), ("plain", "rough", "layered")))]
 # Those of the noise and the CMB, and of the built-in Galaxy and every sky's variations. No default was
 # chosen on them.

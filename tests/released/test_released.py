@@ -206,17 +206,17 @@ def test_a_released_program_runs(stored_maps):
     assert list(needlesift.sparsity(maps[90][0])) == [1, 2, 3, 4, 5]
 
 
-def test_a_program_for_the_second_release_runs(stored_maps, tmp_path):
-    stated = {"unit": "mK", "depth_t_uk_arcmin": 20, "depth_p_uk_arcmin": 20, "label": "a"}
-    channels = [
-        needlesift.Channel(
-            hp.read_map(stored_maps / f"{f}.fits", field=None),
-            frequency_ghz=f,
-            fwhm_arcmin=w,
-            **stated,
-        )
+def two_channels(stored_maps, **more):
+    stated = {"unit": "mK", "depth_t_uk_arcmin": 20, "depth_p_uk_arcmin": 20, **more}
+    maps = {f: hp.read_map(stored_maps / f"{f}.fits", field=None) for f in (90, 280)}
+    return [
+        needlesift.Channel(maps[f], frequency_ghz=f, fwhm_arcmin=w, **stated)
         for f, w in ((90, 180), (280, 120))
     ]
+
+
+def test_a_program_for_the_second_release_runs(stored_maps, tmp_path):
+    channels = two_channels(stored_maps, label="a")
     result = needlesift.clean(channels, lmax=60, cross_spectra=True, fit_r={}, engine="ducc0")
     assert list(result.spectra) == ["TT", "EE", "BB", "TE", "TB", "EB"]
     bins = len(result.spectra["EB"].ell)
@@ -243,16 +243,7 @@ def test_a_program_for_the_second_release_runs(stored_maps, tmp_path):
 
 @pytest.mark.usefixtures("no_pictures")
 def test_a_program_for_the_third_release_runs(stored_maps, tmp_path):
-    stated = {"unit": "mK", "depth_t_uk_arcmin": 20, "depth_p_uk_arcmin": 20, "angle_deg": 1}
-    channels = [
-        needlesift.Channel(
-            hp.read_map(stored_maps / f"{f}.fits", field=None),
-            frequency_ghz=f,
-            fwhm_arcmin=w,
-            **stated,
-        )
-        for f, w in ((90, 180), (280, 120))
-    ]
+    channels = two_channels(stored_maps, angle_deg=1)
     result = needlesift.clean(channels, lmax=60, fit_r={}, engine="ducc0", progress=lambda _: None)
     assert result.angles.values.shape == result.angles.errors.shape == (2,)
     assert result.leakage is None or result.leakage.values.shape == (2, 2)

@@ -42,7 +42,8 @@ def installed_files(folder):
 def test_an_install_without_namaster_does_the_main_job(quick, tmp_path):
     """From a wheel; and git installs the same files. The test of the oldest libraries makes a report."""
     uv, programs = (sys.executable, "-m", "uv"), tmp_path / "env/bin"
-    call(*uv, "build", "--wheel", "--out-dir", tmp_path / "dist", ROOT)
+    call("git", "clone", "--quiet", ROOT, tmp_path / "clone")
+    call(*uv, "build", "--wheel", "--out-dir", tmp_path / "dist", tmp_path / "clone")
     (wheel,) = (tmp_path / "dist").glob("*.whl")
     call(*uv, "venv", "--python", sys.executable, tmp_path / "env")
     install = (*uv, "pip", "install", "--python", programs / "python")

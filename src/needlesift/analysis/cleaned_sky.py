@@ -38,7 +38,7 @@ class CleanedSky:
         return {f: each.apply(self.observations[f].alms) for f, each in self.solutions.items()}
 
     def without_common_angle(self, sky: CalibratedSky) -> "CleanedSky":
-        """The same weights on E and B less the angle that all channels share, which r must not see."""
+        """This map of E and B less the angle that all channels share, which r must not see."""
         angle, lmax = sky.calibration.angles.common, self.solutions["B"].needlets.lmax
         turned = without_common_angle(self.observations, angle, lmax)
         return CleanedSky(self.method, self.solutions, {**self.observations, **turned})

@@ -112,7 +112,7 @@ class CoarseWindow:
         return harmonics.filtered(alms, weights.T @ (self.binning > 0)).sum(axis=0)
 
     def ilc_weights(self, covariances: Array) -> Array:
-        """Those that keep the CMB at least variance in each bin, (bins, channels)."""
+        """The weights that keep the CMB at least variance in each bin, (bins, channels)."""
         cmb, weights = np.ones((1, covariances.shape[1])), np.zeros(covariances.shape[:2])
         for row, covariance, used in zip(
             weights, covariances, self.present(covariances), strict=True

@@ -76,7 +76,7 @@ def fit_leakage(
     frame: str | None,
     own_frames: Sequence[str | None],
 ) -> Leakage | None:
-    """From T, E and B in `frame`, for channels whose maps came in `own_frames`.
+    """The leakage that T, E and B in `frame` show, for channels whose maps came in `own_frames`.
 
     None if there are too few modes, or if the channels cannot tell the CMB's I from the Galaxy's.
     """

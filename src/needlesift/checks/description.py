@@ -80,7 +80,7 @@ def check_pixel_window(plan: Plan, top: int) -> Iterator[Finding]:
 
 
 def check_erased(survey: Survey, asked: list[int], kept: list[int]) -> Iterator[Finding]:
-    """For the edges of the bins that were `asked` for, and of those that the filters have left."""
+    """A finding if filters have erased bins. `asked` and `kept` are the edges before and after."""
     if kept != asked:
         yield Finding(
             "erased_multipoles",

@@ -31,13 +31,23 @@ def _add_map_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--needlet-b", type=float, default=2.0, help="needlet width B (default: 2)")
 
 
+def _add_with_example(
+    commands: Any, name: str, summary: str, description: str, example: str
+) -> argparse.ArgumentParser:
+    """A command whose help ends with an example, laid out as it is written."""
+    raw = argparse.RawDescriptionHelpFormatter
+    return commands.add_parser(
+        name, help=summary, description=description, epilog=example, formatter_class=raw
+    )
+
+
 def _add_fit(commands: Any) -> argparse.ArgumentParser:
-    fit = commands.add_parser(
+    fit = _add_with_example(
+        commands,
         "fit",
-        help="fit the tensor-to-scalar ratio r to published bandpowers",
-        description="Fit r and the foregrounds to all channels' BB bandpowers.",
-        epilog=FIT_EXAMPLE,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
+        "fit the tensor-to-scalar ratio r to published bandpowers",
+        "Fit r and the foregrounds to all channels' BB bandpowers.",
+        FIT_EXAMPLE,
     )
     fit.add_argument(
         "file", type=_path, metavar="FILE", help="SACC, a CosmoMC .dataset, or YAML that names one"
@@ -70,13 +80,13 @@ def _add_fit(commands: Any) -> argparse.ArgumentParser:
 
 
 def _add_forecast(commands: Any) -> argparse.ArgumentParser:
-    forecast = commands.add_parser(
+    forecast = _add_with_example(
+        commands,
         "forecast",
-        help="forecast the error on r in seconds, with no simulation",
-        description="Fit each experiment's expected spectra once, for the error on r and its bias. Then "
+        "forecast the error on r in seconds, with no simulation",
+        "Fit each experiment's expected spectra once, for the error on r and its bias. Then "
         "drop each channel, double its time, delens, and find how well it must be calibrated.",
-        epilog=FORECAST_EXAMPLE,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
+        FORECAST_EXAMPLE,
     )
     forecast.add_argument(
         "configs", type=_path, nargs="*", metavar="CONFIG.yaml", help="settings over the defaults"
@@ -130,12 +140,12 @@ def _parser() -> argparse.ArgumentParser:
         description="Show what was read and run the checks on it, without cleaning. The exit status is 1 "
         "if the input is refused, and else 0, also with warnings.",
     )
-    clean = commands.add_parser(
+    clean = _add_with_example(
+        commands,
         "clean",
-        help="clean those maps, measure their spectra, and fit r",
-        description="Separate the CMB from your maps and measure its spectra. With fit_r, also fit r.",
-        epilog=CLEAN_EXAMPLE,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
+        "clean those maps, measure their spectra, and fit r",
+        "Separate the CMB from your maps and measure its spectra. With fit_r, also fit r.",
+        CLEAN_EXAMPLE,
     )
     for command in (check, clean):
         command.add_argument("observation", type=_path, metavar="OBSERVATION.yaml")

@@ -96,7 +96,7 @@ Switched = BeforeValidator(_switch)
 
 
 class TensorFit(Likelihood):
-    """For a user's own data. `simulations` and `seed` do nothing, but stored files may hold them."""
+    """The fit of r to a user's data. `simulations` and `seed` do nothing, but stored files hold them."""
 
     simulations: int = Field(default=200, ge=10, le=100_000)
     seed: int = Field(default=0, ge=0)

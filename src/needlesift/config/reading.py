@@ -38,7 +38,7 @@ def first_bytes(path: PathLike, count: int) -> bytes:
 
 
 def is_fits(path: PathLike) -> bool:
-    """By its first bytes; a gzipped file by its name."""
+    """Whether a file is FITS, by its first bytes; or by its name, if it is gzipped."""
     start = first_bytes(path, 9)
     return start == b"SIMPLE  =" or (start[:2] == b"\x1f\x8b" and ".fit" in Path(path).name.lower())
 
@@ -84,7 +84,7 @@ def read_text(
 
 
 class _PastLimit(Exception):
-    """With the problem and its place."""
+    """A YAML file that passes a limit. Its arguments are the problem and its place."""
 
 
 class _Loader(yaml.SafeLoader):

@@ -75,7 +75,7 @@ class Bandpass:
         return float(np.sqrt(12 * self.shares @ (self.frequencies_ghz - self.centre_ghz) ** 2))
 
     def shifted(self, factor: float) -> "Bandpass":
-        """With every frequency multiplied by `factor`."""
+        """This band with every frequency multiplied by `factor`."""
         return Bandpass(factor * self.frequencies_ghz, self.shares, self.table * [[factor], [1]])
 
     @property

@@ -38,7 +38,7 @@ class Outcome:
 
 
 class Forecast:
-    """Its public attributes are listed in docs/python.md. Variants are fitted when first asked for."""
+    """One experiment's forecast, as docs/python.md lists it. Variants are fitted on first use."""
 
     def __init__(self, name: str, expected: Expected) -> None:
         self.name, self._expected = name, expected

@@ -64,7 +64,7 @@ def chosen_channels(path: str, known: Sequence[str], wanted: Sequence[str] | Non
 
 
 def require_multipoles(ell: Array, source: str) -> Array:
-    """Those of a window, as indices."""
+    """A window's multipoles as indices, if they are valid."""
     whole = (ell == np.round(ell)) & (ell >= 0) & (ell <= MAX_ELL)
     if not whole.all() or len(np.unique(ell)) < len(ell):
         raise InputError(
@@ -74,7 +74,7 @@ def require_multipoles(ell: Array, source: str) -> Array:
 
 
 def chosen_bins(path: str, windows: Array, labels: Sequence[str], ell: tuple[int, int]) -> Array:
-    """Those whose window's mean ℓ lies in a range, lowest first. It is the mean over all spectra."""
+    """The bins whose window's mean ℓ, over all spectra, lies in a range; lowest first."""
     on_d_ell = windows[..., 2:] / dl_factor(windows.shape[-1] - 1)[2:]
     sums = on_d_ell.sum(axis=-1)
     with np.errstate(invalid="ignore", divide="ignore"):

@@ -141,7 +141,7 @@ def _bandpass(keys: DatasetKeys, name: str) -> Bandpass | None:
 
 
 def _stated_channels(keys: DatasetKeys, maps: Mapping[str, str]) -> list[str] | None:
-    """Those of 'maps_use', less its maps of E."""
+    """The channels of 'maps_use', less its maps of E."""
     others = set(keys.words("map_names")) - set(maps.values())
     return [name for name in keys.words("maps_use", "") if name not in others] or None
 

@@ -142,7 +142,7 @@ def in_ghz(values: Array, name: str, heading: str = "") -> list[Array]:
 
 
 def value_columns(table: Numbers, axes: list[int]) -> list[int]:
-    """Those that may hold the curve: not its axis, its errors, a row count or the like."""
+    """The columns that may hold the curve: not its axis, its errors, a row count or the like."""
     found = []
     for i in range(len(table.values)):
         name = table.name(i)

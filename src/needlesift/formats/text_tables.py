@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,8 +22,7 @@ _QUOTED_CELL = re.compile(r'(?<=[,;\t])"[^"]{1,200}"(?=[,;\t\n])')
 _RULE = re.compile(r"[\s|+:,;]*([-=_*]{3,}[\s|+:,;]*)+|sep=.")
 
 
-@dataclass(frozen=True)
-class _Line:
+class _Line(NamedTuple):
     """`values` has NaN for each cell that is no number."""
 
     number: int

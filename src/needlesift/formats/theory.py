@@ -17,7 +17,7 @@ _USUAL_AT_80, _MOST_FACTOR = (0.002, 0.07), 100
 
 
 def _columns(table: Numbers) -> list[int]:
-    """Those of ℓ, the lensing and the tensors: by name, and what no name settles by position."""
+    """The columns of ℓ, the lensing and the tensors: by name, and else by position."""
     axis = [i for i in table.filled if is_multipole(table.name(i))]
     axis = axis or [i for i in table.filled[:1] if not is_bookkeeping(table.name(i))]
     rest = value_columns(table, axis)

@@ -21,13 +21,13 @@ def pair_indices(channels: int) -> tuple[Array, Array]:
 
 
 def as_pairs(matrices: Array) -> Array:
-    """From symmetric (..., channels, channels) to (..., pairs)."""
+    """The distinct pairs, (..., pairs), of symmetric matrices, (..., channels, channels)."""
     first, second = pair_indices(matrices.shape[-1])
     return matrices[..., first, second]
 
 
 def as_matrices(pairs: Array) -> Array:
-    """The inverse of `as_pairs`."""
+    """Symmetric matrices, (..., channels, channels), from their distinct pairs."""
     channels = int(np.sqrt(2 * pairs.shape[-1]))
     (first, second), place = pair_indices(channels), np.empty((channels, channels), int)
     place[first, second] = place[second, first] = np.arange(len(first))
@@ -70,7 +70,7 @@ class Bandpowers:
         return power_law(slope, size - 1) * (np.arange(size) >= 2)
 
     def through_windows(self, c_ell: Array) -> Array:
-        """From spectra (n, ℓ) to bandpowers that broadcast to (n, rows, channels, channels)."""
+        """The bandpowers of n spectra C_ℓ. They broadcast to (n, rows, channels, channels)."""
         size = self.windows.shape[-1]
         binned = (self.windows.reshape(-1, size) @ c_ell[:, :size].T).T
         return as_matrices(binned.reshape(len(c_ell), *self.windows.shape[:2]))
@@ -111,10 +111,10 @@ class Weighting(ABC):
 
     @abstractmethod
     def variances(self, cmb: Array) -> Array:
-        """Those of the `residual` on good data, if this part of the `signal` is CMB."""
+        """The variances of the `residual` on good data, if this part of the `signal` is CMB."""
 
     def whiten_one(self, change: Array) -> Array:
-        """From (rows, channels, channels) to the shape of `residual`."""
+        """One `change` of the model, (rows, channels, channels), whitened like the `residual`."""
         return self.whiten(change[:, None][:, :0], change[:, None])[..., 0]
 
 
@@ -135,4 +135,4 @@ class BandpowerLikelihood(ABC):
 
     @abstractmethod
     def of_rows(self, kept: Array) -> "BandpowerLikelihood":
-        """With the same shapes, but no weight on the rows that are not `kept`."""
+        """This likelihood with no weight on the rows that are not `kept`. All shapes stay."""

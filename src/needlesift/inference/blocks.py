@@ -175,7 +175,7 @@ class ChannelGains(Block):
 
 
 class CmbGains(ChannelGains):
-    """The same on the CMB alone, for a fit in which band shifts take up the foregrounds' gains."""
+    """The channels' gains on the CMB alone, where band shifts take up those of the foregrounds."""
 
     def apply(self, sky: Sky) -> None:
         foregrounds = sky.signal - sky.cmb

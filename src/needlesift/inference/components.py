@@ -82,7 +82,7 @@ def _with_free_cmb(fit: Fit, data: Bandpowers) -> GaussianPosterior:
 
 
 def components(fit: Fit) -> Components:
-    """From the marginalised fit, with the CMB free in every bin too."""
+    """The CMB, dust and synchrotron in each bin, from the marginalised fit with the CMB free too."""
     data, foregrounds, point = fit.model.data, fit.model.foregrounds, fit.linear.point
     assert isinstance(foregrounds, Marginalised)
     posterior, bins = _with_free_cmb(fit, data), len(data.to_bins)

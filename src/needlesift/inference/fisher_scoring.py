@@ -51,7 +51,7 @@ class Fit:
 
     @property
     def r(self) -> Estimate:
-        """With its Gaussian error."""
+        """The best-fit r, with its Gaussian error."""
         return Estimate(float(self.best.values[R]), self.solved.r(self.best.values).error)
 
     @property
@@ -116,7 +116,7 @@ def _moved(before: Estimate, after: Estimate) -> float:
 
 
 def _learned(foregrounds: Marginalised, linear: Linearised) -> Solved:
-    """The same problem, solved with the priors' widths that its evidence chooses."""
+    """A linearised problem, solved with the priors' widths that its evidence chooses."""
     state = foregrounds.learn(linear.point.state, linear.log_evidence)
     linear.point = replace(linear.point, state=state)
     return linear.solve()

@@ -52,7 +52,7 @@ class Foregrounds(ABC):
     def apply(self, sky: Sky, coefficients: Array, state: PriorState) -> None: ...
 
     def linear_prior(self, coefficients: Array, state: PriorState, wider: float) -> LinearPrior:
-        """That of a step from the `coefficients`, if there are any. Each row is a group."""
+        """The prior of a step from the `coefficients`, if there are any. Each row is a group."""
         return LinearPrior(coefficients, coefficients, np.zeros((*coefficients.shape, 0)))
 
     def escapes(self, values: Mapping[str, float], state: PriorState) -> Iterator[dict[str, float]]:

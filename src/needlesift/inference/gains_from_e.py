@@ -31,7 +31,7 @@ _TOLERANCE = 0.1
 def gains_from_e(
     spectra: ChannelSpectra, labels: Sequence[str], ee: Array, prior: Gains
 ) -> Gains | None:
-    """For the theory's C_ℓ^EE; None if the model does not fit.
+    """The channels' gains from their EE and the theory's C_ℓ^EE; None if the model does not fit.
 
     The spectrum's amplitude and tilt are free, in the places of r and the lensing. So the gain that all
     channels share stays at its `prior`.

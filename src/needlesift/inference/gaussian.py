@@ -40,7 +40,7 @@ class LinearPrior:
 
 
 def _scaled_inverse(matrix: Array) -> Array:
-    """Of a positive matrix whose diagonal may span many orders of magnitude."""
+    """The inverse of a positive matrix whose diagonal may span many orders of magnitude."""
     scale = np.outer(*[1 / scales_of(matrix)] * 2)
     return np.linalg.inv(matrix * scale) * scale
 
@@ -52,7 +52,7 @@ def _positive_modes(correlation: Array) -> tuple[Array, Array]:
 
 
 def positive_inverse(matrix: Array) -> Array:
-    """As `_scaled_inverse`, but slower, and positive even if the matrix is singular."""
+    """A symmetric matrix's inverse by its eigenvalues, which is positive even if it is singular."""
     scale = np.outer(*[1 / scales_of(matrix)] * 2)
     values, axes = _positive_modes(matrix * scale)
     return axes / values @ axes.T * scale
@@ -85,7 +85,7 @@ class GaussianPosterior:
 
     @cached_property
     def covariance(self) -> Array:
-        """That of y."""
+        """The covariance of y, the parameters that all groups share."""
         return _scaled_inverse(self._precision)
 
     @cached_property
@@ -103,7 +103,7 @@ class GaussianPosterior:
 
     @cached_property
     def _own_covariance(self) -> Array:
-        """That of the coefficients which have an `own` part, for fixed y."""
+        """The covariance of the coefficients that have an `own` part, for fixed y."""
         own = self.prior.own
         return own[:, :, None] * np.linalg.inv(self._own_precision) * own[:, None, :]
 
@@ -114,7 +114,7 @@ class GaussianPosterior:
         return variances
 
     def variance_of(self, combination: Array) -> Array:
-        """That of Σ `combination`·θ, for a combination of shape (..., groups, coefficients)."""
+        """The variance of Σ `combination`·θ, for a combination of shape (..., groups, coefficients)."""
         first = combination[..., None, : self.prior.own.shape[1]]
         own = np.sum(first @ self._own_covariance * first, axis=(-3, -2, -1))
         through = np.tensordot(combination, self.response, 2)
@@ -128,7 +128,7 @@ def _root(matrix: Array) -> Array:
 
 
 class Evidence:
-    """That of many priors, for the `design` and `residual` of `NormalEquations.of`.
+    """The evidence of many priors, for one `design` and `residual` as `NormalEquations.of` takes them.
 
     It works on the data's covariance, which for few channels is far smaller than the parameters'.
     """

@@ -100,11 +100,11 @@ class Solved:
 
     @property
     def row_variances(self) -> Array:
-        """Those of the rows' own coefficients, (rows, terms)."""
+        """The variances of the rows' own coefficients, (rows, terms)."""
         return self.by_row(self.posterior.variances)
 
     def point_at(self, values: Array) -> Point:
-        """With the rows' best coefficients for these values, and weighted by the linear model there."""
+        """The point of these `values` and the rows' best coefficients, weighted by the linear model."""
         linear, posterior = self.linear, self.posterior
         pull = self._root.T @ (self.precision @ (values - self._unbounded))
         step = self.by_row(
@@ -122,7 +122,7 @@ class Solved:
         return covariances
 
     def covariance_with_r(self, values: Array) -> Array:
-        """The same for every coefficient, by group."""
+        """Every coefficient's covariance with r, by group."""
         pull = self._root.T @ (self.precision @ self._with_r(values))
         return self.posterior.response @ (self.posterior.covariance @ pull)
 
@@ -133,7 +133,7 @@ class Solved:
         return Estimate(float(values[R] + with_r @ pull), float(np.sqrt(with_r[R])))
 
     def error_of(self, of_rows: Array, of_values: Array | float = 0) -> Array:
-        """That of Σ `of_rows`·coefficients + Σ `of_values`·values.
+        """The 1σ error of Σ `of_rows`·coefficients + Σ `of_values`·values.
 
         They are (..., rows, terms) and (..., parameters).
         """

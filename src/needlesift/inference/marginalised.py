@@ -164,7 +164,7 @@ class Marginalised(Foregrounds):
         return LinearPrior(mean - coefficients, own, wider * shared)
 
     def sizes_of(self, coefficients: Array, variances: Array) -> Array:
-        """Those of a `PriorState`, from a fit's coefficients and their variances."""
+        """The `sizes` of a `PriorState`, from a fit's coefficients and their variances."""
         squares = np.maximum(coefficients[:, :2], 0) ** 2 + np.abs(variances[:, :2])
         return np.sqrt(squares) + _TINY_POWER
 

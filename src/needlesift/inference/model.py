@@ -96,7 +96,7 @@ class SkyModel:
         return point if coefficients.size else self.weighted(point)
 
     def weighted(self, point: Point) -> Point:
-        """By its own signal."""
+        """The point, with the likelihood's weights taken at its own model of the signal."""
         return replace(point, weighted_at=self.sky(point, derivatives=False).signal)
 
     def sky(self, point: Point, *, derivatives: bool = True) -> Sky:
@@ -107,12 +107,12 @@ class SkyModel:
         return sky
 
     def prior_chi2(self, values: Array) -> float:
-        """That of the named parameters' Gaussian priors."""
+        """The χ² of the named parameters' Gaussian priors."""
         pulls = np.linalg.solve(self._correlation_root, (values - self._mean) / self._sigma)
         return float(pulls @ pulls)
 
     def linear_prior(self, point: Point, fisher: Array, wider: float = 1) -> LinearPrior:
-        """That of a step from a point: in each group, its rows' coefficients and then the `free` values.
+        """The prior of a step from a point: in each group, its rows' coefficients, then the `free` values.
 
         `fisher` is the data's, by group. The foregrounds' priors are made so many times `wider`.
         """

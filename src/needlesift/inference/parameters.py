@@ -22,7 +22,7 @@ def _is_reported(fit: Fit, name: str) -> bool:
 
 
 def _powers_at_pivot(fit: Fit, foregrounds: Marginalised) -> dict[str, Estimate]:
-    """From the bin that is nearest to ℓ = 80."""
+    """The foregrounds' D_ℓ at ℓ = 80, from the bin that is nearest to it."""
     data, found = fit.model.data, {}
     nearest = data.to_bins[np.argmin(np.abs(data.to_bins @ data.ell - PIVOT_ELL))]
     for i, name in enumerate(AMPLITUDES):

@@ -52,7 +52,7 @@ class Posterior:
 
     @property
     def lensing_amplitude(self) -> float:
-        """As fitted, or as fixed."""
+        """The lensing's amplitude, as fitted or as fixed."""
         fitted = self.parameters.get("lensing_amplitude")
         return fitted.value if fitted else self.priors["lensing_amplitude"].mean
 
@@ -89,7 +89,7 @@ def _upper_limit(chi2_of: Chi2, sigma: float) -> float:
 
 
 def posterior_of(chi2_of: Chi2, sigma: float) -> Posterior:
-    """From −2 ln L as a function of r, whose width is roughly `sigma`."""
+    """The posterior for −2 ln L as a function of r, whose width is roughly `sigma`."""
     # With few modes the posterior has a long tail, so the grid is even in asinh(r/σ).
     u = np.linspace(-10, 16, 521)
     for rise in (40, 25):  # zoom in twice

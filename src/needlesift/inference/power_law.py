@@ -84,7 +84,7 @@ class PowerLaw(Foregrounds):
         sky.derivatives |= {name: x for name, x in slope_of.items() if name in sky.wanted}
 
     def escapes(self, values: Mapping[str, float], state: PriorState) -> Iterator[dict[str, float]]:
-        """With an amplitude at 0, its slope and the correlation do nothing, and may point uphill."""
+        """Other starts for an amplitude at 0, whose idle slope and correlation may point uphill."""
         for amplitude, slope, most in zip(AMPLITUDES, SLOPES, state.sizes.min(axis=0), strict=True):
             if self.priors[amplitude].sigma and values[amplitude] < _FAINT * most / 2:
                 free = [name for name in (slope, "correlation") if self.priors[name].sigma]

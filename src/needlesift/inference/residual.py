@@ -49,7 +49,7 @@ def _wiener_filters(fit: Fit, data: ChannelSpectra) -> Array:
 
 
 class ResidualEstimator:
-    """For any solution on the observation of B that was fitted.
+    """Estimates the foreground that any solution leaves in the observation of B that was fitted.
 
     wᵀ·F·w holds for constant weights on an even sky. So the part of the foregrounds that the maps
     themselves reveal, their Wiener estimate, goes through the solution and its estimator instead.

@@ -22,7 +22,7 @@ _VALUES_AT_ONCE = 2**18
 
 @lru_cache(maxsize=16)
 def _kernel(nside: int, sigma: float, real: np.dtype) -> list[tuple[Array, Array]]:
-    """For each block of neighbouring cells: those that are near it, and Gaussian weights of peak 1."""
+    """A Gaussian of peak 1 between cells: for each block of them, the near cells and their weights."""
     centres, blocks = pixels.vectors(nside)[pixels.ring_index(nside)], []
     for part in np.split(centres, max(len(centres) // _BLOCK, 12)):
         exponents = (part @ centres.T - 1) / sigma**2
@@ -33,7 +33,7 @@ def _kernel(nside: int, sigma: float, real: np.dtype) -> list[tuple[Array, Array
 
 
 class Cells:
-    """For one band and `region`, with a kernel that holds so many of its independent modes."""
+    """One band's `region` in cells, with a kernel that holds so many of its independent modes."""
 
     def __init__(self, band: Band, region: Array, kernel_modes: float) -> None:
         # A Gaussian of width σ averages over a share σ² of the sky's modes.
@@ -50,7 +50,7 @@ class Cells:
         return np.take(maps, self._index, axis=1).swapaxes(0, 1)
 
     def joined(self, values: Array) -> Array:
-        """The reverse of `split`."""
+        """RING maps from values of shape (cells, maps, pixels)."""
         return pixels.to_ring(values.swapaxes(0, 1).reshape(values.shape[1], -1))
 
     def products(self, maps: Array, rows: Array) -> Array:
@@ -70,7 +70,7 @@ class Cells:
         return sums
 
     def smoothed(self, sums: Array) -> Array:
-        """Of numbers or of symmetric matrices, one for each cell."""
+        """`sums` under the kernel. They are one number, or one symmetric matrix, for each cell."""
         if sums.ndim == 1:
             return self._smoothed(sums)
         # Only the upper triangle is smoothed.

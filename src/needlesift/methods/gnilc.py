@@ -59,7 +59,7 @@ def _filters(covariance: Array, noise: Array, levels: Array) -> tuple[Array, Arr
 
 
 def _thresholded(estimate: Array, variances: Array, inside: Array) -> Array:
-    """Soft thresholds by SURE, in units of each cell's noise. `estimate` is (cells, channels, pixels)."""
+    """`estimate`, (cells, channels, pixels), soft-thresholded by SURE (Eq. 4.3) in each cell's noise."""
     for channel, sigma in enumerate(np.sqrt(variances.T)):
         cells = inside & (sigma > 0)
         if cells.any():
@@ -72,7 +72,11 @@ def _thresholded(estimate: Array, variances: Array, inside: Array) -> Array:
 
 
 def gnilc(observation: Observation, settings: Cleaning, *, threshold: bool) -> ForegroundAlms:
-    """With `threshold`, the needlet coefficients of the result are soft-thresholded."""
+    """Each channel's foregrounds f of Eq. 3.3, as (C − N)·C⁻¹·d within the directions that stand out.
+
+    C and N are the local covariances of the data d and of their noise. With `threshold`, the needlet
+    coefficients of the result are soft-thresholded (Eq. 2.9).
+    """
     survey, lmax = observation.survey, observation.survey.needlets.lmax
     alms, counts = np.zeros_like(observation.alms), []
     for index, band in enumerate(survey.needlets.bands):

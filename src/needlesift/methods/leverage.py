@@ -16,7 +16,10 @@ from ..sphere.needlets import Band
 
 
 def spread(band: Band, freedom: float, fsky: float, shape: Array | None = None) -> Array:
-    """The loss at each ℓ of a band, for CMB-free power of a given `shape`; white by default."""
+    """The loss h_ℓ = k/f_sky·b²·S_ℓ/Σ(2ℓ+1)S_ℓ of one band, for CMB-free power of a `shape` S_ℓ.
+
+    k is the `freedom`, its number of fitted parameters. By default the power is white.
+    """
     if shape is None or not shape.any():
         shape = band.window**2
     share = shape / (harmonics.mode_counts(band.lmax) @ shape)

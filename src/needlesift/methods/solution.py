@@ -108,6 +108,7 @@ class Solution(Record):
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array], prefix: str, **shared: Any) -> Self:
+        """The solution that `to_arrays` has stored, for the `needlets` that are passed."""
         needlets = shared["needlets"]
 
         def numbered(name: str) -> dict[int, Array]:

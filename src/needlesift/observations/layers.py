@@ -24,12 +24,12 @@ class Layer:
     grid: CarGrid | None = None
 
     def mask(self, nside: int) -> Array:
-        """On HEALPix. `nside` is the finest that a CAR mask needs to have there."""
+        """The mask on HEALPix. `nside` is the finest that a CAR mask needs to have there."""
         values = checked_mask(self.read(), self.name)
         return self.grid.least(values, nside) if self.grid else values
 
     def hits(self, nside: int) -> Array:
-        """The same for counts. CAR's pixels shrink toward the poles, so theirs are taken per area."""
+        """The counts on HEALPix. CAR's pixels shrink toward the poles, so theirs are taken per area."""
         values = checked_hits(self.read(), self.name)
         if self.grid is None:
             return values

@@ -110,7 +110,7 @@ class Setup:
         return factors
 
     def stated_noise(self, field: str) -> Array:
-        """The same at the common beam."""
+        """Each channel's N_ℓ at the common beam, averaged over the mask; zero if it states no depth."""
         return self.own_noise(field) * self.plan.ratios[:, self.plan.fields.index(field)] ** 2
 
     def observe(
@@ -151,7 +151,7 @@ class Setup:
     def observation(
         self, field: str, alms: Array, differences: Array | None, simulated: Array | None = None
     ) -> Observation:
-        """Of the channels' `alms`, with their splits' `differences` and any `simulated` noise."""
+        """One field's observation, from its `alms`, the splits' `differences` and any `simulated` noise."""
         noise = differences if simulated is None else simulated
         by_simulations = self.plan.noise_of(field) == "simulations"
         spectra = self.stated_noise(field) if self.plan.noise_of(field) == "depths" else None

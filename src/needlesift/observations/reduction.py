@@ -78,7 +78,7 @@ class _HealpixPixels:
 
 
 class _CarPixels:
-    """The same on CAR.
+    """The way to alms for CAR maps of which some pixels are kept.
 
     The map is binned to HEALPix and filled there, so that outside the mask it is like any other
     channel's. Inside, the CAR transform then replaces that first guess by the map's own pixels.

@@ -63,7 +63,7 @@ class Source:
 
     @property
     def own_nside(self) -> int:
-        """That of its pixels, or of pixels as large."""
+        """The nside of the channel's pixels, or of HEALPix pixels as large."""
         return self.grid.nside if self.grid else self.nside
 
     def at_most(self, nside: int) -> "Source":

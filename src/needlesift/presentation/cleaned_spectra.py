@@ -1,7 +1,7 @@
 """The figure of a user's cleaned spectra, beside what they should be."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,8 +16,7 @@ from .style import COLOURS, DL_LABEL, ELL_LABEL, log_points, method_style, panel
 _FOREGROUND = "#CC6677"
 
 
-@dataclass(frozen=True)
-class Model:
+class Model(NamedTuple):
     """C_ℓ and its name. For a fitted BB, also its `lensing`, and its `interval` at r ± σ."""
 
     c_ell: Array

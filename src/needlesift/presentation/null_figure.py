@@ -8,18 +8,17 @@ from matplotlib.figure import Figure
 from ..checks.null_test import NullTest, least_pte
 from .style import COLOURS, panels, wrapped
 
-# Each test's entry in the legend, and its marker.
-_TESTS = {
-    "EB": ("EB", "o"),
-    "TB": ("TB", "s"),
-    "splits_I": ("Splits against stated noise, I", "^"),
-    "splits_QU": ("Splits against stated noise, Q and U", "v"),
-    "TT_shape": ("TT against ΛCDM: shape", "D"),
-    "TT_amplitude": ("TT against ΛCDM: amplitude", "P"),
-    "EE_shape": ("EE against ΛCDM: shape", "d"),
-    "EE_amplitude": ("EE against ΛCDM: amplitude", "X"),
+TEST_TITLES = {
+    "EB": "EB",
+    "TB": "TB",
+    "splits_I": "Splits against stated noise, I",
+    "splits_QU": "Splits against stated noise, Q and U",
+} | {
+    f"{xx}_{kind}": f"{xx} against ΛCDM: {kind}"
+    for xx in ("TT", "EE")
+    for kind in ("shape", "amplitude")
 }
-TEST_TITLES = {name: title for name, (title, _) in _TESTS.items()}
+_MARKERS = "os^vDPdX"
 _LEAST_SHOWN = 1e-6
 
 
@@ -32,7 +31,9 @@ def null_test_figure(tests: Sequence[NullTest]) -> Figure:
     edge = -np.log10(_LEAST_SHOWN)
     panel.axvspan(-np.log10(least_pte(tests)), edge + 0.3, color="#B00020", alpha=0.1, lw=0)
     panel.text(edge - 0.3, -0.35, "Fails", color="#B00020", va="top")
-    for index, (name, (label, marker)) in enumerate(_TESTS.items()):
+    for index, ((name, label), marker) in enumerate(
+        zip(TEST_TITLES.items(), _MARKERS, strict=True)
+    ):
         if own := [test for test in tests if test.test == name]:
             x = [-np.log10(max(test.pte, _LEAST_SHOWN)) for test in own]
             y = [rows.index(test.channel) + 0.14 * (index % 4 - 1.5) for test in own]

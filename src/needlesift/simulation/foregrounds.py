@@ -80,7 +80,7 @@ class Foregrounds:
         return self.through(Bandpass.top_hat(frequency_ghz, bandwidth_ghz), component)
 
     def through(self, band: Bandpass, component: str | None = None, *, shift: float = 0) -> Array:
-        """The same through any band, whose frequencies may be off by the fraction `shift`."""
+        """I, Q and U through any band, whose frequencies may be off by the fraction `shift`."""
         seed = generator(self.seed, "band", *band.frequencies_ghz.tolist()).integers(2**32)
         band = band.shifted(1 + shift)
         total = np.zeros((3, 12 * self.nside**2))

@@ -38,12 +38,12 @@ def _smoothed(spectrum: Array) -> Array:
 
 
 def _pseudo(windowed: Array) -> Array:
-    """From pseudo-alms to (fields, zones, lmax + 1, channels, channels)."""
+    """All cross-spectra of the channels' pseudo-alms, (fields, zones, lmax + 1, channels, channels)."""
     return np.array([[harmonics.cross_powers(zone) for zone in field] for field in windowed])
 
 
 def _binned(binnings: Sequence[Array], by_zone: Array) -> Array:
-    """From (zones, lmax + 1, ...) to rows."""
+    """Each zone's spectra, (zones, lmax + 1, ...), binned into rows."""
     return np.concatenate([np.tensordot(*pair, 1) for pair in zip(binnings, by_zone, strict=True)])
 
 
@@ -88,7 +88,7 @@ class ChannelSpectrometer:
         return FixedWindow(window, None, self._beams, edges, self._window, accuracy=exact)
 
     def _windowed(self, estimators: Sequence[_Estimator], alms: Sequence[Array]) -> Array:
-        """From each field's (channels, coefficients) to pseudo-alms, (fields, zones, channels, ...)."""
+        """The pseudo-alms, (fields, zones, channels, ...), of each field's (channels, coefficients)."""
         windowed = []
         for channel, undo in enumerate(self._filters.undo.swapaxes(0, 1)):
             low = np.array(
@@ -99,14 +99,14 @@ class ChannelSpectrometer:
         return np.swapaxes(windowed, 0, 2)
 
     def _stated_noise(self, estimator: _Estimator, uneven: Unevenness, spectra: Array) -> Array:
-        """From N_ℓ, (fields, channels, ℓ), to (fields, lmax + 1, channels, channels)."""
+        """The noise's pseudo-spectra, (fields, ℓ, channels, channels), for N_ℓ, (fields, channels, ℓ)."""
         own = (spectra[..., : self.lmax + 1] * self._filters.undo**2).swapaxes(0, 1)
         for index, (channels, _) in enumerate(uneven.groups):
             own[channels] = stated_noise(estimator.master, uneven, index, own[channels])
         return own.transpose(1, 2, 0)[..., None] * np.eye(len(own))
 
     def _response(self, estimator: _Estimator) -> Array:
-        """From the sky's C_ℓ^BB to its pseudo-spectrum."""
+        """The matrix that takes the sky's C_ℓ^BB to its pseudo-spectrum."""
         size = self.lmax + 1
         return estimator.master.coupling[-size:, -size:] * self._beams[-1] ** 2
 
@@ -145,6 +145,7 @@ class ChannelSpectrometer:
         return kind_variances(binning, uneven, cmb, foreground, np.maximum(noise, 1e-100))
 
     def zones(self, observations: Mapping[str, Observation], *, noiseless: bool = False) -> Zones:
+        """The fainter and the brighter half of the window, for this sky's foregrounds."""
         b = observations["B"]
         assert b.noise_power is not None
         windows = zone_windows(b.alms, b.noise_power, self._window, noiseless=noiseless)
@@ -170,7 +171,10 @@ class ChannelSpectrometer:
         *,
         cmb: Array | None = None,
     ) -> ChannelSpectra:
-        """With the `cmb`'s C_ℓ^BB, it and the noise are added as their means: the alms then lack both."""
+        """The binned pseudo-spectra of all pairs of channels, in each of the `zones`.
+
+        A forecast gives the `cmb`'s C_ℓ^BB. Its alms then lack the CMB and the noise, whose means are added.
+        """
         zones = zones or self.zones(observations)
         seen = [observations[field] for field in self._group]
         b, edges, estimators, unevens = seen[-1], self._edges, zones.estimators, zones.unevens

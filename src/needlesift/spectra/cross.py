@@ -81,7 +81,10 @@ class CrossSpectrometer:
         *,
         correct_fit_bias: bool,
     ) -> dict[str, Spectrum]:
-        """Of the cleaned `alms`, whose own spectra are `measured`. Stated noise has no cross-spectra."""
+        """TE, TB and EB of the cleaned `alms` by MASTER, given their own `measured` spectra.
+
+        Only drawn noise is subtracted, since stated noise has no cross-spectra.
+        """
         own = {field: each for each in measured for field in each.terms}
         windowed = self._windowed(alms)
         noises = [

@@ -123,7 +123,7 @@ class ScaleWindows:
 
 
 def pseudo_by_scale(alms: Array, needlets: Needlets, windows: Sequence[Window]) -> Array:
-    """The sum over scales of the pseudo-spectra of windowed needlet coefficients.
+    """C̃_ℓ = Σ_j C_ℓ[w_j·β_j]: the pseudo-spectra of the coefficients β_j (Eq. 2.2) under `windows` w_j.
 
     The sum ends where the `alms` do.
     """

@@ -11,7 +11,7 @@ _MAX_BYTES = 300e6
 
 
 class FixedSky:
-    """The spectrum is a quadratic form in the weights, whose matrix is computed here once."""
+    """Maps whose pseudo-spectrum is wᵀ·A_ℓ·w for weights w. The matrices A_ℓ are computed once."""
 
     def __init__(self, alms: Array, needlets: Needlets, estimator: FixedWindow) -> None:
         self._master = estimator.master
@@ -27,5 +27,5 @@ class FixedSky:
         return alms.nbytes * len(needlets.bands) <= _MAX_BYTES
 
     def bandpowers(self, weights: Array) -> Array:
-        """For constant weights of shape (bands, channels)."""
+        """The bandpowers of the maps' sum with constant `weights`, (bands, channels)."""
         return self._master.decouple(self._products @ weights.ravel() @ weights.ravel())

@@ -13,7 +13,7 @@ _SMOOTHING_ELL = 21
 
 
 def _te_correlation(alms: Mapping[str, Array]) -> Array:
-    """Of the cleaned map at each ℓ, noise included."""
+    """The correlation coefficient of the cleaned T and E at each ℓ, noise included."""
     weights = harmonics.mode_counts(harmonics.lmax_of(alms["E"]))
     weights = weights * harmonics.dl_factor(len(weights) - 1)
     tt, ee, te = (
@@ -24,7 +24,7 @@ def _te_correlation(alms: Mapping[str, Array]) -> Array:
 
 
 def full_covariance(spectra: Mapping[str, Spectrum], alms: Mapping[str, Array]) -> Array:
-    """Of all `spectra` in order. Each keeps its own, and two correlate as in a Gaussian field."""
+    """The covariance of all `spectra` in order. Each keeps its own, and two correlate as if Gaussian."""
     first = next(iter(spectra.values()))
     rho = _te_correlation(alms) if {"T", "E"} <= set(alms) else np.zeros(first.ell_max[-1] + 1)
     parts = [slice(low, high + 1) for low, high in zip(first.ell_min, first.ell_max, strict=True)]

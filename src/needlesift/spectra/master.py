@@ -26,11 +26,13 @@ def _followed(pseudo: Array, low: int, high: int) -> Array:
 
 
 class Master:
-    """Turns pseudo-spectra into bandpowers of D_ℓ, flat within each bin and free of the beam.
+    """MASTER (Hivon et al. 2002), with which the paper measures its spectra (Sec. 3.2).
 
-    Bin i spans edges[i] ≤ ℓ < edges[i+1]. For n fields that mix, spectra are (n, lmax + 1) and
-    `coupling` is a block matrix of side n·(lmax + 1). Bandpowers are (n, bins). `beam` serves all
-    fields, or has a row for each.
+    Pseudo-spectra have the mean C̃_ℓ = Σ_ℓ' M_ℓℓ'·B²_ℓ'·C_ℓ', for a `coupling` M and a `beam` B. With P
+    the mean of D_ℓ over each bin, and Q a D_ℓ that is flat within it, K = P·M·B²·Q can be inverted.
+
+    Bin i spans edges[i] ≤ ℓ < edges[i+1]. For n fields that mix, spectra are (n, lmax + 1) and M is a
+    block matrix of side n·(lmax + 1). Bandpowers are (n, bins). B serves all fields, or has a row for each.
     """
 
     def __init__(self, coupling: Array, beam: Array, edges: Sequence[int]) -> None:
@@ -52,6 +54,7 @@ class Master:
         self._decoupling = self._to_bandpowers[wanted]
 
     def decouple(self, pseudo: Array) -> Array:
+        """D_b = Σ_b' K⁻¹_bb'·P_b'ℓ·C̃_ℓ, (n, bins), of the `pseudo`-spectra C̃_ℓ."""
         return (self._decoupling @ pseudo.ravel()).reshape(self.fields, -1)
 
     def smoothed(self, pseudo: Array, least: float = 0) -> Array:

@@ -124,7 +124,11 @@ class Spectrometer:
         *,
         correct_fit_bias: bool,
     ) -> Measurement:
-        """Of the cleaned `alms`, which each field's solution has made of its observation."""
+        """D_b = K⁻¹·P·((1 + 2h_ℓ)·C̃_ℓ − Ñ_ℓ) of the cleaned `alms`, with its covariance (Sec. 3.2).
+
+        K⁻¹·P is MASTER's decoupling, C̃ the map's pseudo-spectrum, and Ñ that of the noise in `seen` after
+        the `solutions`' weights. h is their leverage, which counts only with `correct_fit_bias`.
+        """
         estimator = self.estimator([solution.masks for solution in solutions])
         master, total = estimator.master, estimator.pseudo(alms)
         if correct_fit_bias:  # removing a share h of the amplitude removes 2h of the power

@@ -27,7 +27,7 @@ def usual_filter(survey: Survey, field: str = "B") -> Array:
 
 
 class OwnFilters:
-    """For the fields of a `group`, up to `lmax`. `beams` is each one's with its `usual_filter`."""
+    """The channels' own filters of a `group` of fields. `beams` is each field's with its `usual_filter`."""
 
     def __init__(self, survey: Survey, group: str, lmax: int) -> None:
         size = lmax + 1
@@ -43,7 +43,7 @@ class OwnFilters:
         self.differ = bool((self._over_usual != 1).any())
 
     def matched(self, coupling: Array) -> tuple[Array, Array]:
-        """For a window with this `coupling` of B, two factors that are (lmax + 1, channels, channels).
+        """Two factors, (lmax + 1, channels, channels), for a window with this `coupling` of B.
 
         The first takes the channels' pseudo-spectra to the usual filter. The second is the share of
         the sky's power in them that is then decorrelation.

@@ -52,9 +52,11 @@ def _slope_terms(derivatives: Sequence[Array], maps: Array, work: Array) -> Iter
 
 
 class PurifiedWindow:
-    """MASTER for (E, B) on a smooth window. E is the ordinary estimate and B the pure one.
+    """MASTER for (E, B) on a smooth window w. E is the ordinary estimate and B the pure one.
 
-    Windows that lie `within` the same one can share the result of `maps`.
+    Pure B_ℓm projects Q and U on the B mode of w·Y_ℓm, and not on w times that of Y_ℓm. The
+    paper takes B from the full sky instead. Windows that lie `within` the same one can share
+    the result of `maps`.
     """
 
     def __init__(

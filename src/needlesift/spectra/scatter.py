@@ -50,7 +50,7 @@ def kind_variances(
 
 
 def leaky_rows(through: Array, ell_min: Array, noise: Array, window: Array, modes: Array) -> Array:
-    """Those into which a small window carries steep 1/f noise from the few largest modes.
+    """The rows into which a small window carries steep 1/f noise from the few largest modes.
 
     Their scatter has a long tail, which no χ² describes. Purification stops such a leak. If a share L
     comes from n modes, it adds L²·ν/n to the variance of a row of ν `modes`. `through`, (rows, lmax + 1),

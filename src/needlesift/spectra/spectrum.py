@@ -10,6 +10,8 @@ from ..formats.records import Record
 
 @dataclass(frozen=True)
 class Estimate:
+    """A measured number and its 1σ error."""
+
     value: float
     error: float
 
@@ -45,5 +47,5 @@ class Spectrum(Record):
 
     @property
     def error(self) -> Array:
-        """One σ."""
+        """Each bandpower's 1σ error, in µK²."""
         return np.sqrt(np.diag(self.covariance))

@@ -12,7 +12,7 @@ from .covariance import LocalPower, Pattern
 
 
 class Unevenness:
-    """From an estimator's `local_weights`, and the `variances` of a survey.
+    """Where signal and noise lie, for an estimator's `local_weights` and a survey's `variances`.
 
     `groups` lists the channels that share a variance map, with that map or None.
     """
@@ -72,7 +72,7 @@ class Unevenness:
     def terms(
         self, field: int, signal: Array, noise: Array
     ) -> tuple[list[LocalPower], list[LocalPower]]:
-        """Those of one field's signal, and of its noise, which has a row for each group."""
+        """The terms of one field's `signal`, and of its `noise`, which has a row for each group."""
         by_group = zip(noise, self._by_group, strict=False)  # unknown noise has no rows
         of_noise = [
             term for row, patterns in by_group for term in self._split(field, row, patterns)
@@ -80,6 +80,6 @@ class Unevenness:
         return self._split(field, signal, self._even), of_noise
 
     def noise_terms(self, field: int, channel: int, noise: Array) -> list[LocalPower]:
-        """Those of one channel's own `noise`."""
+        """The terms of one channel's own `noise`, a pseudo-spectrum."""
         groups = (i for i, (c, _) in enumerate(self.groups) if isinstance(c, slice) or channel in c)
         return self._split(field, noise, self._by_group[next(groups)])

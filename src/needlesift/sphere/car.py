@@ -60,7 +60,7 @@ class CarGrid:
 
     @property
     def nside(self) -> int:
-        """That of the HEALPix grid whose pixels are nearest in size."""
+        """The nside of the HEALPix grid whose pixels are nearest in size."""
         return 2 ** max(0, round(math.log2(math.sqrt(math.pi / 3) / math.radians(self.pixel_deg))))
 
     @property

@@ -74,6 +74,6 @@ class Filler:
         self._finest.fill(values, filled)
 
     def __call__(self, values: Array) -> Array:
-        """The same on a copy."""
+        """A filled copy of a map, in double precision."""
         self.fill(values := values.astype(float))
         return values

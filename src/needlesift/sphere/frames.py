@@ -60,7 +60,7 @@ def turn_polarisation(q: Array, u: Array, angle_deg: float, ratio: Array | float
 def turn_modes(
     e: Array, b: Array, angles_deg: Array, beams: Mapping[str, Array] | None = None
 ) -> None:
-    """The same for each channel's alms, as if the sky had turned before the fields' `beams` acted."""
+    """Turn each channel's E and B in place, as if the sky had turned before the `beams` acted."""
     ratio: Array | float = 1
     if beams and not np.array_equal(beams["E"], beams["B"]):
         ratio = (beams["B"] / beams["E"])[harmonics.multipoles(harmonics.lmax_of(e))]

@@ -1,7 +1,7 @@
-"""Needlet frames, each scale at its own resolution.
+"""The needlets of the paper's Eq. 2.1, each scale at its own resolution.
 
-Coefficients are β_j(p) = Σ b_j(ℓ) a_ℓm Y_ℓm(p), in the map's unit: the constant factor
-√(pixel area) of the textbook definition is left out.
+Coefficients are β_jk = Σ_ℓm b(ℓ/B^j)·a_ℓm·Y_ℓm(ξ_jk) at the centres ξ_jk of HEALPix's pixels. That is
+Eq. 2.2 without its constant factor √λ_jk, the root of a pixel's area, so they are in the map's unit.
 """
 
 import math
@@ -25,7 +25,10 @@ _GAUSS = np.polynomial.legendre.leggauss(80)
 
 
 def low_pass(x: Array, b: float) -> Array:
-    """φ(x): 1 up to 1/B, 0 from 1 on, and between them the integral of exp(−1/(1−t²))."""
+    """φ(x), which gives the window of Eq. 2.1 as b²(x) = φ(x/B) − φ(x).
+
+    It is 1 up to 1/B, 0 from 1 on, and between them the integral of exp(−1/(1−t²)).
+    """
     position = 1 - 2 * (b * np.asarray(x, float) - 1) / (b - 1)
     result = (position >= 1).astype(float)
     falling = np.abs(position) < 1
@@ -41,7 +44,7 @@ def low_pass(x: Array, b: float) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Band:
-    """One scale: its index, its window b(ℓ) for ℓ = 0 … lmax, and its grid."""
+    """One scale of Eq. 2.1: its index j, its window b(ℓ/B^j) for ℓ = 0 … lmax, and its grid."""
 
     j: int
     window: Array
@@ -66,7 +69,7 @@ class Band:
         return spectrum[..., : self.lmax + 1] @ weight
 
     def without_largest_scales(self, ell: int) -> "Band":
-        """With a smooth high-pass near `ell`, unless that leaves it under half of its modes."""
+        """This band with a smooth high-pass near `ell`, unless that leaves under half of its modes."""
         if ell == 0:
             return self
         passed = 1 - low_pass(np.arange(self.lmax + 1) / (1.6 * ell), 2.0)
@@ -74,7 +77,7 @@ class Band:
         return cut if cut.modes > self.modes / 2 else self
 
     def analyse(self, alm: Array, *, chosen: Array | None = None) -> Array:
-        """This scale's coefficients, (..., 12·nside²), or those on the `chosen` rings."""
+        """β_jk = Σ_ℓm b(ℓ/B^j)·a_ℓm·Y_ℓm(ξ_jk) (Eq. 2.2), (..., 12·nside²); or on the `chosen` rings."""
         grid, rows = rings.healpix(self.nside), alm.reshape(-1, alm.shape[-1])
         grid = grid if chosen is None else grid[chosen]
         maps = np.empty((len(rows), grid.counts.sum()), grid.real)
@@ -83,7 +86,7 @@ class Band:
         return maps.reshape(*alm.shape[:-1], -1)
 
     def synthesise(self, coefficients: Array, lmax: int, *, iterations: int = 0) -> Array:
-        """This scale's share of the alm up to `lmax`."""
+        """This scale's term of Eq. 2.4, Σ_k β_jk·ψ_jk, as alms up to `lmax`."""
         alm = harmonics.analysis(coefficients, self.lmax, iterations=iterations)
         return harmonics.resize(harmonics.filtered(alm, self.window), lmax)
 
@@ -101,7 +104,7 @@ class Needlets:
 
     @classmethod
     def standard(cls, lmax: int, *, b: float = 2.0, merge_below_ell: float = 0) -> "Needlets":
-        """Those of Marinucci et al. (2008), where scale j covers B^(j−1) < ℓ < B^(j+1).
+        """The needlets of Eq. 2.1 (Marinucci et al. 2008): scale j covers B^(j−1) < ℓ < B^(j+1).
 
         Scales that end by `merge_below_ell` are one.
         """
@@ -124,7 +127,7 @@ class Needlets:
 
     @classmethod
     def _of_squares(cls, indices: Iterable[int], squares: Array) -> "Needlets":
-        """From b_j² up to any factor at each ℓ, (bands, lmax + 1). Empty scales are dropped."""
+        """A frame from b_j² up to any factor at each ℓ, (bands, lmax + 1), less its empty scales."""
         lmax, windows = squares.shape[1] - 1, np.sqrt(squares / squares.sum(axis=0))
         pairs = zip(indices, windows, strict=True)
         return cls(tuple(_band(j, np.trim_zeros(w, "b"), lmax) for j, w in pairs if w.any()), lmax)
@@ -160,7 +163,7 @@ class Needlets:
         return cls._of_squares(indices, squares * (squares > _TAIL**2 * squares.sum(axis=0)))
 
     def merged(self, index: int) -> "Needlets":
-        """With one scale joined to the next, or the last to the one before."""
+        """This frame with one scale joined to the next, or the last to the one before."""
         index, squares = min(index, len(self.bands) - 2), self.squared_windows
         squares[index + 1] += squares[index]
         squares[index] = 0
@@ -175,6 +178,7 @@ class Needlets:
         return squares
 
     def analyse(self, alm: Array) -> list[Array]:
+        """The needlet transform, Eq. 2.2: each scale's coefficients β_jk as a map."""
         return [band.analyse(alm) for band in self.bands]
 
     def analyse_with_others(self, alms: Array, index: int, stride: int = 1) -> dict[int, Array]:
@@ -194,7 +198,7 @@ class Needlets:
         return dict(zip(alike, np.split(maps, len(alike)), strict=True))
 
     def synthesise(self, coefficients: Iterable[Array], *, iterations: int = 6) -> Array:
-        """The alm back from all scales. Six iterations make the round trip good to 1e-6."""
+        """The inverse transform f = Σ_jk β_jk·ψ_jk (Eq. 2.4), as alms. Six iterations reach 1e-6."""
         pairs = zip(self.bands, coefficients, strict=True)
         shares = (band.synthesise(beta, self.lmax, iterations=iterations) for band, beta in pairs)
         return sum(shares, np.zeros(harmonics.alm_size(self.lmax), complex))

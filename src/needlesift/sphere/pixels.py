@@ -61,7 +61,7 @@ def to_ring(maps: Array) -> Array:
 
 
 def nested_sums(values: Array, parts: int = 4) -> Array:
-    """From one RING map to the sums of so many `parts`, as a coarser NESTED map."""
+    """The sums of so many `parts` of one RING map, as a coarser NESTED map."""
     index, ones = ring_index(nside_of(values)), np.ones(parts)
     sums, step = np.empty(len(index) // parts), max(_CHUNK, parts)
     for start in range(0, len(index), step):
@@ -115,7 +115,7 @@ def regrade_mask(mask: Array, nside: int, *, share: float = 0.5) -> Array:
 
 
 def near(nested: Array) -> Array:
-    """Of a NESTED mask, the cells of 8 by 8 pixels that hold a kept pixel or touch one that does."""
+    """A NESTED mask's cells of 8 by 8 pixels that hold a kept pixel, or touch one that does."""
     cells = np.asarray(nested.reshape(-1, 64).any(axis=1))
     around = grid(nside_of(cells), "NEST").neighbors(np.arange(len(cells)))
     return np.repeat(cells | (cells[around] & (around >= 0)).any(axis=1), 64)

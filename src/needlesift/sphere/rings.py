@@ -73,7 +73,7 @@ class Rings:
             yield slice(done, done := done + last - first), slice(first, last)
 
     def pick(self, maps: Array, chosen: Array) -> Array:
-        """From maps on all rings to those on the rings where `chosen` is true."""
+        """Maps on all rings, cut down to the rings where `chosen` is true."""
         if chosen.all():
             return maps
         return np.concatenate([maps[..., run] for _, run in self.runs(chosen)], axis=-1)
@@ -88,7 +88,7 @@ class Rings:
         return first < last
 
     def thinned(self, most: int) -> "Rings":
-        """With at `most` so many pixels a ring, which is enough for the lowest m."""
+        """These rings with at `most` so many pixels each, which is enough for the lowest m."""
         counts = np.minimum(self.counts, most)
         return Rings(self.theta, counts, self.phi0, self.areas * self.counts / counts)
 

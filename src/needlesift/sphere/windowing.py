@@ -100,7 +100,7 @@ class Window(Product):
         return self._every.pick(maps, self._chosen)
 
     def on_the_sphere(self, maps: Array, elsewhere: float = 0) -> Array:
-        """From maps on the `rings` to whole ones."""
+        """Maps on the `rings` as whole HEALPix maps, with `elsewhere` on all other rings."""
         if self._chosen.all():
             return maps
         whole = np.full((*maps.shape[:-1], self._every.counts.sum()), elsewhere, maps.dtype)

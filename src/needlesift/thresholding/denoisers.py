@@ -1,4 +1,4 @@
-"""Estimators of a sparse signal in white noise: smoothing, James-Stein and thresholding."""
+"""Estimators of a sparse signal in noise: smoothing, James-Stein and thresholding (Sec. 4.2)."""
 
 import math
 from collections.abc import Callable
@@ -28,7 +28,7 @@ class Denoised:
 
 
 def james_stein_factor(variance: float | Array, noise: float, modes: float | Array) -> Array:
-    """(1 − (N−2)σ²/Σd²)₊, for N modes whose mean square is `variance`."""
+    """James and Stein's (1 − (N−2)·σ²/Σd²)₊ (Eq. 4.4), for N `modes` d of mean square `variance`."""
     excess = np.maximum(modes - 2, 0) / modes * noise
     return np.maximum(1 - excess / np.maximum(variance, np.finfo(float).tiny), 0)
 
@@ -49,11 +49,13 @@ class NoisyMap:
 
     @cached_property
     def layers(self) -> list[Array]:
+        """Each scale's coefficients (Eq. 2.2), and last what the pixels hold beyond the needlets."""
         remainder = self.values - harmonics.synthesis(self.alm, self.nside)
         return [*self.needlets.analyse(self.alm), remainder]
 
     @cached_property
     def modes(self) -> list[float]:
+        """The independent modes of each layer."""
         in_bands = [band.modes for band in self.needlets.bands]
         return [*in_bands, self.values.size - sum(in_bands)]
 
@@ -83,7 +85,10 @@ class NoisyMap:
         return Denoised(values, sigma, float(kept))
 
     def thresholded(self, rule: str, selector: str, *, sigma: float | None = None) -> Denoised:
-        """Threshold each layer: `rule` is hard or soft, `selector` one of `SELECTORS`."""
+        """The map with each layer thresholded by a hard (Eq. 2.8) or soft (Eq. 2.9) `rule`.
+
+        `selector` names one of `SELECTORS`, and `sigma` is the noise per pixel, if it is known.
+        """
 
         def shrink(layer: Array, noise: float, modes: float) -> Array:
             observed = self._observed(layer)
@@ -93,7 +98,7 @@ class NoisyMap:
         return self._shrink(shrink, self.blind_sigma if sigma is None else sigma)
 
     def james_stein_needlet(self) -> Denoised:
-        """One factor a layer, which is a filter and needs no way back from the needlets."""
+        """The map with each layer times (1 − (N−2)·σ²/Σβ²)₊ (Eq. 4.4), for a blind σ."""
         noise = self.blind_sigma**2 / self.values.size
         pairs = zip(self.layers, self.modes, strict=True)
         factors = np.array([james_stein_factor(x @ x / len(x), noise * n, n) for x, n in pairs])
@@ -102,16 +107,18 @@ class NoisyMap:
         return Denoised(filtered.map + factors[-1] * self.layers[-1], self.blind_sigma, kept)
 
     def james_stein_harmonic(self, sigma: float) -> Denoised:
+        """The map with each ℓ times (1 − (N−2)·σ²/Σ|a_ℓm|²)₊ (Eq. 4.4), where N = 2ℓ + 1."""
         noise = 4 * math.pi * sigma**2 / self.values.size
         modes = harmonics.mode_counts(self.needlets.lmax)
         return self._filter(james_stein_factor(harmonics.power(self.alm), noise, modes), sigma)
 
     def james_stein_real(self, sigma: float) -> Denoised:
+        """The map times (1 − (N−2)·σ²/Σd²)₊ (Eq. 4.4), for its N pixels d."""
         factor = james_stein_factor(float(np.mean(self.values**2)), sigma**2, self.values.size)
         return Denoised(factor * self.values, sigma, 1.0)
 
     def smoothed(self, ell: int, sigma: float) -> Denoised:
-        """A Gaussian beam of FWHM π/ℓ."""
+        """The map through a Gaussian beam of FWHM π/ℓ, the baseline of Table 2."""
         return self._filter(harmonics.gaussian_beam(10800 / ell, self.needlets.lmax), sigma)
 
     def _filter(self, window: Array, sigma: float) -> Denoised:

@@ -13,7 +13,7 @@ GAUSSIAN_GINI = 2 / math.pi
 
 
 def gini(values: Array) -> float:
-    """1 − 2 Σ d_i (N − i + ½) / (N Σ d) for non-negative d in rising order; 0 if all are 0."""
+    """G = 1 − 2·Σ d_i·(N − i + ½)/(N·Σ d) (Eq. 4.2), for non-negative d in rising order; 0 if all are 0."""
     running = np.sort(values, axis=None).astype(np.float64, copy=False)
     np.cumsum(running, out=running)
     total = running[-1]
@@ -21,7 +21,7 @@ def gini(values: Array) -> float:
 
 
 def running_gini(rising: Array) -> Array:
-    """The Gini index of the first 1, 2, … N of the sorted values."""
+    """The Gini index (Eq. 4.2) of the first 1, 2, … N of the sorted values."""
     total = np.cumsum(rising)
     scale = np.arange(1, len(rising) + 1) * total
     ratio = np.divide(2 * np.cumsum(total) - total, scale, out=np.ones(len(scale)), where=scale > 0)
@@ -29,7 +29,7 @@ def running_gini(rising: Array) -> Array:
 
 
 def gini_by_scale(alm: Array, bands: Iterable[Band], *, mask: Array | None = None) -> list[float]:
-    """The Gini index of β² in each band, over the pixels that `mask` keeps."""
+    """The Gini index (Eq. 4.2) of β² in each band, over the pixels that `mask` keeps: Table 1."""
     indices = []
     for band in bands:
         beta = band.analyse(alm)

@@ -15,12 +15,12 @@ _MAD_OF_UNIT_GAUSSIAN = 0.6744897501960817
 
 
 def hard(values: Array, threshold: float | Array) -> Array:
-    """Zero where |β| < λ."""
+    """HT(β) = β where |β| ≥ λ, and 0 elsewhere (Eq. 2.8)."""
     return np.where(np.abs(values) >= threshold, values, 0.0)
 
 
 def soft(values: Array, threshold: float | Array) -> Array:
-    """sgn(β)(|β| − λ)₊."""
+    """ST(β) = sgn(β)·(|β| − λ)₊ (Eq. 2.9)."""
     return values - np.clip(values, -threshold, threshold)
 
 
@@ -28,7 +28,7 @@ RULES = {"hard": hard, "soft": soft}
 
 
 def median(values: Array) -> float:
-    """Six times as fast as NumPy's, whose partition at several places has no vector code."""
+    """The median, six times as fast as NumPy's, whose partition at two places has no vector code."""
     middle = len(values) // 2
     parted = np.partition(values, middle)
     return float(parted[middle] + parted[: len(values) - middle].max()) / 2
@@ -40,12 +40,12 @@ def mad_sigma(values: Array) -> float:
 
 
 def universal_threshold(sigma: float, modes: float) -> float:
-    """σ√(2 ln N), for N independent modes."""
+    """λ = σ·√(2 ln N) (Eq. 4.5), with N the independent modes and not the coefficients."""
     return sigma * math.sqrt(2 * math.log(max(modes, 1)))
 
 
 def sure_threshold(values: Array, sigma: float) -> float:
-    """The soft threshold with the least of Stein's unbiased risk estimate.
+    """The soft threshold with the least of Stein's unbiased risk estimate (Eq. 4.3).
 
     SURE(λ) = Nσ² + Σ min(β², λ²) − 2σ²·#{|β| ≤ λ}.
     """
@@ -56,7 +56,7 @@ def sure_threshold(values: Array, sigma: float) -> float:
 
 
 def gini_threshold(values: Array) -> float:
-    """The highest λ under which the coefficients are no sparser than a Gaussian's, 2/π.
+    """The highest λ under which the coefficients' Gini index (Eq. 4.2) is at most a Gaussian's 2/π.
 
     The index is taken over the coefficients that stay. With the zeros that replace the others
     it could only rise.
@@ -66,7 +66,7 @@ def gini_threshold(values: Array) -> float:
 
 
 def is_isotropic(count: Array, second: Array, fourth: Array, modes: float) -> Array:
-    """Whether Δ = ⟨(β²/σ² − 1)²⟩, from Σ1, Σβ² and Σβ⁴, is within 2σ of a Gaussian's 2.
+    """Whether Δ = ⟨(β²/σ² − 1)²⟩ (Eq. 3.15), from Σ1, Σβ² and Σβ⁴, is within 2σ of a Gaussian's 2.
 
     Δ is the kurtosis less one, so for N independent modes its standard error is √(24/N).
     """
@@ -74,14 +74,14 @@ def is_isotropic(count: Array, second: Array, fourth: Array, modes: float) -> Ar
 
 
 def isotropy_threshold(values: Array, modes: float) -> float:
-    """The highest λ under which the coefficients pass `is_isotropic`."""
+    """The highest λ under which the coefficients have a Gaussian's Δ = ⟨(β²/σ² − 1)²⟩ (Eq. 3.15)."""
     squares = np.sort(values**2)
     sums = np.arange(1, len(squares) + 1), np.cumsum(squares), np.cumsum(squares**2)
     return _cut_after_last(squares, is_isotropic(*sums, modes))
 
 
 def least_anisotropy_threshold(values: Array) -> float:
-    """The λ that minimises Δ with dropped coefficients as zeros: the paper's rule, literally.
+    """The λ that minimises Δ = ⟨(β²/σ² − 1)²⟩ with dropped coefficients as zeros: Eq. 3.15, literally.
 
     It clips the tails of a pure Gaussian field too, which biases spectra low.
     """

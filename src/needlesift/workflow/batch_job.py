@@ -32,7 +32,7 @@ def channels_beside(calibration: str) -> Path:
 
 
 class BatchJob(Job):
-    """Its settings have an `experiment`, its `cleaning` and its `seed`; its input has the `masks`."""
+    """A job whose settings have an `experiment`, its `cleaning` and its `seed`, and its input the `masks`."""
 
     def __init__(self, snakemake: Any) -> None:
         super().__init__(snakemake)
@@ -62,7 +62,7 @@ class BatchJob(Job):
         return batch_indices(self.wildcards.batch)
 
     def read(self, kind: type[Stored], name: str, *which: Any) -> Stored:
-        """From the input of this `name`, the record of a realisation's index and any field."""
+        """The record of a realisation's index and any field, from the input of this `name`."""
         if name not in self._opened:
             self._opened[name] = self.lazy_arrays(name)
         survey, prefix = self.simulator.survey, record_name(*which)

@@ -9,7 +9,7 @@ from .job import Job
 
 
 class SkyJob(Job):
-    """Its settings and its input both have a `sky`."""
+    """A job whose settings and input both have a `sky`."""
 
     def foregrounds(self, nside: int) -> Foregrounds:
         """The models of the foregrounds, at one resolution."""
