@@ -52,6 +52,6 @@ trap 'rm -rf "$build"' EXIT
     # position-independent, so a linker script points at the shared library instead.
     mkdir -p "$source_dir/_deps/lib"
     echo "INPUT($(chealpix))" >"$source_dir/_deps/lib/libchealpix.a"
-    "$python" -m pip install --no-deps "$source_dir"
+    MAKEFLAGS=${MAKEFLAGS:--j$(getconf _NPROCESSORS_ONLN)} "$python" -m pip install --no-deps "$source_dir"
 ) >>"$log" 2>&1
 "$python" -c 'import pymaster' 2>>"$log" || give_up "its build failed, see $log"

@@ -1,6 +1,6 @@
 from itertools import product
 
-from needlesift.methods.stages import fit_templates
+from needlesift.methods.template_stage import fit_templates
 from needlesift.methods.template_thresholds import Thresholds
 from needlesift.methods.templates import Templates
 from needlesift.workflow.batch_job import BatchJob

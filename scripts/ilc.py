@@ -1,4 +1,4 @@
-from needlesift.methods.stages import ilc
+from needlesift.methods.ilc_stage import ilc
 from needlesift.workflow.batch_job import BatchJob
 
 with BatchJob(globals()["snakemake"]) as job, job.writer() as write:

@@ -14,7 +14,9 @@ from hypothesis import settings
 from needlesift.config.sky import Cosmology
 from needlesift.emission.cmb import theory_spectra
 from needlesift.formats import files
+from needlesift.process import memory
 
+memory.keep_freed()  # as commands and jobs do
 settings.register_profile("seeded", derandomize=True, max_examples=30, deadline=None, database=None)
 settings.load_profile("seeded")
 

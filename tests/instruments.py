@@ -1,5 +1,7 @@
 """Correct observations by instruments of random design, and Planck-like intensity channels."""
 
+from functools import cache
+
 import healpy as hp
 import numpy as np
 from helpers import galaxy
@@ -22,6 +24,12 @@ def planck_like(theory, seed=1, nside=64, fwhm=60, true_fwhm=None, factors=None)
         found[frequency] = {"maps": maps, "frequency_ghz": frequency, "unit": "uK"}
         found[frequency] |= {"fwhm_arcmin": fwhm, "depth_t_uk_arcmin": depth}
     return cmb[0], found
+
+
+@cache
+def _foregrounds(sky, nside, frequency, width):
+    maps = sky(nside).maps(frequency, bandwidth_ghz=width)
+    return harmonics.stokes_alms(maps, 3 * nside - 1, iterations=1)
 
 
 def random_observation(theory, seed, sky=None):
@@ -47,15 +55,14 @@ def random_observation(theory, seed, sky=None):
     for frequency in frequencies:
         fwhm, depth = widest * rng.uniform(0.7, 1), level * 10 ** rng.uniform(0, 0.8)
         width = rng.choice([0, 0.2]) * frequency
-        maps = (sky or galaxy)(nside).maps(frequency, bandwidth_ghz=width)
-        alms = cmb + brightness * harmonics.stokes_alms(maps, lmax, iterations=1)
+        alms = cmb + brightness * _foregrounds(sky or galaxy, nside, frequency, width)
         signal = observe(alms, nside, fwhm) * (1 + 0.005 * rng.normal())
         red = (depth * harmonics.ARCMIN) ** 2 * np.append(
             [0, 0], (knee / np.arange(2, lmax + 1)) ** 2
         )
         halves = [
             noise(nside, depth, [seed, frequency, half], (3,))
-            + hp.alm2map(draw([red] * 3, lmax, [seed, frequency, half, 1]), nside)
+            + (hp.alm2map(draw([red] * 3, lmax, [seed, frequency, half, 1]), nside) if knee else 0)
             for half in (0, 1)
         ]
         halves = (signal + np.sqrt(2 * relative) * np.array(halves))[:, rows]

@@ -12,7 +12,8 @@ from needlesift.analysis.cleaned_spectra import master_spectra
 from needlesift.config.cleaning import Cleaning
 from needlesift.config.methods import METHODS, Needs, of_stage
 from needlesift.formats import files
-from needlesift.methods.stages import fit_templates, ilc
+from needlesift.methods.ilc_stage import ilc
+from needlesift.methods.template_stage import fit_templates
 from needlesift.methods.template_thresholds import threshold_templates, thresholded_alms
 from needlesift.methods.templates import difference_templates
 from needlesift.simulation.pipelines import pipeline_of

@@ -284,13 +284,15 @@ def test_settings_for_the_rules_of_earlier_releases_go_on_applying(tmp_path):
     (tmp_path / "profile").mkdir()
     (tmp_path / "profile/config.yaml").write_text(
         "cores: 2\nset-threads: {measure_batch: 2}\n"
-        "set-resources: {clean_batch: {mem_mb: 1234, runtime: 77}, ilc: {mem_mb: 4321}}\n"
+        "set-resources:\n  ilc: {mem_mb: 4321}\n"
+        "  clean_batch: {mem_mb: 1234, runtime: 77, slurm_partition: big}\n"
     )
     arguments = ("fig5", "--profile", "profile", "--dry-run", "--forcerun", "clean_batch")
     printed = workflow(tmp_path, *arguments)
-    jobs = dict(re.findall(r"(?s)\nrule (\w+):(.*?)\n\n", printed))
+    jobs = dict(re.findall(r"(?s)\n *rule (\w+):(.*?resources: [^\n]*)", printed))
     for rule in ("calibrate", "difference_templates", "threshold_templates", "fit_templates"):
         assert "mem_mb=1234" in jobs[rule] and "runtime=77" in jobs[rule]
     assert "mem_mb=4321" in jobs["ilc"] and "runtime=77" in jobs["ilc"]
     assert "threads: 2" in jobs["master_spectra"] and "mem_mb=1234" not in jobs["master_spectra"]
+    assert "slurm_partition=big" in jobs["master_spectra"]  # which shares their submission
     assert "measure_batch now applies to each of: master_spectra." in printed

@@ -131,14 +131,13 @@ def test_what_pysm_would_get_wrong_is_refused_before_any_job():
 
 
 def test_large_templates_are_all_fetched_and_get_their_memory():
-    import json
 
     plan = RunPlan(
         load_config(
             [ROOT / "config/paper.yaml"], {"sky": {"presets": ["d10", "s5"], "nside": 4096}}
         )
     )
-    assert json.loads(JobSettings(plan).fetch())["nsides"] == [128, 4096]
+    assert JobSettings(plan).fetch["nsides"] == [128, 4096]
     plan = RunPlan(
         load_config([ROOT / "config/paper.yaml"], {"sky": {"presets": ["d10"], "nside": 64}})
     )

@@ -133,10 +133,9 @@ def test_comments_and_docstrings_rerun_nothing(quick, edited):
     for path in package.rglob("*.py"):
         reworded = re.sub(r'(?m)^( *""")(?=\w)', r"\1Reworded.\n\n", path.read_text())
         path.write_text(f"# A comment.\n\n{reworded}")
+    header = "def _leverage(templates: Templates, freedom: Array) -> Array:\n"
     rewrite(
-        package / "methods/stages.py",
-        "def _function(name: str) -> Callable[..., Any]:\n",
-        'def _function(name: str) -> Callable[..., Any]:\n    """New."""\n',
+        package / "methods/template_needlet.py", header, header + '    """A new docstring."""\n'
     )
     assert "Nothing to be done" in workflow(quick, *QUICK, "--dry-run", env=environment)
 
@@ -194,7 +193,7 @@ def test_a_rules_fingerprint_sees_all_the_code_that_it_runs():
     by_name = {
         path.name for path in sources if re.search("import_module|__import__", path.read_text())
     }
-    assert by_name == {"stages.py", "draw.py"}
+    assert by_name == {"lookup.py", "draw.py"}
     # Python itself says what a step's imports load.
     script = "import runpy, sys\ntry: runpy.run_path(sys.argv[1])\nexcept KeyError: pass\n"
     script += "for name, module in list(sys.modules.items()):\n"

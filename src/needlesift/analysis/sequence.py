@@ -12,8 +12,9 @@ from functools import partial
 
 from ..config.cleaning import Cleaning
 from ..config.methods import Needs, any_needs, of_stage
+from ..methods.ilc_stage import ilc
 from ..methods.solution import Solution
-from ..methods.stages import fit_templates, ilc
+from ..methods.template_stage import fit_templates
 from ..methods.template_thresholds import threshold_templates
 from ..methods.templates import difference_templates
 from ..observations.observation import Observation

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import Flag, auto
 from typing import Literal
 
-# The step that runs a method, and so the arguments of its function: see methods/stages.py.
+# The step that runs a method, and so the arguments of its function: see methods/*_stage.py.
 Stage = Literal["fit_templates", "ilc"]
 
 

@@ -5,10 +5,10 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, model_serializer, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_serializer, model_validator
 
 from ..errors import InputError, suggest
-from .base import Positive, Settings
+from .base import Settings
 
 _POSITIVE = (0, math.inf)
 # By parameter, the range in which the model means anything. No prior may leave it.
@@ -48,7 +48,7 @@ class StatedPrior(Settings):
 
     value: float | None = None
     mean: float | None = None
-    sigma: Positive | None = None
+    sigma: float | None = Field(default=None, gt=0)
     min: float | None = None
     max: float | None = None
 

@@ -112,7 +112,7 @@ class SkyModel:
         return float(pulls @ pulls)
 
     def linear_prior(self, point: Point, fisher: Array, wider: float = 1) -> LinearPrior:
-        """The prior of a step from a point: in each group, its rows' coefficients, then the `free` values.
+        """A step's prior at a point: in each group, its rows' coefficients, then the `free` values.
 
         `fisher` is the data's, by group. The foregrounds' priors are made so many times `wider`.
         """

@@ -37,6 +37,17 @@ class Term:
         return sum(len(name[2:]) for name in (self.first, self.second) if name[0] == component)
 
 
+# Spinning dust that is 1% polarised has at 23 GHz about a tenth of the dust's amplitude at 353 GHz,
+# in K_RJ. It follows the dust, and its peak moves by 0.3 of its width. The layered sky's has 2%.
+_SPINNING_DUST = (
+    Term("spinning_dust", "a", "a", 0.03, 0.015),
+    Term("spinning_dust", "a", "d", 0.1, 0.025),
+    Term("spinning_dust", "a", "s", 0.05, 0.025),
+    Term("spinning_dust", "a_b", "d", 0.025, 0.01),
+    Term("spinning_dust", "a_b", "s", 0.015, 0.0075),
+    Term("spinning_dust", "a_b", "a", 0.005, 0.0025),
+    Term("spinning_dust", "a_b", "a_b", 0.0025, 0.001),
+)
 TERMS = (
     # These two come first. They are free in every row.
     Term("power", "d", "d"),
@@ -65,15 +76,7 @@ TERMS = (
     Term("mixed", "d", "s_b", 0.05, 0.03),
     Term("mixed", "d", "s_bb", 0.005, 0.004),
     Term("mixed", "d_b", "s_b", 0.003, 0.003),
-    # Spinning dust that is 1% polarised has at 23 GHz about a tenth of the dust's amplitude at 353 GHz,
-    # in K_RJ. It follows the dust, and its peak moves by 0.3 of its width. The layered sky's has 2%.
-    Term("spinning_dust", "a", "a", 0.03, 0.015),
-    Term("spinning_dust", "a", "d", 0.1, 0.025),
-    Term("spinning_dust", "a", "s", 0.05, 0.025),
-    Term("spinning_dust", "a_b", "d", 0.025, 0.01),
-    Term("spinning_dust", "a_b", "s", 0.015, 0.0075),
-    Term("spinning_dust", "a_b", "a", 0.005, 0.0025),
-    Term("spinning_dust", "a_b", "a_b", 0.0025, 0.001),
+    *_SPINNING_DUST,
 )
 # A square is positive on average, so its prior is centred this many σ above zero. More lowers r on a
 # simple sky, and less raises it on a rough one.

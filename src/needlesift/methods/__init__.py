@@ -1,5 +1,5 @@
 """The paper's cleaning methods, and ours. config/methods.py lists them.
 
-templates.py → template_thresholds.py → stages.py: fit_templates     (Sec. 3.1)
-                                        stages.py: ilc               (Sec. 3.2)
+Sec. 3.1    templates.py → template_thresholds.py → template_stage.py, which runs the template fits
+Sec. 3.2    ilc_stage.py, which runs the ILCs
 """

@@ -1,13 +1,15 @@
 """What a template fit returns."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..arrays import Array
 from ..formats.records import Record
-from .solution import Solution
-from .templates import Templates, template_weights
+
+if TYPE_CHECKING:  # so that the ILC, which shares `Solutions`, depends on no template's code
+    from .templates import Templates
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +30,7 @@ class TemplateFit(Record):
     @classmethod
     def of(
         cls,
-        templates: Templates,
+        templates: "Templates",
         amplitudes: Array,
         leverage: Array,
         threshold_sigma: Array | float = 0,
@@ -41,9 +43,3 @@ class TemplateFit(Record):
         )
         amplitudes = templates.active * amplitudes
         return cls(scales, amplitudes, leverage, marked * threshold_sigma, marked * kept)
-
-    def solution(self, templates: Templates) -> Solution:
-        """y − Σ_i α_i·T_i at each scale. The original templates are subtracted, which keeps it linear."""
-        rows = template_weights(templates.survey)
-        weights = rows[-1] - self.amplitudes @ rows[:-1]
-        return Solution(templates.survey.needlets, weights, self.leverage, gains=templates.gains)

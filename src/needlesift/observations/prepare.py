@@ -151,7 +151,7 @@ class Setup:
     def observation(
         self, field: str, alms: Array, differences: Array | None, simulated: Array | None = None
     ) -> Observation:
-        """One field's observation, from its `alms`, the splits' `differences` and any `simulated` noise."""
+        """One field's observation, with the splits' `differences` and any `simulated` noise."""
         noise = differences if simulated is None else simulated
         by_simulations = self.plan.noise_of(field) == "simulations"
         spectra = self.stated_noise(field) if self.plan.noise_of(field) == "depths" else None

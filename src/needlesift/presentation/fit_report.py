@@ -6,6 +6,7 @@ from pathlib import Path
 from ..findings import Finding, count_warnings
 from ..inference.diagnostics import CHECKS, LEAST_PTE
 from ..inference.posterior import Posterior
+from ..inference.priors import AMPLITUDES
 from .numbers import with_error
 from .page import Section, folded, paragraph, picture
 from .tables import Row, Table
@@ -23,13 +24,12 @@ _PARAMETERS = {
     "synchrotron_beta": ("Synchrotron's spectral index β", ""),
     "synchrotron_curvature": ("Synchrotron's curvature", ""),
     "dust_d80_353ghz": ("Dust's BB at ℓ = 80 and 353 GHz", "µK_RJ²"),
-    "dust_d80_353ghz_cmb": ("Dust's BB at ℓ = 80 and 353 GHz", "µK_CMB²"),
     "synchrotron_d80_23ghz": ("Synchrotron's BB at ℓ = 80 and 23 GHz", "µK_RJ²"),
-    "synchrotron_d80_23ghz_cmb": ("Synchrotron's BB at ℓ = 80 and 23 GHz", "µK_CMB²"),
     "dust_slope": ("Slope of the dust's D_ℓ", ""),
     "synchrotron_slope": ("Slope of the synchrotron's D_ℓ", ""),
     "correlation": ("Correlation of dust and synchrotron", ""),
 }
+_PARAMETERS |= {f"{name}_cmb": (_PARAMETERS[name][0], "µK_CMB²") for name in AMPLITUDES}
 
 
 def unit_of(parameter: str) -> str:

@@ -173,7 +173,7 @@ class ChannelSpectrometer:
     ) -> ChannelSpectra:
         """The binned pseudo-spectra of all pairs of channels, in each of the `zones`.
 
-        A forecast gives the `cmb`'s C_ℓ^BB. Its alms then lack the CMB and the noise, whose means are added.
+        With the `cmb`'s C_ℓ^BB, the alms lack the CMB and the noise, and their means are added.
         """
         zones = zones or self.zones(observations)
         seen = [observations[field] for field in self._group]

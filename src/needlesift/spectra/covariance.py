@@ -50,7 +50,7 @@ class Pattern:
 
 @dataclass(frozen=True)
 class LocalPower:
-    """One term of a pseudo-spectrum: its `pseudo`-C_ℓ, and the `pattern` in which that lies on the sky."""
+    """One term of a pseudo-spectrum: its `pseudo`-C_ℓ, and its `pattern` on the sky."""
 
     pattern: Pattern
     pseudo: Array

@@ -32,7 +32,8 @@ class Master:
     the mean of D_ℓ over each bin, and Q a D_ℓ that is flat within it, K = P·M·B²·Q can be inverted.
 
     Bin i spans edges[i] ≤ ℓ < edges[i+1]. For n fields that mix, spectra are (n, lmax + 1) and M is a
-    block matrix of side n·(lmax + 1). Bandpowers are (n, bins). B serves all fields, or has a row for each.
+    block matrix of side n·(lmax + 1). Bandpowers are (n, bins). B serves all fields, or has a row
+    for each.
     """
 
     def __init__(self, coupling: Array, beam: Array, edges: Sequence[int]) -> None:

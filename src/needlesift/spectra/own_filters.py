@@ -27,7 +27,7 @@ def usual_filter(survey: Survey, field: str = "B") -> Array:
 
 
 class OwnFilters:
-    """The channels' own filters of a `group` of fields. `beams` is each field's with its `usual_filter`."""
+    """The channels' own filters of a `group` of fields. `beams` holds the `usual_filter` too."""
 
     def __init__(self, survey: Survey, group: str, lmax: int) -> None:
         size = lmax + 1

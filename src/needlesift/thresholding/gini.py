@@ -13,7 +13,7 @@ GAUSSIAN_GINI = 2 / math.pi
 
 
 def gini(values: Array) -> float:
-    """G = 1 − 2·Σ d_i·(N − i + ½)/(N·Σ d) (Eq. 4.2), for non-negative d in rising order; 0 if all are 0."""
+    """G = 1 − 2·Σ d_i·(N − i + ½)/(N·Σ d) (Eq. 4.2), for d ≥ 0 in rising order; 0 if all are 0."""
     running = np.sort(values, axis=None).astype(np.float64, copy=False)
     np.cumsum(running, out=running)
     total = running[-1]

@@ -32,7 +32,7 @@ def channels_beside(calibration: str) -> Path:
 
 
 class BatchJob(Job):
-    """A job whose settings have an `experiment`, its `cleaning` and its `seed`, and its input the `masks`."""
+    """A job with the settings `experiment`, `cleaning` and `seed`, and the input `masks`."""
 
     def __init__(self, snakemake: Any) -> None:
         super().__init__(snakemake)

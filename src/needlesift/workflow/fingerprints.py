@@ -7,7 +7,9 @@ a syntax tree without docstrings, so comments, layout and prose change nothing.
 import ast
 import hashlib
 import json
+import sys
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import cache
 from importlib.util import resolve_name
 from pathlib import Path
@@ -15,9 +17,12 @@ from pathlib import Path
 from .. import provenance
 from ..config.methods import METHODS
 from ..config.presets import bundled
+from ..errors import InputError
+from ..formats.files import read_json, write_json
 
 _PACKAGE = Path(__file__).parents[1]
 _ROOT, _TABLE = _PACKAGE.name, _PACKAGE / "config" / "methods.py"
+_PARSED = Path(".snakemake/needlesift/syntax")
 
 
 def _digest(parts: Iterable[str]) -> str:
@@ -26,7 +31,7 @@ def _digest(parts: Iterable[str]) -> str:
 
 @cache
 def _files_of(module: str) -> list[Path]:
-    """The files that importing a dotted name runs: its own, and its packages'. None if it is not ours."""
+    """The library's files that importing a dotted name runs: its own, and its packages'."""
     first, *parts = module.split(".")
     stems = (_PACKAGE.joinpath(*parts[:depth]) for depth in range(len(parts) + 1))
     paths = (path for stem in stems for path in (stem.with_suffix(".py"), stem / "__init__.py"))
@@ -53,10 +58,9 @@ def _pruned(block: ast.AST, path: Path) -> Iterator[ast.AST]:
                 yield from _pruned(each, path)
 
 
-@cache
-def _read(path: Path) -> tuple[str, set[Path]]:
-    """A file's digest, and the files of the library that it imports, at its top or in a function."""
-    tree, names = ast.parse(path.read_bytes(), path), list[str]()
+def _parsed(source: bytes, path: Path) -> tuple[str, list[str]]:
+    """The digest of a file's syntax tree, and the names that it imports, at its top or in a function."""
+    tree, names = ast.parse(source, path), list[str]()
     ours = path.is_relative_to(_PACKAGE)
     package = ".".join(path.parent.relative_to(_PACKAGE.parent).parts) if ours else ""
     for statement in _pruned(tree, path):
@@ -65,13 +69,27 @@ def _read(path: Path) -> tuple[str, set[Path]]:
         elif isinstance(statement, ast.ImportFrom):
             module = resolve_name("." * statement.level + (statement.module or ""), package)
             names += [f"{module}.{alias.name}" for alias in statement.names]
-    # The package's own face loads the public names only when a user asks for one.
-    imported = (
-        {file for name in names for file in _files_of(name)}
-        if package != _ROOT or path.stem != "__init__"
-        else set()
-    )
-    return _digest([ast.dump(tree, annotate_fields=False)]), imported
+    return _digest([ast.dump(tree, annotate_fields=False)]), names
+
+
+@cache
+def _read(path: Path) -> tuple[str, set[Path]]:
+    """A file's digest, and the files of the library that it imports.
+
+    Parsing all takes a second, which every job on a cluster would spend, so each result is kept on disk.
+    """
+    source = path.read_bytes()
+    key = [sys.version, str(path), source.hex(), Path(__file__).read_text(encoding="utf-8")]
+    kept = _PARSED / _digest(key)
+    try:
+        digest, names = read_json(kept)
+    except (OSError, ValueError):
+        digest, names = _parsed(source, path)
+        with suppress(OSError, InputError):
+            write_json(kept, [digest, names])
+    if path == _PACKAGE / "__init__.py":  # it loads the public names only when a user asks for one
+        names = [f"{_ROOT}.errors"]
+    return digest, {file for name in names for file in _files_of(name)}
 
 
 def code_files(script: str, modules: Iterable[str] = ()) -> set[Path]:
@@ -96,7 +114,7 @@ def of_script(script: str, methods: tuple[str, ...] = (), modules: tuple[str, ..
     `modules` are any others that it loads by name. Titles and colours count only if it presents results.
     """
     records, packages = [METHODS[name] for name in methods], [*provenance.NUMERICAL_PACKAGES]
-    if _PACKAGE / "methods" / "stages.py" in code_files(script):
+    if _PACKAGE / "methods" / "lookup.py" in code_files(script):
         modules += tuple(f"methods.{each.function.partition(':')[0]}" for each in records)
     files = code_files(script, modules)
     about = [repr((each.stage, each.function, each.needs.value)) for each in records]

@@ -1,7 +1,10 @@
 """The rules `clean_batch` and `measure_batch` of earlier releases, which users may still name."""
 
 from collections.abc import Mapping
+from itertools import chain, product
 from typing import Any
+
+from snakemake.resources import Resources
 
 REPLACEMENTS = {
     "clean_batch": (
@@ -13,19 +16,33 @@ REPLACEMENTS = {
     ),
     "measure_batch": ("master_spectra",),
 }
+# The resources that say how much a job needs. Others, such as a partition, say where it runs.
+_AMOUNTS = ("mem", "disk", "runtime", "cpus")
+
+
+def _filled(own: Any, former: Any, *, only_places: bool) -> Any:
+    """A rule's `own` setting, or None, completed from a former rule's."""
+    if not isinstance(former, Mapping):
+        return former if own is None and not only_places else own
+    taken = {k: v for k, v in former.items() if not (only_places and k.startswith(_AMOUNTS))}
+    return Resources(taken | dict(own or {}))
 
 
 def _with_replacements(by_rule: Mapping[str, Any], lines: set[str]) -> dict[str, Any]:
-    """A parent workflow may have put a prefix on the names. A setting for a new rule comes first."""
+    """The settings `by_rule` for today's rules too, whose names a parent workflow may have prefixed."""
     found = dict(by_rule)
-    for name, value in by_rule.items():
-        for former, rules in REPLACEMENTS.items():
-            if name.endswith(former):
-                names = [name.removesuffix(former) + rule for rule in rules]
-                lines.add(f"What is set for {name} now applies to each of: {', '.join(names)}.")
-                for each in names:
-                    own = found.get(each, value)
-                    found[each] = {**value, **own} if isinstance(value, Mapping) else own
+    for (former, rules), name in product(REPLACEMENTS.items(), by_rule):
+        if name.endswith(former):
+            prefix = name.removesuffix(former)
+            names = ", ".join(prefix + rule for rule in rules)
+            lines.add(f"What is set for {name} now applies to each of: {names}.")
+            # All six rules share one submission, and so must agree on where it runs.
+            for rule in chain(*REPLACEMENTS.values()):
+                own = found.get(prefix + rule)
+                if (
+                    value := _filled(own, by_rule[name], only_places=rule not in rules)
+                ) is not None:
+                    found[prefix + rule] = value
     return found
 
 
