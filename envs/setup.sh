@@ -33,6 +33,9 @@ fi
 echo "Setting up $venv (a few minutes, once) ..."
 "$venv/bin/python" -m pip --version >/dev/null 2>&1 || "$python" -m venv --clear "$venv"
 pip=("$venv/bin/python" -m pip install --quiet --disable-pip-version-check)
+if command -v uv >/dev/null; then # it takes a tenth of pip's time
+    pip=(uv pip install --quiet --python "$venv/bin/python")
+fi
 "${pip[@]}" --requirement "$root/envs/requirements.txt"
 "${pip[@]}" --no-deps --editable "$root"
 add_namaster

@@ -3,7 +3,7 @@ from pathlib import Path
 
 from needlesift.formats import files
 from needlesift.methods.template_fit import TemplateFit
-from needlesift.simulation.threshold_table import threshold_rows
+from needlesift.simulation.threshold_table import COLUMNS, threshold_rows
 from needlesift.workflow.batches import batch_indices, record_name
 from needlesift.workflow.job import Job
 
@@ -24,4 +24,5 @@ with Job(globals()["snakemake"]) as job:
                 {**first, **row, **each["columns"]}
                 for row in threshold_rows(found, each["templates"])
             ]
-    files.write_csv(job.output[0], job.labelled(rows))
+    columns = ("experiment", "method", "field", *COLUMNS, "base_experiment", "noise_factor", "sky")
+    files.write_csv(job.output[0], job.labelled(rows), columns)

@@ -15,7 +15,8 @@ LENSING = np.append([0, 0], np.full(127, 2e-6))
 
 def bb_of(realisations, nside, describe, **options):
     """The mean pull of BB, and its scatter over the stated error, by bin."""
-    spectra = []
+    # The angles' fit takes half the time. tests/simulation/test_cut_sky.py holds the errors with it.
+    spectra, options = [], options | {"cleaning": {"angle_uncertainty_deg": 0}}
     for seed in range(realisations):
         sky = observe(draw([0 * LENSING, 100 * LENSING, LENSING], 2 * nside, seed), nside, 0)[1:]
         channels = [

@@ -57,7 +57,10 @@ def test_an_install_without_namaster_does_the_main_job(quick, tmp_path):
     folder = tmp_path / "my work"
     folder.mkdir()
     environment = {"PATH": os.defpath, "HOME": str(tmp_path)}
-    for words in (["init"], ["run", "--configfile", "config/quick.yaml", "fig5"]):
+    for words in (
+        ["init"],
+        ["run", "--configfile", "config/quick.yaml", "fig5", "-C", "batch_size=8"],
+    ):
         call(programs / "needlesift", *words, cwd=folder, env=environment)
     root = folder / "results/quick"
     assert files.read_json(root / "provenance.json")["master_engine"] == "ducc0"
@@ -80,8 +83,7 @@ def test_the_oldest_allowed_libraries_work(tmp_path):
         "experiments={planck: null, swipe: {realisations: 2, observing: maps, apodisation_deg: 8}}"
     )
     command = ("-m", "needlesift", "run", "--configfile", ROOT / "config/quick.yaml")
-    call(python, *command, "--config", smaller, "batch_size=2", cwd=tmp_path)
-    call(python, *command, "results/quick/maps/swipe/0", "--config", smaller, cwd=tmp_path)
+    call(python, *command, "all", "results/quick/maps/swipe/0", "--config", smaller, cwd=tmp_path)
     observation = "results/quick/maps/swipe/0/observation.yaml"
     assert "Cleaned QU" in call(
         python, "-m", "needlesift", "clean", observation, "--out", "out", cwd=tmp_path

@@ -126,6 +126,7 @@ def test_killed_on_one_core_with_other_batches_it_resumes_to_the_same_spectra(qu
     assert_same_spectra(copy, quick)
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_a_realisation_as_fits_cleans_as_an_observation(copy):
     workflow(copy, *QUICK, "results/quick/maps/planck/3")
     folder = copy / "results/quick/maps/planck/3"

@@ -20,7 +20,7 @@ rule calibrate:
     threads: lambda wildcards: needs.batch()(wildcards).threads
     resources:
         **declare(needs.batch()),
-        batch_step=1,
+        batch_step=on_a_cluster,
     params:
         **depends_on(
             "calibrate",

@@ -36,10 +36,9 @@ for line in former_rules.carry_over(workflow):
     if workflow.is_main_process:
         logger.warning(line)
 
-# On a cluster, a batch's steps go in one submission. They take turns there, so that it asks for the
-# cores and memory of one step alone.
-if workflow.non_local_exec:
-    workflow.register_resource("batch_step", 1)
+# On a cluster, a batch's steps go in one submission. There each takes the one `batch_step`, so they run
+# in turn, and the submission asks for the cores and memory of one step alone.
+workflow.register_resource("batch_step", 1)
 
 
 resource_scopes:
@@ -79,6 +78,10 @@ def of_base(file):
 def of_batch(rule):
     """What a rule writes for one batch of realisations."""
     return f"{WORK}/{{experiment}}/{rule}/{{batch}}.npz"
+
+
+def on_a_cluster(wildcards):
+    return int(workflow.non_local_exec)
 
 
 def variant(wildcards):

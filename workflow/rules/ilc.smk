@@ -21,7 +21,7 @@ rule ilc:
     threads: lambda wildcards: needs.batch("ilc")(wildcards).threads
     resources:
         **declare(needs.batch("ilc")),
-        batch_step=1,
+        batch_step=on_a_cluster,
     params:
         **depends_on(
             "ilc",

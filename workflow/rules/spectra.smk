@@ -22,7 +22,7 @@ rule master_spectra:
     threads: lambda wildcards: needs.batch("all")(wildcards).threads
     resources:
         **declare(needs.batch("all")),
-        batch_step=1,
+        batch_step=on_a_cluster,
     params:
         **depends_on(
             "master_spectra",
@@ -62,6 +62,7 @@ rule collect:
             methods=share.methods(),
             fields=lambda wildcards: variant(wildcards).experiment.fields,
             columns=lambda wildcards: share.sweep_columns(wildcards.experiment),
+            realisations=lambda wildcards: variant(wildcards).experiment.realisations,
             r=plan.config.cosmology.r,
             scoreboard=plan.config.scoreboard,
             label=LABEL,

@@ -21,7 +21,7 @@ rule difference_templates:
     threads: lambda wildcards: needs.batch()(wildcards).threads
     resources:
         **declare(needs.batch()),
-        batch_step=1,
+        batch_step=on_a_cluster,
     params:
         **depends_on(
             "difference_templates",
@@ -53,7 +53,7 @@ rule threshold_templates:
     threads: lambda wildcards: needs.batch()(wildcards).threads
     resources:
         **declare(needs.batch()),
-        batch_step=1,
+        batch_step=on_a_cluster,
     params:
         **depends_on(
             "threshold_templates",
@@ -85,7 +85,7 @@ rule fit_templates:
     threads: lambda wildcards: needs.batch("fit_templates")(wildcards).threads
     resources:
         **declare(needs.batch("fit_templates")),
-        batch_step=1,
+        batch_step=on_a_cluster,
     params:
         **depends_on(
             "fit_templates",

@@ -8,28 +8,25 @@ from ..arrays import Array
 from ..formats.files import Row
 from ..methods.template_fit import TemplateFit
 
+_MEANS = ("threshold_sigma", "kept", "amplitude")
+COLUMNS = (
+    "j",
+    "template",
+    *(x + end for x in _MEANS for end in ("", "_scatter")),
+    "ell_min",
+    "ell_max",
+)
 
-def _mean_and_scatter(name: str, values: Array) -> dict[str, float | None]:
+
+def _mean_and_scatter(values: Array) -> tuple[float | None, float | None]:
     known = values[np.isfinite(values)]
-    return {
-        name: known.mean() if len(known) else None,
-        f"{name}_scatter": known.std(ddof=1) if len(known) > 1 else None,
-    }
+    return known.mean() if len(known) else None, known.std(ddof=1) if len(known) > 1 else None
 
 
 def threshold_rows(fits: Sequence[TemplateFit], names: Sequence[str]) -> Iterator[Row]:
-    """A row for each scale and named template that it can use, from each realisation's fit."""
-    in_sigma, kept, amplitudes = np.swapaxes(
-        [(f.threshold_sigma, f.kept, f.amplitudes) for f in fits], 0, 1
-    )
-    for index, column in np.argwhere(np.isfinite(kept).any(axis=0)).tolist():
+    """A row of `COLUMNS` for each scale and named template that it can use, from each realisation's fit."""
+    values = np.array([(fit.threshold_sigma, fit.kept, fit.amplitudes) for fit in fits])
+    for index, column in np.argwhere(np.isfinite(values[:, 1]).any(axis=0)).tolist():
         j, low, high = fits[0].scales[index]
-        yield {
-            "j": j,
-            "template": names[column],
-            **_mean_and_scatter("threshold_sigma", in_sigma[:, index, column]),
-            **_mean_and_scatter("kept", kept[:, index, column]),
-            **_mean_and_scatter("amplitude", amplitudes[:, index, column]),
-            "ell_min": low,
-            "ell_max": high,
-        }
+        numbers = (x for each in values[..., index, column].T for x in _mean_and_scatter(each))
+        yield dict(zip(COLUMNS, (j, names[column], *numbers, low, high), strict=True))

@@ -86,9 +86,7 @@ class BatchJob(Job):
         for index in self.indices:
             calibration = self.read(Calibration, "calibration", index)
             if setup and (seen := read_channels(setup, waiting, index)):
-                yield index, CalibratedSky(seen, calibration)
+                sky = CalibratedSky(seen, calibration)
             else:
-                yield (
-                    index,
-                    CalibratedSky.again(partial(self.simulator.observe, index), calibration),
-                )
+                sky = CalibratedSky.again(partial(self.simulator.observe, index), calibration)
+            yield index, sky

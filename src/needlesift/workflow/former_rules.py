@@ -38,10 +38,10 @@ def _with_replacements(by_rule: Mapping[str, Any], lines: set[str]) -> dict[str,
             lines.add(f"What is set for {name} now applies to each of: {names}.")
             # All six rules share one submission, and so must agree on where it runs.
             for rule in chain(*REPLACEMENTS.values()):
-                own = found.get(prefix + rule)
-                if (
-                    value := _filled(own, by_rule[name], only_places=rule not in rules)
-                ) is not None:
+                value = _filled(
+                    found.get(prefix + rule), by_rule[name], only_places=rule not in rules
+                )
+                if value is not None:
                     found[prefix + rule] = value
     return found
 
@@ -51,6 +51,8 @@ def carry_over(workflow: Any) -> list[str]:
     resources, groups, lines = workflow.resource_settings, workflow.group_settings, set[str]()
     for name in ("overwrite_resources", "overwrite_threads"):
         setattr(resources, name, _with_replacements(getattr(resources, name), lines))
+        # A parent workflow's rules have already made Snakemake read these.
+        vars(resources).pop(f"_parsed_{name}", None)
     if groups:
         groups.overwrite_groups = _with_replacements(groups.overwrite_groups or {}, lines)
     return sorted(lines)
