@@ -11,6 +11,7 @@ from contextlib import suppress
 import healpy as hp
 import numpy as np
 import psutil
+import pytest
 from helpers import QUICK, ROOT, RUN, assert_same_spectra, planned, workflow
 
 from needlesift.cli import main

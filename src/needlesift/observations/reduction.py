@@ -10,7 +10,6 @@ from ..errors import InputError
 from ..sphere import car_harmonics, frames, harmonics, pixels
 from ..sphere.car import CarGrid
 from ..sphere.filling import Filler
-from ..sphere.products import gram
 from .coverage import Coverage, Taper
 from .resolution import reach_of
 from .sources import Reader, Source
@@ -23,7 +22,7 @@ def _dipoles(vectors: Array) -> tuple[Array, Array]:
     """1, x, y and z at some pixels, and the inverse of their products."""
     design = np.ones((4, len(vectors)))
     design[1:] = vectors.T
-    return design, np.linalg.pinv(gram(design))
+    return design, np.linalg.pinv(design @ design.T)
 
 
 @lru_cache(maxsize=2)

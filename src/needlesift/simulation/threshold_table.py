@@ -24,7 +24,7 @@ def _mean_and_scatter(values: Array) -> tuple[float | None, float | None]:
 
 
 def threshold_rows(fits: Sequence[TemplateFit], names: Sequence[str]) -> Iterator[Row]:
-    """A row of `COLUMNS` for each scale and named template that it can use, from each realisation's fit."""
+    """A row of `COLUMNS` for each scale and each template that it can use, over realisations' `fits`."""
     values = np.array([(fit.threshold_sigma, fit.kept, fit.amplitudes) for fit in fits])
     for index, column in np.argwhere(np.isfinite(values[:, 1]).any(axis=0)).tolist():
         j, low, high = fits[0].scales[index]
