@@ -7,8 +7,7 @@ from snakemake.utils import min_version
 
 from needlesift import InputError
 from needlesift.config.experiment import FAULTS
-from needlesift.config.methods import Needs as MethodNeeds
-from needlesift.config.methods import any_needs, stages_of
+from needlesift.config.methods import STAGES, stages_of
 from needlesift.config.run import load_config, module_config
 from needlesift.workflow import fingerprints, former_rules
 from needlesift.workflow.input_checks import check_inputs
@@ -96,10 +95,6 @@ def thresholds_if_needed(wildcards):
 def solutions_by_stage(wildcards):
     stages = stages_of(variant(wildcards).methods)
     return {stage: of_batch(stage).format(**wildcards) for stage in stages}
-
-
-def needs_template_noise(wildcards):
-    return any_needs(MethodNeeds.NOISE, variant(wildcards).methods)
 
 
 def drawing_modules(wildcards):

@@ -19,9 +19,9 @@ rule master_spectra:
         "batch"
     conda:
         ENVIRONMENT
-    threads: lambda wildcards: needs.batch("all")(wildcards).threads
+    threads: lambda wildcards: needs.batch(*STAGES)(wildcards).threads
     resources:
-        **declare(needs.batch("all")),
+        **declare(needs.batch(*STAGES)),
         batch_step=on_a_cluster,
     params:
         **depends_on(

@@ -27,7 +27,7 @@ rule difference_templates:
             "difference_templates",
             experiment=share.experiment(*REALISATION, "templates"),
             cleaning=share.cleaning(*NEEDLETS),
-            with_noise=needs_template_noise,
+            with_noise=share.with_noise,
             seed=share.seed,
         ),
     script:

@@ -8,7 +8,7 @@ from .pipeline import MapPipeline
 
 
 def require_bins(pipeline: MapPipeline, progress: Progress, *, for_spectra: bool) -> None:
-    """What the fit of r needs and, `for_spectra`, bins and a mask that survive filter and taper."""
+    """Refuse a fit of r without bins; and `for_spectra`, bins or a mask that filter or taper erase."""
     windows, fit_r = pipeline.setup.windows, pipeline.setup.plan.settings.fit_r
     if fit_r:
         joint = fit_r.foregrounds != "none"

@@ -37,13 +37,10 @@ def read_maps(
     setup, findings = inspect_maps(plan, progress)
     pipeline = MapPipeline.of(setup)
     require_bins(pipeline, progress, for_spectra=for_spectra)
-    observe, keep = (
-        partial(setup.observe, plan.sources, progress),
-        any_needs(Needs.COEFFICIENTS, names),
-    )
-    return pipeline, calibrate(
-        pipeline, observe, findings, keep_coefficients=keep, progress=progress
-    )
+    observe = partial(setup.observe, plan.sources, progress)
+    keep = any_needs(Needs.COEFFICIENTS, names)
+    sky = calibrate(pipeline, observe, findings, keep_coefficients=keep, progress=progress)
+    return pipeline, sky
 
 
 def solve(channels: Observation, names: Sequence[str], settings: Cleaning) -> dict[str, Solution]:

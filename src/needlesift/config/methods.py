@@ -3,10 +3,11 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Flag, auto
-from typing import Literal
+from typing import Literal, get_args
 
 # The step that runs a method, and so the arguments of its function: see methods/*_stage.py.
 Stage = Literal["fit_templates", "ilc"]
+STAGES: tuple[Stage, ...] = get_args(Stage)
 
 
 class Needs(Flag):

@@ -85,7 +85,7 @@ class Simulator(ABC):
 
     @property
     def split_differences(self) -> int:
-        """From how many differences of splits the analysis measures the noise; 0 if it is told it."""
+        """The number of differences of splits that measure the noise; 0 if the noise is stated."""
         return self.experiment.splits - 1 if self.experiment.observing == "maps" else 0
 
     def expected_observations(self) -> dict[str, Observation]:

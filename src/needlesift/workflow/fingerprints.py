@@ -127,14 +127,9 @@ def of_script(script: str, methods: tuple[str, ...] = (), modules: tuple[str, ..
 def of_library() -> str:
     """The whole library but for its presentation, for the record of how a run was made."""
     paths = (path for path in _PACKAGE.rglob("*.py") if path.parent.name != "presentation")
-    functions = (each.function for each in METHODS.values())
-    return _digest(
-        [
-            _versions(provenance.NUMERICAL_PACKAGES),
-            *functions,
-            *sorted(_read(path)[0] for path in paths),
-        ]
-    )
+    functions = [each.function for each in METHODS.values()]
+    digests = sorted(_read(path)[0] for path in paths)
+    return _digest([_versions(provenance.NUMERICAL_PACKAGES), *functions, *digests])
 
 
 def of_files(paths: Iterable[Path | str]) -> str:

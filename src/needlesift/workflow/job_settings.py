@@ -11,7 +11,7 @@ from pydantic_core import to_jsonable_python
 from ..config.channel import ChannelSettings
 from ..config.cleaning import Cleaning
 from ..config.experiment import Experiment
-from ..config.methods import Stage, of_stage
+from ..config.methods import Needs, Stage, any_needs, of_stage
 from ..config.reading import named_files
 from ..config.sky import is_galactic, template_nside
 from . import fingerprints
@@ -19,17 +19,9 @@ from .run_plan import RunPlan
 
 # A setting that depends on a job's wildcards.
 OfJob = Callable[[Any], Any]
-# The keys that no rule names. All but the last shape the plan, or are resolved into other keys; the last
-# serves users' maps alone.
-UNNAMED_KEYS = {
-    "preset",
-    "label",
-    "realisations",
-    "methods",
-    "plain_ilc",
-    "noise_sweep",
-    "gnilc_kernel_modes",
-}
+# The keys that no rule names. These shape the plan of a run, or are resolved into other keys.
+UNNAMED_KEYS = {"preset", "label", "realisations", "methods", "plain_ilc", "noise_sweep"}
+UNNAMED_KEYS |= {"gnilc_kernel_modes"}  # for users' maps alone
 
 
 def _for_job(value: Any, wildcards: Any) -> Any:
@@ -46,9 +38,8 @@ def depends_on(
     """
 
     def code(wildcards: Any) -> dict[str, str]:
-        methods, loaded = (
-            tuple(_for_job(x, wildcards)) for x in (settings.get("methods", ()), modules)
-        )
+        methods = tuple(_for_job(settings.get("methods", ()), wildcards))
+        loaded = tuple(_for_job(modules, wildcards))
         return {script: fingerprints.of_script(script, methods, loaded)}
 
     def files(wildcards: Any) -> str:
@@ -69,13 +60,13 @@ class JobSettings:
 
     def __init__(self, plan: RunPlan) -> None:
         self._plan, self.config, self.variants = plan, plan.config, plan.variants
-        self.unassigned = {*Experiment.model_fields, *Cleaning.model_fields} - UNNAMED_KEYS
+        self._unassigned = {*Experiment.model_fields, *Cleaning.model_fields} - UNNAMED_KEYS
 
     def _keys(self, section: Callable[[Experiment], Any], keys: tuple[str, ...]) -> OfJob:
         """A key that no rule has named goes to every rule, so that it cannot be ignored in silence."""
-        self.unassigned -= set(keys)
+        self._unassigned -= set(keys)
         return lambda wildcards: section(self.variants[wildcards.experiment].experiment).model_dump(
-            include={*keys, *self.unassigned}
+            include={*keys, *self._unassigned}
         )
 
     def experiment(self, *keys: str) -> OfJob:
@@ -94,6 +85,10 @@ class JobSettings:
             return of_stage(stage, every) if stage else every
 
         return names
+
+    def with_noise(self, wildcards: Any) -> bool:
+        """Whether a method of the job's experiment needs the templates' noise."""
+        return any_needs(Needs.NOISE, self.variants[wildcards.experiment].methods)
 
     def seed(self, wildcards: Any) -> tuple[int, str]:
         """What names an experiment's random streams. The steps of a noise sweep share them."""

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any
 
 from ..config.experiment import Experiment
 from ..config.methods import Stage, of_stage
@@ -51,22 +51,13 @@ class Needs:
     def __init__(self, plan: RunPlan) -> None:
         self.config, self.variants = plan.config, plan.variants
 
-    def batch(self, stage: Stage | Literal["all"] | None = None) -> Callable[[Any], Need]:
-        """The need of a step on a batch, which runs the methods of one `stage`, all of them or none."""
+    def batch(self, *stages: Stage) -> Callable[[Any], Need]:
+        """The need of a step on a batch, which works on the methods of these `stages`."""
 
         def need(wildcards: Any) -> Need:
-            variant, count = (
-                self.variants[wildcards.experiment],
-                len(batch_indices(wildcards.batch)),
-            )
-            names = (
-                variant.methods
-                if stage == "all"
-                else of_stage(stage, variant.methods)
-                if stage
-                else []
-            )
-            return for_batch(variant.experiment, len(names), count)
+            variant = self.variants[wildcards.experiment]
+            methods = sum(len(of_stage(stage, variant.methods)) for stage in stages)
+            return for_batch(variant.experiment, methods, len(batch_indices(wildcards.batch)))
 
         return need
 
