@@ -1,6 +1,7 @@
 """Time and memory against the number of SWIPE realisations, and the time to build a large DAG."""
 
 import csv
+import re
 import tempfile
 from pathlib import Path
 
@@ -20,7 +21,7 @@ def main() -> None:
                 table: next(csv.DictReader(table.read_text().splitlines(), delimiter="\t"))
                 for table in Path(folder).rglob("*.tsv")
             }
-        batches = [row for table, row in jobs.items() if "_batch" in str(table)]
+        batches = [row for table, row in jobs.items() if re.fullmatch(r"\d+-\d+", table.stem)]
         (collect,) = (row for table, row in jobs.items() if "collect" in str(table))
         seconds = sum(float(row["s"]) for row in batches)
         memory = max(float(row["max_rss"]) for row in batches)
