@@ -16,7 +16,7 @@ _TEMPLATE_COLOURS = ("#004488", "#DDAA33", "#BB5566", "#44AA99", "#000000", "#AA
 
 
 def _by_scale(axes: Axes, values: Array, scales: Array, names: list[str], label: str) -> None:
-    """Bars of (scales, templates). A missing value has no bar, and a zero is a line on the axis."""
+    """Bars of (scales, templates)."""
     width = 0.8 / len(names)
     for column, name in enumerate(names):
         places = np.arange(len(scales)) + width * (column - (len(names) - 1) / 2)
@@ -57,6 +57,10 @@ def thresholding(data: Mapping[str, Array]) -> Figure:
     left, right = bottom.subplots(1, 2)
     _by_scale(left, 100 * data["kept"], data["scales"], names, "Coefficients kept [%]")
     _by_scale(right, data["threshold_sigma"], data["scales"], names, r"Threshold $\lambda/\sigma$")
+    # Without a word, a scale that has no threshold would read as one of 0.
+    for place in np.flatnonzero(np.isnan(data["threshold_sigma"]).all(axis=1)):
+        for axes in (left, right):
+            axes.annotate("left out", (place, 0), (0, 6), textcoords="offset points", ha="center")
     if len(names) > 1:
         bottom.legend(*left.get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure
