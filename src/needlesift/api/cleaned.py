@@ -40,9 +40,8 @@ class Cleaned:
         pipeline, calibration = fit.pipeline, fit.sky.calibration
         assert pipeline.setup is not None
         self._fit, self._sky, self._setup, self._progress = fit, fit.sky, pipeline.setup, progress
-        self._cleaned = separate(fit.sky, pipeline.fields, [method], pipeline.cleaning, progress)[
-            method
-        ]
+        by_method = separate(fit.sky, pipeline.fields, [method], pipeline.cleaning, progress)
+        self._cleaned = by_method[method]
         plan, survey = self._setup.plan, self._setup.survey
         self.method, self.stokes, self.beams = method, plan.stokes, dict(survey.beams)
         self.component = name_of(plan.settings.component)

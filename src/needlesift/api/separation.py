@@ -86,9 +86,8 @@ def clean(
     The result, with `maps`, `spectra`, `r` and more. Read its `notes` for warnings.
     """
     plan = _planned(channels, mask, mask_premultiplied, mask_nest, options, [method])
-    return Cleaned(
-        ChannelFit(*read_maps(plan, [method], progress or quiet)), method, progress or quiet
-    )
+    progress = progress or quiet
+    return Cleaned(ChannelFit(*read_maps(plan, [method], progress)), method, progress)
 
 
 def foregrounds(

@@ -50,8 +50,10 @@ def ridge(covariance: Array, usable: Array, damping: float) -> float:
 def damped_weights(
     covariance: Array, usable: Array, damping: float, spectra: Array
 ) -> tuple[Array, Array, float]:
-    """The `minimum_variance` weights and free directions for C plus its `ridge`; and the effective
-    number of fitted parameters."""
+    """The weights of least variance for C plus its `ridge`.
+
+    Also returns the directions in which they were free, and the effective number of fitted parameters.
+    """
     added = ridge(covariance, usable, damping)
     weights, free = minimum_variance(covariance + added * np.eye(len(usable)), usable, spectra)
     return weights, free, len(free) - added * float(np.sum(free**2))
