@@ -1,14 +1,17 @@
 #!/usr/bin/env bash
 # Create the given virtual environment with the pinned packages, unless it is up to date.
+# With --namaster-later, the next call without it builds NaMaster.
 set -euo pipefail
 
-venv=${1:?usage: setup.sh FOLDER}
+venv=${1:?usage: setup.sh FOLDER [--namaster-later]}
+later=${2:-}
 root=$(cd "$(dirname "$0")/.." && pwd)
 wanted="$root $(cat "$root"/envs/{requirements.txt,install_namaster.sh} "$root/pyproject.toml" | cksum)"
 
 add_namaster() {
     local status=0
     touch "$venv/namaster-pending"
+    [[ -z $later ]] || return 0
     "$root/envs/install_namaster.sh" "$venv/bin/python" || status=$?
     [[ $status == 75 ]] || rm "$venv/namaster-pending"
 }
