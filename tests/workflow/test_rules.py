@@ -327,9 +327,8 @@ def test_rules_with_their_own_keys_give_what_the_steps_give_in_a_row_with_all(co
     assert found.keys() == expected.keys()
     for key, values in expected.items():
         if values.dtype.kind == "f":
-            np.testing.assert_allclose(
-                found[key], values, 1e-6, 1e-9 * np.nanmax(np.abs(values), initial=0), err_msg=key
-            )
+            size = np.abs(values[np.isfinite(values)]).max(initial=0)
+            np.testing.assert_allclose(found[key], values, 1e-6, 1e-9 * size, err_msg=key)
     if kind == "maps":  # whose channels wait on disk for three rules, and are gone by now
         assert not list(work.rglob("*.channels.npz"))
         jobs = planned(copy, target, *QUICK, "mine.yaml", "--config", "cleaning.ilc_min_kept=0.9")
