@@ -1,14 +1,15 @@
 import fcntl
 import os
 import shutil
+import sys
 from pathlib import Path
 
-# Set before the libraries load: two test processes share the machine.
+# Set before the libraries load: the test processes share the machine.
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 os.environ["NUMBA_DISABLE_JIT"] = "1"
 
 import pytest
-from helpers import QUICK, follow_tutorial, workflow
+from helpers import QUICK, ROOT, call, follow_tutorial, workflow
 from hypothesis import settings
 
 from needlesift.config.sky import Cosmology
@@ -22,17 +23,11 @@ settings.load_profile("seeded")
 
 
 def pytest_collection_modifyitems(items):
-    """The longest files start first, so that both processes end together."""
-    first = [
-        "test_system",
-        "test_checks",
-        "test_faults",
-        "test_rules",
-        "test_errors",
-        "test_workflow",
-    ]
-    order = {name: place for place, name in enumerate(first)}
-    items.sort(key=lambda item: order.get(item.path.stem, len(first)))
+    """The longest files start first, so that all processes end together."""
+    first = "system checks faults workflow rules errors joint methods null_tests released cut_sky"
+    first += " filters first_run embedding gains angles download published"
+    order = {f"test_{name}": place for place, name in enumerate(first.split())}
+    items.sort(key=lambda item: order.get(item.path.stem, len(order)))
 
 
 def unavailable(reason):
@@ -101,9 +96,42 @@ def copy(quick, tmp_path):
 
 
 @pytest.fixture(scope="session")
-def fitted(once):
+def installed(once):
+    """A folder whose `env` has our wheel and no NaMaster, and `from_git` what git installs."""
+
+    def build(folder):
+        uv = (sys.executable, "-m", "uv")
+        call("git", "clone", "--quiet", ROOT, folder / "clone")
+        call(*uv, "build", "--wheel", "--out-dir", folder / "dist", folder / "clone")
+        call(*uv, "venv", "--python", sys.executable, folder / "env")
+        install = (*uv, "pip", "install", "--python", folder / "env/bin/python")
+        install += ("--constraint", ROOT / "envs/requirements.txt")
+        call(*install, f"git+file://{ROOT}")
+        shutil.copytree(*folder.glob("env/lib/*/site-packages/needlesift"), folder / "from_git")
+        call(*install, "--reinstall-package", "needlesift", *folder.glob("dist/*.whl"))
+
+    return once("installed", build)
+
+
+@pytest.fixture(scope="session")
+def followed(request, once):
+    """Follow a tutorial once. If the system tests run, it is with the install that they check."""
+    programs = Path(sys.executable).parent
+    if any(item.get_closest_marker("system") for item in request.session.items):
+        programs = request.getfixturevalue("installed") / "env/bin"
+    return lambda page: once(page, lambda folder: follow_tutorial(page, folder, programs))
+
+
+@pytest.fixture(scope="session")
+def tutorial(followed):
+    """What `needlesift clean` writes in the tutorial on maps."""
+    return followed("tutorial") / "cleaned"
+
+
+@pytest.fixture(scope="session")
+def fitted(followed):
     """What `needlesift clean` writes in the tutorial on r."""
-    return once("fitted", lambda folder: follow_tutorial("tutorial-r", folder)) / "cleaned"
+    return followed("tutorial-r") / "cleaned"
 
 
 @pytest.fixture

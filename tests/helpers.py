@@ -28,6 +28,13 @@ QUICK = ("--configfile", str(ROOT / "config/quick.yaml"))
 RUN = (sys.executable, "-m", "needlesift", "run")
 
 
+def call(*command, **options):
+    """Run a program that must succeed; returns its output."""
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert done.returncode == 0, (done.stdout + done.stderr)[-5000:]
+    return done.stdout
+
+
 def workflow(folder, *arguments, succeeds=True, **options):
     """`needlesift run` in a folder; returns all that it printed."""
     done = subprocess.run(

@@ -4,7 +4,6 @@ import healpy as hp
 import numpy as np
 import pytest
 from astropy.io import fits
-from helpers import follow_tutorial
 
 from needlesift.analysis.channel_fit import ChannelFit
 from needlesift.analysis.sequence import read_maps
@@ -80,12 +79,11 @@ def test_three_columns_that_are_not_iqu(data, capsys):
     np.testing.assert_array_equal(HealpixFile.open(path).read([1])[0], hp.read_map(path, field=1))
 
 
-def test_the_tutorial_goes_from_fits_files_to_a_spectrum(tmp_path, theory):
-    follow_tutorial("tutorial", tmp_path)
-    rows = files.read_csv(tmp_path / "cleaned/spectra.csv")
-    expected = np.load(tmp_path / "cleaned/windows.npz")["TT"] @ theory["TT"][:129]
+def test_the_tutorial_goes_from_fits_files_to_a_spectrum(tutorial, theory):
+    rows = files.read_csv(tutorial / "spectra.csv")
+    expected = np.load(tutorial / "windows.npz")["TT"] @ theory["TT"][:129]
     pulls = [
         (float(r["recovered"]) - e) / float(r["error"]) for r, e in zip(rows, expected, strict=True)
     ]
-    assert "2 of 2 pass" in (tmp_path / "cleaned/summary.txt").read_text()
+    assert "2 of 2 pass" in (tutorial / "summary.txt").read_text()
     assert len(pulls) > 8 and np.abs(pulls).max() < 3.5

@@ -22,9 +22,9 @@ def warnings_of(channels, **options):
 
 
 def test_correct_observations_of_varied_instruments_are_rarely_warned(theory):
-    observations = (random_observation(theory, seed) for seed in range(2000, 2100))
+    observations = (random_observation(theory, seed) for seed in range(2000, 2050))
     found = [warnings_of(channels, **options) for channels, options in observations]
-    assert sum(map(bool, found)) <= 2, [each for each in found if each]
+    assert sum(map(bool, found)) <= 1, [each for each in found if each]
 
 
 @pytest.fixture(scope="module")

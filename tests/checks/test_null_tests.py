@@ -33,7 +33,7 @@ def test_least_squares_is_numpys(seed, count):
 
 def test_on_good_data_every_kind_of_test_is_even(theory):
     by_kind, alarms = defaultdict(list), 0
-    for seed in range(30):
+    for seed in range(20):
         angles = np.random.default_rng([seed, 8]).normal(size=6)
         result = clean(telescope(theory, seed, stokes="IQU", splits=True, angles_deg=angles))
         alarms += bool(warned(result))

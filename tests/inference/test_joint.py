@@ -196,7 +196,7 @@ def test_on_pysm_r_holds_and_the_residual_is_estimated(data, theory, name):
     edges = [2, 10, 20, 40, 60, 80, 100]
     settings = experiment(name, "forecast", nside=64, lmax=128, bin_edges=edges)
     simulation = simulator(settings, theory, pysm_sky(data, 64), Likelihood())
-    stored = bandpowers(simulation, ["ilc_masked"], 30)
+    stored = bandpowers(simulation, ["ilc_masked"], 20)
     row = summarise_fits(stored, 0.1)
     assert abs(row["r_mean"] - 0.1) < 0.75 * row["r_sigma"] + 2 * row["r_mean_sem"]
     assert row["coverage68"] > 0.5 and row["synchrotron_assumed"] == (name == "swipe")

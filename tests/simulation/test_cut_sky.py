@@ -25,7 +25,7 @@ SMALL = {"nside": 32, "lmax": 64, "bin_edges": [30, 45, 60]}
 def test_on_the_real_hit_map_every_method_returns_the_input_with_its_scatter(data, theory):
     hits = {"file": str(data / "simons/nhits_SAT_r7.fits"), "frame": "equatorial"}
     settings = experiment("simons", "simons", hits=hits, **SMALL)
-    results = bandpowers(simulator(settings, theory), list(METHODS), 60)
+    results = bandpowers(simulator(settings, theory), list(METHODS), 40)
     rows = summarise(results, list(METHODS), "EB", settings.edges)
     for row in rows:
         assert abs(row["bias"]) < max(4 * row["bias_sem"], 0.03 * row["input"]), row

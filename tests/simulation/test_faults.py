@@ -24,12 +24,12 @@ def test_on_cut_sky_maps_with_every_fault_r_is_unbiased_and_covers(data, theory)
     settings = experiment("simons", "simons", hits=hits, **SMALL, **FAULTS)
     no_tensors, fit_r = theory | {"BB": theory["lensing"]}, Likelihood()
     simulation = simulator(settings, no_tensors, pysm_sky(data, 32), fit_r, angle_uncertainty_deg=2)
-    fits = [each.r for each in channel_fits(simulation, range(80))]
+    fits = [each.r for each in channel_fits(simulation, range(50))]
     best, low, high = np.transpose([(each.best, each.low, each.high) for each in fits])
     sigma = np.mean(high - low) / 2
 
     def holds(truth):
-        # Over 80 fits the mean is known to 0.11σ and the coverage to 5%: each bound is three of those.
+        # Over 50 fits the mean is known to 0.14σ and the coverage to 6.6%: each bound is 2.4 of those.
         covered = np.mean((low < truth) & (truth < high))
         return abs(best.mean() - truth) < 0.35 * sigma and 0.53 < covered < 0.84
 

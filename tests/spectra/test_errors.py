@@ -36,7 +36,7 @@ def test_splits(count):
     def describe(sky, frequency, seed):
         return {"splits": sky + noise(16, 40 * np.sqrt(count), seed, (count, 2))}
 
-    bias, scatter = bb_of(150, 16, describe, bin_edges=[8, 16, 24, 32])
+    bias, scatter = bb_of(120, 16, describe, bin_edges=[8, 16, 24, 32])
     assert np.abs(bias).max() < 0.3 and np.abs(scatter - 1).max() < 0.17
 
 

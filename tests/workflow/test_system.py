@@ -1,7 +1,6 @@
 """Installs and a real Slurm. These need root and a package index, so CI alone runs them."""
 
 import os
-import subprocess
 import sys
 import tomllib
 from pathlib import Path
@@ -9,17 +8,11 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from helpers import ROOT, assert_same_spectra, follow_tutorial
+from helpers import ROOT, assert_same_spectra, call
 
 from needlesift.formats import files
 
 pytestmark = pytest.mark.system
-
-
-def call(*command, **options):
-    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
-    assert done.returncode == 0, (done.stdout + done.stderr)[-5000:]
-    return done.stdout
 
 
 def test_slurm_gives_the_same_spectra(quick, tmp_path):
@@ -39,19 +32,12 @@ def installed_files(folder):
     return {path.relative_to(folder): path.read_bytes() for path in paths}
 
 
-def test_an_install_without_namaster_does_the_main_job(quick, tmp_path):
+def test_an_install_without_namaster_does_the_main_job(
+    quick, installed, tutorial, fitted, tmp_path
+):
     """From a wheel; and git installs the same files. The test of the oldest libraries makes a report."""
-    uv, programs = (sys.executable, "-m", "uv"), tmp_path / "env/bin"
-    call("git", "clone", "--quiet", ROOT, tmp_path / "clone")
-    call(*uv, "build", "--wheel", "--out-dir", tmp_path / "dist", tmp_path / "clone")
-    (wheel,) = (tmp_path / "dist").glob("*.whl")
-    call(*uv, "venv", "--python", sys.executable, tmp_path / "env")
-    install = (*uv, "pip", "install", "--python", programs / "python")
-    install += ("--constraint", ROOT / "envs/requirements.txt")
-    call(*install, f"git+file://{ROOT}")
-    (package,) = (tmp_path / "env").glob("lib/*/site-packages/needlesift")
-    from_git = installed_files(package)
-    call(*install, "--reinstall-package", "needlesift", wheel)
+    programs, from_git = installed / "env/bin", installed_files(installed / "from_git")
+    (package,) = installed.glob("env/lib/*/site-packages/needlesift")
     assert installed_files(package) == from_git and len(from_git) > 300
 
     folder = tmp_path / "my work"
@@ -70,8 +56,7 @@ def test_an_install_without_namaster_does_the_main_job(quick, tmp_path):
     )
     for key, values in theirs.items():
         np.testing.assert_allclose(ours[key], values, rtol=1e-6, atol=1e-10)
-    for page in ("tutorial-r", "tutorial"):
-        assert (follow_tutorial(page, tmp_path / page, programs) / "report.html").exists()
+    assert (tutorial / "report.html").exists() and (fitted / "report.html").exists()
 
 
 def test_the_oldest_allowed_libraries_work(tmp_path):
