@@ -6,7 +6,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..formats.healpix_output import beam_card, write_maps
-from ..methods.template_thresholds import rebuilt_scales, threshold_templates, thresholded_alms
+from ..methods import template_pixel
+from ..methods.template_thresholds import threshold_templates, thresholded_alms
 from ..methods.templates import difference_templates
 from ..sphere import harmonics, pixels
 from ..sphere.projection import Patch, mollweide
@@ -35,14 +36,15 @@ def write_templates(simulator: Simulator, sky_label: str, folder: Path) -> dict[
             path = folder / f"template_{name}{ending}.fits"
             write_maps(path, columns, unit="uK_CMB", frame="galactic", cards=cards)
 
-    patch, bands = Patch.around(mask), survey.needlets.bands
-    view, used = patch or mollweide, rebuilt_scales(templates, thresholds)
+    fit = template_pixel.thresholded(templates, thresholds, simulator.cleaning)
+    patch = Patch.around(mask)
+    view = patch or mollweide
     return {
         "field": np.array(field),
         "names": np.array(experiment.template_names),
         "images": np.array([[view(each, _IMAGE_WIDTH) for each in kind] for kind in maps[field]]),
         "patch": np.array([*patch.centre_deg, *patch.extent_deg] if patch else []),
-        "scales": np.array([(band.j, band.lmin, band.lmax) for band in bands]),
-        "threshold_sigma": np.where(used, thresholds.in_sigma, np.nan),
-        "kept": np.where(templates.active, used * thresholds.kept, np.nan),
+        "scales": fit.scales,
+        "threshold_sigma": fit.threshold_sigma,
+        "kept": fit.kept,
     }
