@@ -21,6 +21,16 @@ def best_of(repeats: int, work: Callable[[], Any]) -> tuple[float, Any]:
     return min(times), result
 
 
+def peers_python() -> Path:
+    """The Python of an environment that has the peers, which is made on first use."""
+    environment = ROOT / ".venv-peers"
+    python, pinned = environment / "bin/python", ROOT / "benchmarks/requirements.txt"
+    if not python.exists():
+        subprocess.run([sys.executable, "-m", "venv", environment], check=True)
+    subprocess.run([python, "-m", "pip", "install", "-qr", pinned], check=True)
+    return python
+
+
 def unpack(commit: str, folder: Path) -> Path:
     """That commit's files, in a new `folder`."""
     folder.mkdir()

@@ -1,7 +1,6 @@
 """needlesift beside mtneedlet and BROOM: the same maps, one thread, and in turn, since speeds drift."""
 
 import subprocess
-import sys
 import tempfile
 from collections.abc import Callable, Iterable
 from itertools import repeat
@@ -10,7 +9,7 @@ from subprocess import PIPE
 from typing import Any
 
 import numpy as np
-from common import best_of
+from common import best_of, peers_python
 from transform_time import transform_share
 
 import needlesift
@@ -29,15 +28,6 @@ HERE = Path(__file__).resolve().parent
 FREQUENCIES = (100, 143, 217)
 # Each side's best time counts. The peers' slowest take half a minute a round.
 ROUNDS = {"needlets": 3, "ilc_masked": 9, "ilc_local": 9, "local_b": 3, "gnilc": 2}
-
-
-def peers_python() -> Path:
-    environment = HERE.parent / ".venv-peers"
-    python = environment / "bin/python"
-    if not python.exists():
-        subprocess.run([sys.executable, "-m", "venv", environment], check=True)
-    subprocess.run([python, "-m", "pip", "install", "-qr", HERE / "requirements.txt"], check=True)
-    return python
 
 
 def smooth(alm: Array, spin: int = 0) -> Array:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         forecast,
         foregrounds,
         load_solution,
+        needlet_transform,
         sparsity,
     )
 
@@ -29,6 +30,7 @@ __all__ = [
     "forecast",
     "foregrounds",
     "load_solution",
+    "needlet_transform",
     "sparsity",
 ]
 

@@ -8,20 +8,17 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..config.base import MAX_NSIDE, MAX_SPLITS, validate
+from ..config.base import MAX_SPLITS, validate
 from ..config.channel import Detector
 from ..emission import units
 from ..emission.bandpass import Bandpass
 from ..errors import InputError
 from ..formats.bandpasses import checked_bandpass
 from ..formats.beams import checked_beam, checked_transfer
-from ..formats.car_file import grid_of
-from ..formats.map_file import blank_bad
 from ..observations.layers import Layer
 from ..observations.response import Response
 from ..observations.sources import Reader, Reading, Source
-from ..sphere import pixels
-from ..sphere.car import CarGrid
+from .user_arrays import Layout, layer_of
 
 
 @dataclass(frozen=True)
@@ -98,83 +95,6 @@ class Channel:
     label: str | None = None
     nest: bool = False
     iau: bool = False
-
-
-def _as_array(values: Any) -> Array:
-    """Without a quantity's unit, and with the masks of masked rows."""
-    if isinstance(values, list | tuple) and len(values) <= 3:
-        rows = [_as_array(row) for row in values]
-        return np.ma.stack(rows) if any(map(np.ma.isMaskedArray, rows)) else np.array(rows)
-    return values if np.ma.isMaskedArray(values) else np.asarray(values)
-
-
-def checked_shape(values: Array, name: str, rows: tuple[int, ...]) -> tuple[int, int]:
-    """The number of maps, and their nside."""
-    try:
-        array = _as_array(values)
-    except (ValueError, TypeError):
-        array = np.array(None)
-    if array.dtype.kind not in "biuf":
-        raise InputError(
-            f"{name}: this is no array of real numbers. Give HEALPix maps of one nside."
-        )
-    shape = array.shape
-    nside = math.isqrt(shape[-1] // 12) if shape else 0
-    count = math.prod(shape[:-1])
-    if nside < 1 or 12 * nside**2 != shape[-1] or nside & (nside - 1) or count not in rows:
-        raise InputError(
-            f"{name}: shape {shape} is not that of {' or '.join(map(str, rows))} HEALPix map(s). "
-            "Give 12·nside² pixels on the last axis, with nside a power of two."
-        )
-    if nside > MAX_NSIDE:
-        raise InputError(f"{name}: nside {nside} is above the limit of {MAX_NSIDE}. Degrade it.")
-    return count, nside
-
-
-def ring_maps(values: Array, nest: bool) -> Array:
-    maps = blank_bad(_as_array(values))
-    maps = maps.reshape(-1, maps.shape[-1])
-    return pixels.to_ring(maps) if nest else maps
-
-
-@dataclass(frozen=True)
-class _Layout:
-    """How many maps an array holds, and on which pixels. Only an enmap states a frame."""
-
-    count: int
-    nside: int
-    grid: CarGrid | None = None
-    frame: str | None = None
-
-    @classmethod
-    def of(cls, values: Any, name: str, rows: tuple[int, ...]) -> "_Layout":
-        planes = values if isinstance(values, list | tuple) and 0 < len(values) <= 3 else [values]
-        if not all(hasattr(plane, "wcs") for plane in planes):
-            return cls(*checked_shape(values, name, rows))
-        count = sum(math.prod(plane.shape[:-2]) for plane in planes)
-        if count not in rows or any(p.ndim < 2 or p.dtype.kind not in "biuf" for p in planes):
-            raise InputError(
-                f"{name}: an enmap must hold {' or '.join(map(str, rows))} plane(s) of real numbers, "
-                f"but its shape is {planes[0].shape}. Select them."
-            )
-        (grid, frame), *others = (grid_of(p.wcs.to_header(), p.shape, name) for p in planes)
-        if any(other != (grid, frame) for other in others):
-            raise InputError(f"{name}: its planes lie on different grids. Give them one.")
-        return cls(count, grid.nside, grid, frame)
-
-    def maps(self, values: Any, nest: bool) -> Array:
-        if self.grid:
-            return blank_bad(_as_array(values)).reshape(self.count, -1)
-        return ring_maps(values, nest)
-
-
-def layer_of(values: Array | None, name: str, nest: bool = False) -> Layer | None:
-    if values is None:
-        return None
-    layout = _Layout.of(values, name, (1,))
-    return Layer(
-        name, lambda: np.nan_to_num(layout.maps(values, nest)[0]), layout.frame, grid=layout.grid
-    )
 
 
 def _plain(channel: Channel, key: str, name: str) -> Any:
@@ -258,7 +178,7 @@ def _source(channel: Channel, name: str, hits: Layer | None) -> Source:
         raise InputError(f"{name}: 'splits' holds {len(parts)} maps. Give 2 to {MAX_SPLITS}.")
     if len(simulations) == 1:
         raise InputError(f"{name}: 'noise_simulations' holds one map. Give two or more.")
-    layout, *others = {_Layout.of(maps, name, (1, 2, 3)) for maps in (*parts, *simulations)}
+    layout, *others = {Layout.of(maps, name, (1, 2, 3)) for maps in (*parts, *simulations)}
     if others:
         raise InputError(
             f"{name}: its 'splits' and 'noise_simulations' must all have one shape and grid."

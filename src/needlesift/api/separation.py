@@ -13,9 +13,10 @@ from ..config.observation import Analysis
 from ..errors import InputError
 from ..observations.plan import Plan, make_plan
 from ..observations.prepare import quiet
-from .channel import Channel, layer_of, sources_of
+from .channel import Channel, sources_of
 from .cleaned import Cleaned
 from .foreground_maps import ForegroundMaps
+from .user_arrays import layer_of
 
 
 def _plain(key: str, value: Any) -> Any:

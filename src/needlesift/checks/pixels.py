@@ -12,8 +12,11 @@ from ..observations.sources import Source
 from ..seeds import generator
 from ..sphere import harmonics, pixels
 from ..sphere.car import CarGrid
+from ..thresholding.thresholds import median
 
 _SAMPLE = 20_000
+# No step between pixels counts for more than so many typical ones.
+_BRIGHT = 30
 # The median of a squared unit Gaussian.
 _MEDIAN_CHI2 = 0.4549364231
 
@@ -39,14 +42,18 @@ def looks_reordered(values: Array) -> bool:
     nside = pixels.nside_of(values)
     if nside < 8:
         return False
-    roughness = []
-    for here, there in _neighbours(nside):
-        steps = np.abs(values.take(here) - values.take(there))
-        steps = steps[~np.isnan(steps)] if np.isnan(steps.sum()) else steps
-        roughness.append(steps.mean() if len(steps) > 300 else np.inf)
-    along_rings, across_rings, reordered = *roughness[:2], min(roughness[2:])
+    steps = [np.abs(values.take(here) - values.take(there)) for here, there in _neighbours(nside)]
+    steps = [each[~np.isnan(each)] for each in steps]
+    if len(steps[1]) <= 300 or not steps[1].any():
+        return False
+    # A few bright sources would otherwise set each mean, by how often the sample happens to hit them.
+    cap = _BRIGHT * median(steps[1][steps[1] > 0])
+    steps = [np.minimum(each, cap) / cap for each in steps]
+    along_rings, across_rings, *others = (x.mean() if len(x) > 300 else np.inf for x in steps)
+    reordered, chance = min(others), steps[1].std() * math.sqrt(2 / len(steps[1]))
+    smoother = reordered < min(0.75 * across_rings, across_rings - 4 * chance)
     # What depends on latitude alone is smooth in either order, but far smoother along its rings.
-    return bool(reordered < 0.75 * across_rings < np.inf and along_rings > 0.3 * reordered)
+    return bool(smoother and along_rings > 0.3 * reordered)
 
 
 def order_warning(name: str, key: str, channel: str | None = None) -> Finding:

@@ -4,6 +4,7 @@ import argparse
 import io
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from .. import __version__
 from ..config.methods import DEFAULT_METHOD, METHODS
 from ..errors import InputError
 from ..process import interrupts, memory, threads
-from .help_texts import CLEAN_EXAMPLE, FIT_EXAMPLE, FORECAST_EXAMPLE, RUN_HELP
+from .help_texts import CLEAN_EXAMPLE, DENOISE_EXAMPLE, FIT_EXAMPLE, FORECAST_EXAMPLE, RUN_HELP
 
 
 def _path(text: str) -> Path:
@@ -19,7 +20,13 @@ def _path(text: str) -> Path:
 
 
 def _add_map_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--column", help="name, or number from 0 (default: the intensity)")
+    parser.add_argument(
+        "--stokes",
+        choices=("I", "QU", "IQU"),
+        type=str.upper,
+        help="default: I, if the file has it",
+    )
+    parser.add_argument("--column", help="name, or number from 0; with commas for Q,U or I,Q,U")
     parser.add_argument("--hdu", help="the extension, by name or number, if there are several")
     parser.add_argument("--ordering", choices=("ring", "nested"), help="overrides the header")
     parser.add_argument(
@@ -107,6 +114,51 @@ def _add_forecast(commands: Any) -> argparse.ArgumentParser:
     return forecast
 
 
+def _add_denoise(commands: Any) -> argparse.ArgumentParser:
+    denoise = _add_with_example(
+        commands,
+        "denoise",
+        "remove the noise from one map, keeping its unit",
+        "Shrink the needlet coefficients of a HEALPix or CAR map. We recommend --rule adaptive, "
+        "and stating the noise.",
+        DENOISE_EXAMPLE,
+    )
+    denoise.add_argument("input", type=_path, metavar="IN.fits")
+    denoise.add_argument("output", type=_path, metavar="OUT.fits")
+    denoise.add_argument(
+        "--rule",
+        default="soft",
+        help="adaptive (recommended), the paper's soft (default) or hard, or file.py:function",
+    )
+    denoise.add_argument(
+        "--selector",
+        help="how thresholds are chosen: sure (default for soft), universal (for others), gini, "
+        "isotropy, a number of σ, or file.py:function",
+    )
+    denoise.add_argument(
+        "--sigma",
+        help="rms of white noise per pixel: a number, one each as I,Q,U, or a map's file "
+        "(default: measured)",
+    )
+    denoise.add_argument("--sigma-column", help="that map's column; with commas for one each")
+    denoise.add_argument("--hits", type=_path, metavar="HITS.fits", help="hits or inverse variance")
+    denoise.add_argument("--hits-column", help="the hits' column, if there are several")
+    denoise.add_argument("--hits-hdu", help="the hits' extension, if there are several")
+    denoise.add_argument(
+        "--noise",
+        type=_path,
+        nargs="+",
+        action="extend",
+        metavar="NOISE.fits",
+        help="maps of noise alone, such as half differences",
+    )
+    figure = denoise.add_mutually_exclusive_group()
+    figure.add_argument("--figure", type=_path, metavar="FILE", help="default: OUT_summary.png")
+    figure.add_argument("--no-figure", action="store_true", help="draw no figure")
+    denoise.add_argument("--quiet", action="store_true", help="show no progress")
+    return denoise
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="needlesift",
@@ -171,17 +223,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     apply.add_argument("--out", type=_path, required=True, metavar="OUT.fits")
 
-    denoise = commands.add_parser("denoise", help="threshold one map, keeping its unit")
-    denoise.add_argument("input", type=_path, metavar="IN.fits")
-    denoise.add_argument("output", type=_path, metavar="OUT.fits")
-    denoise.add_argument("--rule", choices=("soft", "hard"), default="soft")
-    denoise.add_argument(
-        "--selector",
-        choices=("sure", "universal", "gini", "isotropy"),
-        help="how thresholds are chosen (default: sure for soft, universal for hard)",
-    )
-    denoise.add_argument("--sigma", type=float, help="noise per pixel (default: from the map)")
-
+    denoise = _add_denoise(commands)
     sparsity = commands.add_parser("sparsity", help="print the Gini index by scale, as CSV")
     sparsity.add_argument("input", type=_path, metavar="IN.fits")
 
@@ -213,9 +255,8 @@ def _dispatch(argv: list[str]) -> int:
         if arguments.threads < 1:
             raise InputError(f"--threads: {arguments.threads} is too few. Give 1 or more.")
         threads.limit(arguments.threads)
-    from . import commands
-
-    getattr(commands, arguments.command)(arguments)
+    module = "one_map" if arguments.command in ("denoise", "sparsity") else "commands"
+    getattr(import_module(f".{module}", __package__), arguments.command)(arguments)
     return 0
 
 

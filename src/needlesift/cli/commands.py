@@ -1,12 +1,11 @@
-"""The commands on users' files: draft, check, clean, fit, forecast, apply, denoise and sparsity."""
+"""The commands on users' files: draft, check, clean, fit, forecast and apply."""
 
-import os
 import re
 import sys
 import tempfile
 import warnings
 from argparse import Namespace
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -16,17 +15,13 @@ import numpy as np
 from .. import api
 from ..analysis.bandpower_fit import BandpowerAnalysis, read_bandpowers
 from ..analysis.solution_file import FILE_NAME
-from ..arrays import Array
 from ..config.base import FILL_IN, validate
-from ..config.channel import MapFile
 from ..config.observation import BandpowerFit
 from ..config.reading import named_files, read_yaml, resolve_paths, settings_from_words
 from ..config.run import load_config
 from ..errors import InputError
 from ..forecasting.experiments import check_config
-from ..formats.columns import intensity_column, single_column
-from ..formats.files import claimed, csv_cell, write_text
-from ..formats.healpix_file import HealpixFile
+from ..formats.files import claimed, write_text
 from ..formats.healpix_output import stokes_columns, write_maps
 from ..observations.draft import draft_observation
 from ..observations.from_files import load_observation, open_sources, plan_observation
@@ -36,26 +31,7 @@ from ..outputs.check_text import inspection
 from ..outputs.forecast_files import FORECAST_FILES, write_forecast
 from ..presentation.progress import progress_printer
 from ..process import interrupts
-from ..sphere import frames
-
-
-def _check_outputs(outputs: Iterable[Path], inputs: Iterable[Path | str], overwrite: bool) -> None:
-    """Refuse to replace an input, to replace anything unasked, or to write where one cannot."""
-    inputs = [Path(path) for path in inputs if Path(path).exists()]
-    outputs = list(outputs)
-    for path in (path for path in outputs if path.exists()):
-        if any(path.samefile(source) for source in inputs):
-            raise InputError(f"{path}: this is an input, which is never replaced. Write elsewhere.")
-        if path.is_dir():
-            raise InputError(f"{path}: this is a folder. Write elsewhere.")
-    for path in outputs:
-        if path.exists() and not overwrite:
-            raise InputError(f"{path}: it exists. Pass --overwrite, or write elsewhere.")
-        folder = next(parent for parent in path.absolute().parents if parent.exists())
-        if not folder.is_dir() or not os.access(folder, os.W_OK):
-            raise InputError(
-                f"{folder}: this is no folder that can be written to. Write elsewhere."
-            )
+from .output_paths import check_outputs
 
 
 @contextmanager
@@ -68,9 +44,9 @@ def _results(
     """
     out: Path = arguments.out
     outputs = [out / name for name in names]
-    _check_outputs(outputs, inputs, overwrite=True)
+    check_outputs(outputs, inputs, overwrite=True)
     with claimed(out):
-        _check_outputs(outputs, inputs, arguments.overwrite)
+        check_outputs(outputs, inputs, arguments.overwrite)
         with tempfile.TemporaryDirectory(prefix=".partial-", dir=out) as scratch:
             yield Path(scratch)
             interrupts.raise_if_pressed()
@@ -145,7 +121,7 @@ def forecast(arguments: Namespace) -> None:
 
 def draft(arguments: Namespace) -> None:
     out, inputs = arguments.out, [*arguments.maps, *filter(None, [arguments.mask])]
-    _check_outputs([out], inputs, arguments.overwrite)
+    check_outputs([out], inputs, arguments.overwrite)
     text = draft_observation(arguments.maps, arguments.mask, arguments.preset, out.parent)
     write_text(out, text)
     print(f"Wrote {out}. Replace each {FILL_IN} in it, then run: needlesift check {out}")
@@ -160,7 +136,7 @@ def apply(arguments: Namespace) -> None:
     like = next((source for source in sources if source.grid), None)
     name = re.sub(r"(\.fits?(\.gz)?)?$", r"_car\1", arguments.out.name, count=1)
     outputs = [arguments.out, *([arguments.out.with_name(name)] if like else [])]
-    _check_outputs(outputs, inputs, arguments.overwrite)
+    check_outputs(outputs, inputs, arguments.overwrite)
     premultiplied = observation.mask.premultiplied if observation.mask else None
     if premultiplied and observation.mask and not is_tapered(open_layer(observation.mask).read()):
         premultiplied = False  # a mask of zeros and ones changes no kept pixel
@@ -174,78 +150,3 @@ def apply(arguments: Namespace) -> None:
     if like:
         write_on_grid(outputs[1], solution.car_maps(alms, like), like, solution, cards)
     print(f"Wrote {' and '.join(map(str, outputs))}.")
-
-
-@contextmanager
-def _naming(path: Path) -> Iterator[None]:
-    """Put the file's name, and the flags' spelling, into messages that speak of arrays and keys."""
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            yield
-        for warning in caught:
-            print(f"{path}: {warning.message}", file=sys.stderr)
-    except InputError as error:
-        text = str(error).replace("map: ", f"{path}: ", 1 if str(error).startswith("map: ") else 0)
-        for key in ("column", "ordering", "frame", "hdu"):
-            text = text.replace(f"'{key}'", f"--{key}")
-        raise InputError(text) from None
-
-
-def _read_map(arguments: Namespace) -> tuple[HealpixFile, int, Array, Array | None]:
-    file = HealpixFile.open(
-        arguments.input, ordering=arguments.ordering, frame=arguments.frame, hdu=arguments.hdu
-    )
-    column = intensity_column(file) if arguments.column is None else None
-    if column is None:
-        column = single_column(file, arguments.column)
-    elif len(file.names) > 1:
-        print(f"Using the column {file.names[column]}; --column picks another.", file=sys.stderr)
-    mask = None
-    if arguments.mask:
-        try:
-            layer = open_layer(
-                MapFile(
-                    file=str(arguments.mask), column=arguments.mask_column, hdu=arguments.mask_hdu
-                )
-            )
-        except InputError as error:
-            raise InputError(re.sub(r"'(column|hdu)'", r"--mask-\1", str(error))) from None
-        mask = frames.rotate_pixels(layer.mask(file.nside), layer.frame, file.frame)
-    return file, column, file.read([column])[0], mask
-
-
-def denoise(arguments: Namespace) -> None:
-    inputs = [path for path in (arguments.input, arguments.mask) if path]
-    _check_outputs([arguments.output], inputs, arguments.overwrite)
-    with _naming(arguments.input):
-        file, column, values, mask = _read_map(arguments)
-        progress_printer(quiet=file.nside < 512)(f"thresholding {arguments.input}")
-        result = api.denoise(
-            values,
-            rule=arguments.rule,
-            selector=arguments.selector,
-            sigma=arguments.sigma,
-            mask=mask,
-            needlet_b=arguments.needlet_b,
-        )
-    unit = file.units[column]
-    cards = {
-        "POLCCONV": file.convention and file.convention.upper(),
-        "RULE": (arguments.rule, "needlet threshold"),
-        "SIGMA": (result.sigma, "assumed noise per pixel"),
-        "KEPT": (result.kept, "share of coefficients kept"),
-    }
-    maps = {file.names[column]: result.map}
-    write_maps(arguments.output, maps, unit=unit, frame=file.frame, cards=cards, dtype=np.float64)
-    noise = f"{result.sigma:.4g} {unit}".strip()
-    print(f"Noise of {noise} a pixel; kept {result.kept:.1%} of the coefficients.")
-    print(f"Wrote {arguments.output}.")
-
-
-def sparsity(arguments: Namespace) -> None:
-    with _naming(arguments.input):
-        _, _, values, mask = _read_map(arguments)
-        indices = api.sparsity(values, mask=mask, needlet_b=arguments.needlet_b)
-    print("j,ell_peak,gini")
-    for j, index in indices.items():
-        print(f"{j},{arguments.needlet_b**j:g},{csv_cell(round(index, 6))}")

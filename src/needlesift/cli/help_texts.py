@@ -42,6 +42,14 @@ a small observation file (`needlesift draft` starts one from your FITS headers):
 
 docs/own-maps.md explains every key."""
 
+DENOISE_EXAMPLE = """\
+examples:
+  needlesift denoise in.fits out.fits --rule adaptive --hits hits.fits
+  needlesift denoise in.fits out.fits --rule adaptive --stokes IQU --noise half_difference.fits
+  needlesift denoise in.fits out.fits --rule hard --selector 3 --sigma 12.5
+
+docs/denoising.md explains the rules, the warnings and the output."""
+
 FORECAST_EXAMPLE = """\
 examples (`needlesift init` writes these configs):
   needlesift forecast config/my_instrument.yaml --out forecast

@@ -189,6 +189,6 @@ def write_car(
             "CRPIX3": 1,
             "CRVAL3": first,
             "CDELT3": 1,
-            "POLCCONV": "COSMO",
+            "POLCCONV": header.get("POLCCONV", "COSMO"),
         }
     write_hdus(path, [fits.PrimaryHDU(maps.astype(np.float32))], cards)

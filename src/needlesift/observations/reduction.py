@@ -8,8 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..sphere import car_harmonics, frames, harmonics, pixels
-from ..sphere.car import CarGrid
-from ..sphere.filling import Filler
+from ..sphere.kept_pixels import CarPixels, HealpixPixels, KeptPixels
 from .coverage import Coverage, Taper
 from .resolution import reach_of
 from .sources import Reader, Source
@@ -36,85 +35,39 @@ def _dipole_alm(amplitudes: Array) -> Array:
     return np.sqrt(2 * np.pi / 3) * np.array([np.sqrt(6) * mean, np.sqrt(2) * z, 1j * y - x])
 
 
-class _HealpixPixels:
-    """The way to alms for maps of which these pixels are `kept`."""
+class _WithoutDipole:
+    """The way to alms for maps on some kept pixels, less the monopole and dipole that I has there."""
 
-    def __init__(self, kept: Array) -> None:
-        self.kept, self.nside = kept, pixels.nside_of(kept)
-        self._filler = None if kept.all() else Filler(kept)
+    def __init__(self, own: KeptPixels) -> None:
+        self._own, self.kept = own, own.kept
 
     @cached_property
-    def _dipole_fit(self) -> tuple[Array | slice, Array, Array]:
-        """Kept pixels, a million at most, and their `_dipoles`."""
-        if self.nside <= _SMALL_NSIDE and self.kept.all():
-            return slice(None), *_whole_sky_dipoles(self.nside)
-        chosen = np.flatnonzero(self.kept)
+    def _fit(self) -> tuple[Array | slice, Array, Array]:
+        """Kept HEALPix pixels, a million at most, and their `_dipoles`."""
+        kept, nside = self._own.healpix.kept, self._own.nside
+        if nside <= _SMALL_NSIDE and kept.all():
+            return slice(None), *_whole_sky_dipoles(nside)
+        chosen = np.flatnonzero(kept)
         chosen = chosen[:: 1 + len(chosen) // 2**20].copy()
-        return chosen, *_dipoles(pixels.grid(self.nside).pix2vec(chosen))
+        return chosen, *_dipoles(pixels.grid(nside).pix2vec(chosen))
 
-    def dipole(self, values: Array) -> Array:
-        """The amplitudes of 1, x, y and z that fit the kept pixels best."""
-        chosen, design, inverse = self._dipole_fit
-        return inverse @ (design @ values[chosen])
-
-    def _dipole_map(self, amplitudes: Array) -> Array:
-        if self.nside <= _SMALL_NSIDE:
-            return amplitudes @ _whole_sky_dipoles(self.nside)[0]
-        return harmonics.synthesis(_dipole_alm(amplitudes), self.nside)
-
-    def fill(self, maps: Array) -> None:
-        if self._filler:
-            for row in maps:
-                self._filler.fill(row)
+    def _dipole(self, intensity: Array) -> Array:
+        """The sum of 1, x, y and z that fits the kept pixels best."""
+        own, (chosen, design, inverse) = self._own, self._fit
+        amplitudes = inverse @ (design @ own.binned(intensity[None])[0, chosen])
+        if own.grid:
+            return car_harmonics.synthesis(_dipole_alm(amplitudes)[None], own.grid)[0]
+        if own.nside <= _SMALL_NSIDE:
+            return amplitudes @ _whole_sky_dipoles(own.nside)[0]
+        return harmonics.synthesis(_dipole_alm(amplitudes), own.nside)
 
     def alms(self, maps: Array, lmax: int) -> Array:
+        own = self._own
         if len(maps) != 2:
-            maps[0] -= self._dipole_map(self.dipole(maps[0]))
-        self.fill(maps)
+            maps[0] -= self._dipole(maps[0])
         # Far below the pixel scale the plain sum is already accurate.
-        iterations = 0 if 4 * lmax <= self.nside else 1 if lmax <= 2 * self.nside else 3
-        return harmonics.stokes_alms(maps, lmax, iterations=iterations)
-
-
-class _CarPixels:
-    """The way to alms for CAR maps of which some pixels are kept.
-
-    The map is binned to HEALPix and filled there, so that outside the mask it is like any other
-    channel's. Inside, the CAR transform then replaces that first guess by the map's own pixels.
-    """
-
-    def __init__(self, kept: Array, grid: CarGrid, averaged: bool) -> None:
-        self.kept, self._grid, self._averaged = grid.sampled(kept), grid, averaged
-        self._guess = _HealpixPixels(grid.least(self.kept, pixels.nside_of(kept)))
-
-    def _binned(self, maps: Array) -> Array:
-        return np.array([self._grid.binned(row, self._guess.nside) for row in maps])
-
-    def _filled_alms(self, guess: Array, lmax: int) -> Array:
-        self._guess.fill(guess)
-        return harmonics.stokes_alms(guess, lmax)
-
-    def _residual(self, maps: Array, alms: Array) -> Array:
-        residual = car_harmonics.synthesis(alms, self._grid, averaged=self._averaged)
-        np.subtract(maps, residual, out=residual)
-        residual *= self.kept
-        return residual
-
-    def alms(self, maps: Array, lmax: int) -> Array:
-        np.copyto(maps, 0, where=~self.kept)
-        if len(maps) != 2:
-            dipole = _dipole_alm(self._guess.dipole(self._binned(maps[:1])[0]))
-            maps[:1] -= car_harmonics.synthesis(dipole[None], self._grid)
-        alms = self._filled_alms(self._binned(maps), lmax)
-        if not self._guess.kept.all():
-            # Binning misplaces values by part of a pixel, and the filling spreads that error from the
-            # edge. Binning only what the first guess lacks halves its effect on the lowest bin of BB.
-            guess = harmonics.stokes_maps(
-                alms, ("T", "EB", "TEB")[len(maps) - 1], self._guess.nside
-            )
-            alms = self._filled_alms(guess + self._binned(self._residual(maps, alms)), lmax)
-        residual = self._residual(maps, alms)
-        return alms + car_harmonics.analysis(residual, self._grid, lmax, averaged=self._averaged)
+        plain = own.grid or 4 * lmax <= own.nside
+        return own.alms(maps, lmax, 0 if plain else 1 if lmax <= 2 * own.nside else 3)
 
 
 class Reduction:
@@ -134,10 +87,10 @@ class Reduction:
         return self.__dict__ | {"_last": {}, "_last_divisor": None}
 
     def free(self) -> None:
-        self._last: dict[tuple, _HealpixPixels | _CarPixels] = {}
+        self._last: dict[tuple, _WithoutDipole] = {}
         self._last_divisor: Array | None = None
 
-    def _pixels(self, source: Source) -> _HealpixPixels | _CarPixels:
+    def _pixels(self, source: Source) -> _WithoutDipole:
         """Channels with the same pixels follow each other, so the last one's are remembered."""
         if (key := (source.nside, source.grid, source.frame)) not in self._last:
             self.free()
@@ -147,10 +100,10 @@ class Reduction:
                 raise InputError(
                     f"{source.name}: its grid ends inside the fitted sky. Give all of it."
                 )
-            self._last[key] = (
-                _CarPixels(kept, source.grid, self._pixel_window)
+            self._last[key] = _WithoutDipole(
+                CarPixels(source.grid.sampled(kept), source.grid, source.nside, self._pixel_window)
                 if source.grid
-                else _HealpixPixels(kept)
+                else HealpixPixels(kept)
             )
         return self._last[key]
 

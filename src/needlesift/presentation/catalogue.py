@@ -105,7 +105,8 @@ def _study_figures(config: Config) -> dict[str, Item]:
             "fig3",
             "Figure 3",
             "A dust map recovered from white noise by soft thresholding with SURE, at the middle "
-            "noise level of Table 2. Left: spectra. Right: a 30° patch.",
+            "noise level of Table 2. Left: spectra. Right: a 30° patch. The adaptive rule is ours, "
+            "not the paper's.",
             ["work/studies/denoising.npz"],
             "study_figures:denoising",
         )
@@ -114,7 +115,8 @@ def _study_figures(config: Config) -> dict[str, Item]:
             "fig4",
             "Figure 4",
             "The CMB spectrum of one noiseless channel, from what hard thresholding leaves. Each "
-            "threshold brings the Gini index of the remaining coefficients to 2/π.",
+            "threshold brings the Gini index of the remaining coefficients to 2/π. The adaptive "
+            "rule is ours. Unlike the paper's, it is told the CMB's spectrum, by other simulated CMBs.",
             ["work/studies/cmb_recovery.npz"],
             "study_figures:cmb_recovery",
         )
@@ -216,7 +218,7 @@ def tables(config: Config) -> dict[str, Item]:
         caption = "Gini index of the squared needlet coefficients; a Gaussian field has 0.637."
         items["table1_gini"] = Item("table1", "Table 1", caption + compared)
     if config.denoising:
-        caption = "Rms error of six denoisers on a dust map, over the noise per pixel."
+        caption = "Rms error of the paper's denoisers and ours on dust, over the noise per pixel."
         items["table2_denoising"] = Item("table2", "Table 2", caption + compared)
     if "swipe" in config.experiments:
         label = config.experiments["swipe"].label or "swipe"

@@ -71,10 +71,13 @@ def _sparse(results: Results) -> Finding:
 
 
 def _soft_is_best(results: Results) -> Finding:
-    rows = results.rows("tables/table2_denoising.csv")
+    rows = [r for r in results.rows("tables/table2_denoising.csv") if r["method"] != "adaptive"]
     levels = [[r for r in rows if r["ell_match"] == ell] for ell in {r["ell_match"] for r in rows}]
     wins = [min(x, key=lambda r: float(r["rms_over_sigma"]))["method"] == "soft" for x in levels]
-    return f"It has the least error at {sum(wins)} of {len(wins)} noise levels.", wins
+    return (
+        f"Of the paper's methods, it has the least error at {sum(wins)} of {len(wins)} noise levels.",
+        wins,
+    )
 
 
 def _compresses(results: Results) -> Finding:

@@ -47,9 +47,8 @@ def _denoising(records: Records, labels: Mapping[str, str]) -> Table:
         names = f"ℓ = {ell}, σ = {ours} mK", f"paper, σ = {theirs} mK"
         rows += _ours_and_paper(*names, group, "rms_over_sigma", "first")
     stein = [f"James-Stein, {space}" for space in ("real space", "needlets", "harmonic")]
-    return Table(
-        ["Noise meets signal at", "Smoothing", *stein, "Threshold, hard", "Threshold, soft"], rows
-    )
+    rules = ["Threshold, hard", "Threshold, soft", "Adaptive, ours"]
+    return Table(["Noise meets signal at", "Smoothing", *stein, *rules], rows)
 
 
 def _instrument(records: Records, labels: Mapping[str, str]) -> Table:

@@ -8,6 +8,8 @@ from matplotlib.figure import Figure
 from ..arrays import Array
 from .style import COLOURS, DL_LABEL, ELL_LABEL, UK, legend_below, panels, sky_image
 
+_OURS, _OUR_COLOUR = "Adaptive (ours)", COLOURS[5]
+
 
 def needlet_scales(images: Mapping[str, Array]) -> Figure:
     figure, axes = panels(2, 2, (7.2, 5.4))
@@ -20,14 +22,15 @@ def needlet_scales(images: Mapping[str, Array]) -> Figure:
 
 
 def denoising(data: Mapping[str, Array]) -> Figure:
-    figure = Figure(figsize=(9.0, 4.4), layout="constrained")
-    left, right = figure.subfigures(1, 2, squeeze=False)[0]
+    figure = Figure(figsize=(10.5, 4.4), layout="constrained")
+    left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[2, 3])[0]
     spectra = left.subplots()
     curves = {
         "input": ("Signal + noise", COLOURS[0]),
         "noise": ("Noise", "black"),
         "signal": ("Signal", COLOURS[3]),
         "thresholded": (f"Soft thresholded ({float(data['kept']):.1%} kept)", COLOURS[1]),
+        "adaptive": (_OURS, _OUR_COLOUR),
     }
     for name, (label, colour) in curves.items():
         spectrum = data[f"spectrum_{name}"]
@@ -35,9 +38,10 @@ def denoising(data: Mapping[str, Array]) -> Figure:
     spectra.set(xlabel=ELL_LABEL, ylabel=r"$C_\ell$ [$\mu$K$^2$]")
     spectra.legend()
 
-    axes = right.subplots(2, 2, sharex=True, sharey=True)
+    axes = right.subplots(2, 3, sharex=True, sharey=True)
     titles = {"input": "Signal + noise", "signal": "Signal"}
-    titles |= {"smoothed": "Smoothed", "thresholded": "Soft thresholded"}
+    titles |= {"noise": "Noise", "smoothed": "Smoothed", "thresholded": "Soft thresholded"}
+    titles["adaptive"] = _OURS
     top = np.percentile(data["patch_signal"], 98)
     for panel, (name, title) in zip(axes.flat, titles.items(), strict=True):
         image = panel.imshow(
@@ -58,7 +62,8 @@ def cmb_recovery(data: Mapping[str, Array]) -> Figure:
         panel.loglog(ell, data[f"{name}/foreground"], color=COLOURS[3], label="Foregrounds")
         panel.loglog(ell, data["cmb"], color=COLOURS[4], label="Input CMB")
         panel.loglog(ell, data[f"{name}/residual"], "k+", label="Residual of thresholding")
+        panel.loglog(ell, data[f"{name}/adaptive"], "x", color=_OUR_COLOUR, ms=4, label=_OURS)
         panel.set(title=f"{name} GHz", xlabel=ELL_LABEL, ylabel=DL_LABEL)
         panel.label_outer()
-    legend_below(figure, axes[0, 0], 4)
+    legend_below(figure, axes[0, 0], 3)
     return figure

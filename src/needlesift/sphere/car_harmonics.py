@@ -13,15 +13,15 @@ import numpy as np
 from ..arrays import Array
 from ..process import threads
 from .car import CarGrid
-from .harmonics import lmax_of
+from .harmonics import lmax_of, spin_parts
 
 _ROWS_AT_ONCE = 128
 _DIRECTIONS = 16
 
 
 def _by_spin(count: int) -> list[tuple[slice, int]]:
-    """Of I, of Q and U, or of all three: which rows are transformed together, and their spin."""
-    return [(slice(1), 0)] * (count != 2) + [(slice(count - 2, count), 2)] * (count > 1)
+    """Which rows are transformed together, and their spin."""
+    return [(rows, 2 * (rows.stop - rows.start - 1)) for rows in spin_parts(count)]
 
 
 def _waves(values: Array, step: float, count: int) -> Array:

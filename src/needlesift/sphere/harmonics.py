@@ -7,6 +7,7 @@ Leading axes are kept. With spin > 0 the last but one axis is (Q, U) or (E, B).
 import math
 from functools import lru_cache
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -16,10 +17,14 @@ from .pixels import nside_of
 from .products import products
 
 ARCMIN = math.pi / 10800
+# So many iterations of `analysis` return a band-limited map to 1e-6 in every pixel.
+EXACT_ITERATIONS = 6
 # On fine grids the error of a sum over pixels comes from the poles, and so lies at m up to this.
 _POLAR_MMAX = 32
 # Beyond this, tables with an entry for each coefficient are kept in smaller, slower types.
 _SHORT_LMAX = 1024
+# So many numbers of each field stay in the cache.
+_CHUNK = 2**13
 
 
 def alm_size(lmax: int) -> int:
@@ -91,24 +96,27 @@ def polar_error(alm: Array, nside: int, spin: int = 0) -> Array:
     return grid.alms_of(orders, lmax, spin).reshape(low.shape) - low
 
 
-def analysis(maps: Array, lmax: int, *, spin: int = 0, iterations: int = 0) -> Array:
+def analysis(
+    maps: Array, lmax: int, *, spin: int = 0, iterations: int = 0, real: type | None = None
+) -> Array:
     """Coefficients by a sum over pixels, refined by Jacobi iterations as in healpy.
 
     For lmax ≤ 2·nside the plain sum is good to about 1e-3, and each iteration gains a factor 8.
+    The sum is in the precision `real`, or else in the one that is usual at that nside.
     """
     nside = nside_of(maps)
-    alm = rings.healpix(nside).analysis(maps, lmax, spin)
-    if iterations <= 3 and nside >= 128 and _POLAR_MMAX < lmax <= 2 * nside:
-        before: Array | float = 0
-        for _ in range(iterations):
-            error = polar_error(alm, nside, spin)
-            alm[..., : error.shape[-1]] += before - error
-            before = error
-        return alm
-    for _ in range(iterations):
+    alm = rings.healpix(nside, real).analysis(maps, lmax, spin)
+    # On fine grids up to three iterations at the lowest m stand for whole ones.
+    polar = 3 if nside >= 128 and _POLAR_MMAX < lmax <= 2 * nside else 0
+    before: Array | float = 0
+    for _ in range(min(iterations, polar)):
+        error = polar_error(alm, nside, spin)
+        alm[..., : error.shape[-1]] += before - error
+        before = error
+    for _ in range(polar, iterations, max(polar - 1, 1)):
         residual = synthesis(alm, nside, spin=spin)
         residual -= maps
-        alm -= analysis(residual, lmax, spin=spin)
+        alm -= analysis(residual, lmax, spin=spin, iterations=polar)
     return alm
 
 
@@ -146,6 +154,18 @@ def sky_covariance(alms: Array) -> Array:
     flat = np.ascontiguousarray(alms).view(alms.real.dtype)
     zonal = alms[:, : lmax_of(alms) + 1].real.astype(float)
     return (2 * products(flat, np.ones(flat.shape[1], bool)) - zonal @ zonal.T) / (4 * math.pi)
+
+
+def inner_products(first: Array, second: Array) -> Array:
+    """∫f·g dΩ of n fields f with m fields g, (n, m), from alms of any lmax, in double precision."""
+    lmax = min(lmax_of(first), lmax_of(second))
+    f, g = (np.ascontiguousarray(resize(x, lmax)).view(x.real.dtype) for x in (first, second))
+
+    def over(part: slice) -> Array:
+        return f[:, part].astype(float) @ g[:, part].astype(float).T
+
+    chunks = (slice(start, start + _CHUNK) for start in range(0, f.shape[1], _CHUNK))
+    return 2 * sum(map(over, chunks)) - over(slice(2 * (lmax + 1)))  # m = 0 counts once
 
 
 def mode_counts(lmax: int) -> Array:
@@ -186,6 +206,15 @@ def gaussian_beam(fwhm_arcmin: float, lmax: int) -> Array:
     return np.exp(-math.pi * dl_factor(lmax) * sigma**2)
 
 
+def positive_kernel(lmax: int) -> Array:
+    """The window, 0 beyond `lmax`, of a smoothing that cannot ring: its kernel is a square."""
+    ell, grid = np.arange(lmax // 2 + 1), rings.gauss_legendre(2 * lmax)
+    root = np.cos(math.pi / 2 * ell / len(ell)) * np.sqrt(2 * ell + 1)
+    squared = grid.orders_of(root[None].astype(complex), lmax // 2, 0) ** 2
+    window = grid.alms_of(squared * (grid.areas * grid.counts)[:, None], lmax)[0].real
+    return window / window[0] / np.sqrt(mode_counts(lmax))
+
+
 def smooth(maps: Array, fwhm_arcmin: float, *, rough: bool = False) -> Array:
     """Convolve scalar maps with a Gaussian, skipping the multipoles that it erases.
 
@@ -197,6 +226,11 @@ def smooth(maps: Array, fwhm_arcmin: float, *, rough: bool = False) -> Array:
     return synthesis(
         filtered(analysis(maps, len(beam) - 1, iterations=int(not rough)), beam), nside
     )
+
+
+def spin_parts(count: int) -> list[slice]:
+    """Of I, of Q and U, or of all three: the rows that are transformed together."""
+    return [slice(0, 1)] * (count != 2) + [slice(count - 2, count)] * (count > 1)
 
 
 def stokes_maps(alms: Array, fields: str, where: int | rings.Rings) -> Array:
@@ -215,8 +249,8 @@ def bins_within(edges: list[int], ell_min: int, ell_max: int) -> Array:
     return (np.array(edges[:-1]) >= ell_min) & (np.array(edges[1:]) - 1 <= ell_max)
 
 
-def stokes_alms(maps: Array, lmax: int, *, iterations: int = 0) -> Array:
-    """T from I, and E and B from Q and U: as many rows as `maps` has."""
-    alms = [analysis(maps[:1], lmax, iterations=iterations)] if len(maps) != 2 else []
-    alms += [analysis(maps[-2:], lmax, spin=2, iterations=iterations)] if len(maps) > 1 else []
+def stokes_alms(maps: Array, lmax: int, **options: Any) -> Array:
+    """T from I, and E and B from Q and U: as many rows as `maps` has. `options` are `analysis`'s."""
+    alms = [analysis(maps[:1], lmax, **options)] if len(maps) != 2 else []
+    alms += [analysis(maps[-2:], lmax, spin=2, **options)] if len(maps) > 1 else []
     return np.concatenate(alms)

@@ -92,5 +92,7 @@ def zeros_are_a_mask(zero: Array, *, noisy: bool) -> bool:
     """
     if noisy:
         return bool(np.count_nonzero(zero) > _STRAY_ZEROS)
+    if not 0.01 < zero.mean() < 0.99:
+        return False
     in_regions = pixels.regrade_mask(zero, pixels.nside_of(zero) // 2, share=1.0)
-    return bool(0.01 < zero.mean() < 0.99 and in_regions.mean() > 0.5 * zero.mean())
+    return bool(in_regions.mean() > 0.5 * zero.mean())

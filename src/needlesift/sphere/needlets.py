@@ -197,8 +197,10 @@ class Needlets:
         maps = legendre_table.legendre_table(nside, lmax, stride).synthesis(passed)
         return dict(zip(alike, np.split(maps, len(alike)), strict=True))
 
-    def synthesise(self, coefficients: Iterable[Array], *, iterations: int = 6) -> Array:
-        """The inverse transform f = Σ_jk β_jk·ψ_jk (Eq. 2.4), as alms. Six iterations reach 1e-6."""
+    def synthesise(
+        self, coefficients: Iterable[Array], *, iterations: int = harmonics.EXACT_ITERATIONS
+    ) -> Array:
+        """The inverse transform f = Σ_jk β_jk·ψ_jk (Eq. 2.4), as alms."""
         pairs = zip(self.bands, coefficients, strict=True)
         shares = (band.synthesise(beta, self.lmax, iterations=iterations) for band, beta in pairs)
         return sum(shares, np.zeros(harmonics.alm_size(self.lmax), complex))

@@ -87,6 +87,12 @@ class Rings:
         first, last = np.searchsorted(others.theta, [self.theta - reach, self.theta + reach])
         return first < last
 
+    def nearest(self, directions: Array) -> Array:
+        """The pixel near each colatitude and longitude, (n, 2), of rings from north to south."""
+        ring = np.searchsorted((self.theta[1:] + self.theta[:-1]) / 2, directions[:, 0])
+        turns, counts = (directions[:, 1] - self.phi0[ring]) / math.tau, self.counts[ring]
+        return self.starts[ring] + np.rint(turns * counts).astype(int) % counts
+
     def thinned(self, most: int) -> "Rings":
         """These rings with at `most` so many pixels each, which is enough for the lowest m."""
         counts = np.minimum(self.counts, most)
@@ -150,12 +156,20 @@ class Rings:
         )
         return alm.reshape((*maps.shape[:-2], *alm.shape[-2:]) if spin else (*maps.shape[:-1], -1))
 
+    def fitted(self, maps: Array, lmax: int) -> Array:
+        """The alms that fit I, or Q and U, best by least squares: (1 or 2, coefficients)."""
+        options = {"spin": 2 * (len(maps) - 1), "nthreads": threads.count(), **self._geometry}
+        return ducc0.sht.pseudo_analysis(map=maps, lmax=lmax, maxiter=100, epsilon=1e-9, **options)[
+            0
+        ]
+
 
 @lru_cache(maxsize=32)
-def healpix(nside: int) -> Rings:
+def healpix(nside: int, real: type | None = None) -> Rings:
     info = ducc0.healpix.Healpix_Base(nside, "RING").sht_info()
     areas = np.full(4 * nside - 1, math.pi / (3 * nside**2))
-    return Rings(info["theta"], info["nphi"].astype(int), info["phi0"], areas, real_type(nside))
+    counts = info["nphi"].astype(int)
+    return Rings(info["theta"], counts, info["phi0"], areas, real or real_type(nside))
 
 
 @lru_cache(maxsize=8)

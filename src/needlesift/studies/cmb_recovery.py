@@ -1,6 +1,7 @@
 """Figure 4: the CMB as what hard thresholding leaves of one noiseless channel."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -11,11 +12,17 @@ from ..simulation.cuts import galactic_mask
 from ..spectra.coupling import scalar_coupling
 from ..spectra.master import Master
 from ..sphere import harmonics, masks, pixels
+from ..sphere.kept_pixels import HealpixPixels
 from ..sphere.needlets import Needlets
+from ..thresholding.adaptive import adaptive_removal
+from ..thresholding.layers import working_type
+from ..thresholding.noise import Noise
 from ..thresholding.thresholds import gini_threshold, hard
 from .intensity import part
 
 _APODISATION_DEG = 2.0
+# The simulations from which the adaptive rule learns what a CMB is like.
+_OTHER_CMBS = 4
 
 
 def gaussian_residual(alm: Array, inside: Array) -> Array:
@@ -28,10 +35,18 @@ def gaussian_residual(alm: Array, inside: Array) -> Array:
     return alm - needlets.synthesise(removed, iterations=0)
 
 
+def adaptive_residual(values: Array, others: Sequence[Array], lmax: int) -> Array:
+    """The alms of what our adaptive rule takes for noise in a map, given `others` of the CMB alone."""
+    own = HealpixPixels(np.ones(values.size, bool), working_type(pixels.nside_of(values)))
+    noise = Noise.sampled(own, [partial(np.array, x[None], own.real) for x in others])
+    removal = adaptive_removal(values[None].astype(own.real), own, noise, 2.0)
+    return harmonics.analysis(removal.maps[0], lmax)
+
+
 def recover_cmb(
     intensity: Mapping[str, Array], theory: Mapping[str, Array], settings: CmbRecovery, seed: int
 ) -> dict[str, Array]:
-    """Bandpowers of the CMB, and by frequency of the map, its foreground and its residual.
+    """Bandpowers of the CMB, and by frequency of the map, its foreground and its residuals.
 
     The map is masked before the transform; otherwise the plane rings across the sky.
     """
@@ -46,14 +61,18 @@ def recover_cmb(
     def bandpowers(alm: Array) -> Array:
         return master.decouple(harmonics.power(alm))[0]
 
-    truth = harmonics.synthesis(cmb_alm(theory, "T", lmax, seed, "cmb_recovery"), nside)
-    cmb = harmonics.analysis(truth * window, lmax)
+    def masked_cmb(*name: str) -> Array:
+        return window * harmonics.synthesis(cmb_alm(theory, "T", lmax, seed, *name), nside)
+
+    truth = masked_cmb("cmb_recovery")
+    others = [masked_cmb(f"cmb_recovery/other {index}") for index in range(_OTHER_CMBS)]
+    cmb = harmonics.analysis(truth, lmax)
     result = {"edges": np.array(edges), "cmb": bandpowers(cmb)}
     for name, values in foregrounds.items():
-        foreground = harmonics.analysis(
-            (values - np.average(values, weights=window)) * window, lmax
-        )
+        masked = (values - np.average(values, weights=window)) * window
+        foreground = harmonics.analysis(masked, lmax)
         result[f"{name}/foreground"] = bandpowers(foreground)
         result[f"{name}/map"] = bandpowers(cmb + foreground)
         result[f"{name}/residual"] = bandpowers(gaussian_residual(cmb + foreground, window > 0.99))
+        result[f"{name}/adaptive"] = bandpowers(adaptive_residual(truth + masked, others, lmax))
     return result

@@ -1,4 +1,4 @@
-"""Table 2 and figure 3: a dust map recovered from white noise in six ways."""
+"""Table 2 and figure 3: a dust map recovered from white noise in the paper's six ways, and in ours."""
 
 import math
 from collections.abc import Mapping
@@ -10,8 +10,17 @@ from ..config.run import Denoising
 from ..formats.files import Row
 from ..seeds import generator
 from ..sphere import harmonics, pixels, projection
-from ..thresholding.denoisers import NoisyMap
+from ..sphere.kept_pixels import HealpixPixels
+from ..thresholding import baselines, thresholds
+from ..thresholding.adaptive import adaptive_removal
+from ..thresholding.denoisers import SELECTORS, NoisyMap
+from ..thresholding.finest_layers import FinestLayers
+from ..thresholding.layers import working_type
+from ..thresholding.noise import Noise
+from ..thresholding.removal import share_kept
 from . import published
+
+OURS = "adaptive"
 
 
 def matching_sigma(spectrum: Array, ell: int, npix: int) -> float:
@@ -20,6 +29,30 @@ def matching_sigma(spectrum: Array, ell: int, npix: int) -> float:
     near = spectrum[max(2, ell - reach) : ell + reach + 1]
     # The plane makes even ℓ far stronger than odd ones; the trapezoid rule weighs both alike.
     return math.sqrt(np.trapezoid(near) / (len(near) - 1) * npix / (4 * math.pi))
+
+
+def _estimates(values: Array, ell: int, sigma: float) -> tuple[dict[str, Array], dict[str, float]]:
+    """By method, the denoised map; and the share of coefficients that the non-linear ones keep.
+
+    As in the paper, the needlet methods are blind, and the others are told the noise `sigma`.
+    """
+    own = HealpixPixels(np.ones(values.size, bool), working_type(pixels.nside_of(values)))
+    noisy, unit = NoisyMap(values[None].astype(own.real), own), Noise.white(own, np.ones((1, 1)))
+    finest = FinestLayers.of(noisy, unit)
+    blind, ours = unit.times(finest.scale), unit.times(finest.blind_level(papers=False))
+    removals = {
+        "hard": noisy.thresholded(thresholds.hard, SELECTORS["universal"], blind),
+        "soft": noisy.thresholded(thresholds.soft, SELECTORS["sure"], blind),
+        OURS: adaptive_removal(noisy.maps - noisy.maps.mean(), own, ours, 2.0),
+    }
+    maps = {
+        "smoothing": baselines.smoothed(noisy, ell),
+        "james_stein_real": baselines.james_stein_real(values, sigma),
+        "james_stein_needlet": baselines.james_stein_needlet(noisy, finest.scale),
+        "james_stein_harmonic": baselines.james_stein_harmonic(noisy, sigma),
+    }
+    maps |= {name: values - each.maps[0] for name, each in removals.items()}
+    return maps, {name: share_kept(each.layers) for name, each in removals.items()}
 
 
 def compare_denoisers(
@@ -34,34 +67,26 @@ def compare_denoisers(
     for position, ell in enumerate(settings.ell_match):
         sigma = matching_sigma(spectrum, ell, signal.size)
         noise = generator(seed, "denoising", ell).normal(0, sigma, signal.size)
-        noisy = NoisyMap(signal + noise)
-        # As in the paper, the needlet methods are blind, and the others are told the noise.
-        results = {
-            "smoothing": noisy.smoothed(ell, sigma),
-            "james_stein_real": noisy.james_stein_real(sigma),
-            "james_stein_needlet": noisy.james_stein_needlet(),
-            "james_stein_harmonic": noisy.james_stein_harmonic(sigma),
-            "hard": noisy.thresholded("hard", "universal"),
-            "soft": noisy.thresholded("soft", "sure"),
-        }
+        results, kept = _estimates(signal + noise, ell, sigma)
         rows += [
             {
                 "ell_match": ell,
                 "sigma_noise_mk": sigma / 1000,
                 "method": method,
-                "rms_over_sigma": math.sqrt(np.mean((result.map - signal) ** 2)) / sigma,
+                "rms_over_sigma": math.sqrt(np.mean((result - signal) ** 2)) / sigma,
                 "paper": published.rms_over_sigma(ell, method),
                 "resolved": bool(intensity["nside/dust"] >= settings.nside),
-                "kept": result.kept if method in ("hard", "soft") else None,
+                "kept": kept.get(method),
                 "paper_sigma_noise_mk": published.NOISE_MK.get(ell),
             }
             for method, result in results.items()
         ]
         if position == len(settings.ell_match) // 2:
-            maps = {"input": noisy.values, "signal": signal, "noise": noise}
-            maps |= {"thresholded": results["soft"].map, "smoothed": results["smoothing"].map}
+            maps = {"input": signal + noise, "signal": signal, "noise": noise}
+            maps |= {"thresholded": results["soft"], "smoothed": results["smoothing"]}
+            maps[OURS] = results[OURS]
             for name, values in maps.items():
                 shown[f"spectrum_{name}"] = harmonics.power(harmonics.analysis(values, lmax))
                 shown[f"patch_{name}"] = projection.gnomonic(values, settings.patch_centre_deg, 30)
-            shown["kept"] = np.array(results["soft"].kept)
+            shown["kept"] = np.array(kept["soft"])
     return rows, shown

@@ -37,4 +37,4 @@ def gini(component: str, fsky: float, j: int) -> float | None:
 
 
 def rms_over_sigma(ell_match: int, method: str) -> float | None:
-    return _RMS[ell_match][DENOISERS.index(method)] if ell_match in _RMS else None
+    return dict(zip(DENOISERS, _RMS.get(ell_match, ()), strict=False)).get(method)

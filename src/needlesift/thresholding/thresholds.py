@@ -12,6 +12,8 @@ from ..arrays import Array
 from .gini import GAUSSIAN_GINI, running_gini
 
 _MAD_OF_UNIT_GAUSSIAN = 0.6744897501960817
+# So many coefficients stay in the cache.
+_CHUNK = 2**15
 
 
 def hard(values: Array, threshold: float | Array) -> Array:
@@ -49,10 +51,15 @@ def sure_threshold(values: Array, sigma: float) -> float:
 
     SURE(λ) = Nσ² + Σ min(β², λ²) − 2σ²·#{|β| ≤ λ}.
     """
-    squares = np.sort(np.append(values**2, 0.0))
-    above = np.arange(len(squares) - 1.0, -1, -1)
-    risk = np.cumsum(squares) + above * (squares + 2 * sigma**2)
-    return math.sqrt(squares[np.argmin(risk)])
+    squares = np.square(values)
+    squares.sort()
+    count, below, best = len(squares), 0.0, (len(squares) * 2 * sigma**2, 0.0)
+    for start in range(0, count, _CHUNK):
+        part = squares[start : start + _CHUNK].astype(float)
+        sums, above = below + np.cumsum(part), count - 1.0 - start - np.arange(len(part))
+        risk = sums + above * (part + 2 * sigma**2)
+        below, best = sums[-1], min(best, (risk.min(), part[risk.argmin()]))
+    return math.sqrt(best[1])
 
 
 def gini_threshold(values: Array) -> float:
@@ -61,7 +68,7 @@ def gini_threshold(values: Array) -> float:
     The index is taken over the coefficients that stay. With the zeros that replace the others
     it could only rise.
     """
-    squares = np.sort(values**2)
+    squares = np.sort(np.square(values, dtype=float))
     return _cut_after_last(squares, running_gini(squares) <= GAUSSIAN_GINI)
 
 
@@ -75,7 +82,7 @@ def is_isotropic(count: Array, second: Array, fourth: Array, modes: float) -> Ar
 
 def isotropy_threshold(values: Array, modes: float) -> float:
     """The highest λ under which the coefficients have a Gaussian's Δ = ⟨(β²/σ² − 1)²⟩ (Eq. 3.15)."""
-    squares = np.sort(values**2)
+    squares = np.sort(np.square(values, dtype=float))
     sums = np.arange(1, len(squares) + 1), np.cumsum(squares), np.cumsum(squares**2)
     return _cut_after_last(squares, is_isotropic(*sums, modes))
 
@@ -85,7 +92,7 @@ def least_anisotropy_threshold(values: Array) -> float:
 
     It clips the tails of a pure Gaussian field too, which biases spectra low.
     """
-    squares = np.sort(values**2)
+    squares = np.sort(np.square(values, dtype=float))
     total = np.cumsum(squares)
     delta = np.divide(
         np.cumsum(squares**2), total**2, out=np.full(len(total), np.inf), where=total > 0

@@ -1,0 +1,110 @@
+"""The error of `denoise` over the rms of the noise: python denoising_accuracy.py DATA.
+
+No constant was chosen on these skies or seeds.
+"""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import healpy as hp
+import numpy as np
+from denoising_skies import (
+    NSIDE,
+    PIXELS,
+    Draw,
+    blobs,
+    cut,
+    galaxy,
+    gaussian,
+    meeting_at,
+    noises,
+    quietly,
+    rms,
+    template,
+    white,
+)
+
+from needlesift.arrays import Array
+
+SEEDS = range(6)
+
+
+def errors(sky: Array, draw: Draw, ways: dict[str, dict[str, Any]], seeds: range = SEEDS) -> Array:
+    """(seeds, ways). `noise` stands for so many further draws."""
+    found = []
+    for rng in map(np.random.default_rng, seeds):
+
+        def drawn(rng: np.random.Generator = rng) -> Array:
+            return np.squeeze([draw(rng) for _ in np.atleast_2d(sky)])
+
+        noise, others = drawn(), [drawn() for _ in range(8)]
+        stated = (x | {"noise": others[: x["noise"]]} if "noise" in x else x for x in ways.values())
+        found.append([rms(quietly(sky + noise, **x).map - sky) / rms(noise) for x in stated])
+    return np.array(found)
+
+
+def show(name: str, sky: Array, draw: Draw, ways: dict[str, dict[str, Any]]) -> None:
+    means = errors(sky, draw, ways).mean(axis=0)
+    print(
+        f"{name:32}", *(f"{way} {x:.3f} " for way, x in zip(ways, means, strict=True)), flush=True
+    )
+
+
+def main() -> None:
+    data = Path(sys.argv[1])
+    skies = {
+        "PySM's dust": cut(template(data, "dust_t")),
+        "PySM's synchrotron": cut(template(data, "synch_t")),
+        "Planck's 857 GHz": cut(hp.read_map(data / "planck/p857_dgsm_128_1deg.fits")),
+        "PySM's dust, Q and U": cut(template(data, "dust_q", "dust_u")),
+        "Planck's SMICA CMB": cut(hp.read_map(data / "wmap/planck_smica_0128.fits")),
+        "Built-in Galaxy, 100 GHz": galaxy(NSIDE, 2, 100)[0],
+    }
+    adaptive: dict[str, Any] = {"rule": "adaptive"}
+    print("White noise that meets the sky at ℓ, blind")
+    for name, sky in skies.items():
+        for ell in (20, 60):
+            show(f"{name}, {ell}", meeting_at(sky, ell), white, {"soft": {}, "adaptive": adaptive})
+
+    print("PySM's dust at ℓ = 60")
+    dust, kinds = meeting_at(skies["PySM's dust"], 60), noises(data)
+    ways = {"soft, blind": {}, "soft": {"noise": 8}, "adaptive": adaptive | {"noise": 8}}
+    ways["adaptive, 1 map"] = adaptive | {"noise": 1}
+    for name, (draw, hits) in kinds.items():
+        show(
+            name,
+            dust,
+            draw,
+            ways | ({} if hits is None else {"adaptive, hits": adaptive | {"hits": hits}}),
+        )
+    show("five pixels of 10,000σ", dust + blobs(5, 1e4, 0, 1), white, ways)
+
+    print("The worst of a range of skies and levels: adaptive over soft, and over the input")
+    shapes = [*skies.values(), *(gaussian(slope, 1) for slope in (1, 2, 3))]
+    cases = [
+        meeting_at(sky, ell) * gain
+        for sky in shapes
+        for ell, gain in ((8, 1), (40, 1), (110, 1), (110, 30))
+    ]
+    cases += [blobs(*each, 1) for each in ((200, 6, 0), (20, 40, 2), (10, 2, 20))]
+    statements: dict[str, tuple[Draw, dict[str, Any]]] = {"sigma": (white, {"sigma": 1})}
+    for name, (draw, hits) in kinds.items():
+        stated = {"noise": 2} if hits is None else {"sigma": np.sqrt(1 / hits / np.mean(1 / hits))}
+        statements[name] = draw, stated
+    for name, (draw, stated) in statements.items():
+        ways = {"soft": stated, "adaptive": adaptive | stated}
+        soft, ours = np.transpose(
+            [errors(x, draw, ways, range(i, i + 1))[0] for i, x in enumerate(cases)]
+        )
+        print(
+            f"{name:32} {np.max(ours / soft):.3f}  {ours.max():.3f}  in {len(cases)} maps",
+            flush=True,
+        )
+        print(np.round(ours / soft, 2), np.round(ours.max(), 3))
+    empty = errors(np.zeros(PIXELS), white, {"soft": {}, "adaptive": adaptive}, range(20))
+    print("Noise alone: soft {:.4f}, adaptive {:.4f}".format(*empty.mean(axis=0)))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,88 @@
+"""What a map's two finest layers say of its noise: they hold the least sky."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..sphere import pixels
+from .denoisers import NoisyMap
+from .noise import Noise
+from .thresholds import mad_sigma
+
+# A cell of the sky holds about so many points of the sample, and counts if it holds a third of that.
+_POINTS_IN_A_CELL = 150
+# The paper's own cases stay below two thirds of this, and no result is worse than its input while
+# the two levels are this close: benchmarks/denoising_checks.py.
+ALIKE = 1.15
+
+
+@dataclass(frozen=True)
+class FinestLayers:
+    """The rms of the finest needlet `scale` and of the `remainder` beyond it, over that of some noise.
+
+    Both come from the MAD, so sparse sky hardly moves them, and white noise gives the same in both.
+    `cells` holds the two for each part of the sky, (2, cells), from so many `counts` of coefficients.
+    `modes` is the scale's independent modes.
+    """
+
+    scale: float
+    remainder: float
+    cells: Array
+    counts: Array
+    modes: float
+
+    @classmethod
+    def of(cls, noisy: NoisyMap, noise: Noise) -> "FinestLayers":
+        layers, rms_in = noisy.layers[-2:], noisy.noise_rms(noise)
+        directions, levels, sizes = layers[0].directions, [], []
+        for layer in layers:
+            rows = noisy.coefficients(layer) / rms_in(layer)
+            levels.append(math.sqrt(np.mean([mad_sigma(layer.observed(x)) ** 2 for x in rows])))
+            sizes.append(np.abs(rows[:, layer.sample]).mean(axis=0))
+        wanted = len(directions) / _POINTS_IN_A_CELL / noisy.own.fsky
+        cell = pixels.grid(max(int(math.sqrt(wanted / 12)), 1)).ang2pix(directions)
+        _, cell, counts = np.unique(cell, return_inverse=True, return_counts=True)
+        cells = np.array([np.bincount(cell, x) for x in sizes]) / counts * math.sqrt(math.pi / 2)
+        used, fields = counts > _POINTS_IN_A_CELL / 3, len(noisy.maps)
+        return cls(
+            levels[0], levels[1], cells[:, used], fields * counts[used], fields * layers[0].modes
+        )
+
+    @property
+    def chance(self) -> float:
+        """Four standard errors of the logarithm of a level. A MAD's is 1.17/√modes."""
+        return 4 * 1.17 / math.sqrt(self.modes)
+
+    @property
+    def are_alike(self) -> bool:
+        """Whether the two levels are those of white noise."""
+        low, high = sorted([self.scale, self.remainder])
+        return high <= low * ALIKE * math.exp(self.chance)
+
+    @property
+    def scatter(self) -> float:
+        """The scatter of the logarithm of the remainder's level over the sky, sky and chance included."""
+        return (
+            float(np.std(np.log(self.cells[1] + np.finfo(float).tiny))) if len(self.counts) else 0.0
+        )
+
+    @property
+    def unevenness(self) -> float:
+        """The relative scatter of the remainder's level over the sky, beyond chance.
+
+        Cells with more in the scale than in the remainder hold sky, and are left out.
+        """
+        scale, remainder = self.cells
+        error = 1 / np.sqrt(self.counts)
+        white = scale < remainder * (ALIKE + 2 * error)
+        if white.sum() < max(len(white) / 3, 4):
+            return 0.0
+        observed = np.var(remainder[white]) / np.mean(remainder[white]) ** 2
+        chance = np.mean(error[white] ** 2) * (1 + 4 * math.sqrt(2 / white.sum()))
+        return math.sqrt(max(observed - chance, 0))
+
+    def blind_level(self, *, papers: bool) -> float:
+        """The noise level: the `papers` MAD of the finest scale, or else the lower and safer one."""
+        return self.scale if papers and self.are_alike else min(self.scale, self.remainder)
