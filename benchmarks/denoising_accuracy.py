@@ -85,23 +85,24 @@ def main() -> None:
     cases = [
         meeting_at(sky, ell) * gain
         for sky in shapes
-        for ell, gain in ((8, 1), (40, 1), (110, 1), (110, 30))
+        for ell, gain in ((8, 1), (40, 1), (110, 1), (110, 5), (110, 100))
     ]
     cases += [blobs(*each, 1) for each in ((200, 6, 0), (20, 40, 2), (10, 2, 20))]
     statements: dict[str, tuple[Draw, dict[str, Any]]] = {"sigma": (white, {"sigma": 1})}
     for name, (draw, hits) in kinds.items():
-        stated = {"noise": 2} if hits is None else {"sigma": np.sqrt(1 / hits / np.mean(1 / hits))}
-        statements[name] = draw, stated
+        level = None if hits is None else np.sqrt(1 / hits / np.mean(1 / hits))
+        statements[name] = draw, {"noise": 2} if level is None else {"sigma": level}
     for name, (draw, stated) in statements.items():
         ways = {"soft": stated, "adaptive": adaptive | stated}
-        soft, ours = np.transpose(
-            [errors(x, draw, ways, range(i, i + 1))[0] for i, x in enumerate(cases)]
-        )
+        found = [errors(x, draw, ways, range(4 * i, 4 * i + 4)) for i, x in enumerate(cases)]
+        soft, ours = np.transpose(found, (2, 0, 1))
+        means = np.sqrt(np.sum(ours**2, axis=1) / np.sum(soft**2, axis=1))
         print(
-            f"{name:32} {np.max(ours / soft):.3f}  {ours.max():.3f}  in {len(cases)} maps",
+            f"{name:16} of {len(cases)} cases: {means.max():.3f} in the mean of four maps, "
+            f"{np.max(ours / soft):.3f} in one; over the input {ours.max():.3f}",
             flush=True,
         )
-        print(np.round(ours / soft, 2), np.round(ours.max(), 3))
+        print(means.round(2))
     empty = errors(np.zeros(PIXELS), white, {"soft": {}, "adaptive": adaptive}, range(20))
     print("Noise alone: soft {:.4f}, adaptive {:.4f}".format(*empty.mean(axis=0)))
 

@@ -26,7 +26,7 @@ from denoising_skies import (
 )
 
 from needlesift.arrays import Array
-from needlesift.thresholding import layers, mixing, noise, sources, terms
+from needlesift.thresholding import by_multipole, layers, mixing, noise, sources, terms
 
 
 def training_skies(data: Path) -> dict[str, list[Array]]:
@@ -46,6 +46,7 @@ def training_skies(data: Path) -> dict[str, list[Array]]:
             meeting_at(gaussian(slope, 100), ell) for slope, ell in ((3, 6), (2, 20), (2.5, 90))
         ],
         "sources": [blobs(30, height, fwhm, 100) for height in (10, 100) for fwhm in (0, 2)],
+        "bright": [gain * meeting_at(cut(wmap(data, "K")), 90) for gain in (10, 30)],
         "empty": [np.zeros(PIXELS)] * 2,
     }
 
@@ -56,6 +57,7 @@ def variants() -> Iterator[tuple[str, Any, str, Any]]:
         layers: ("SPAN", "LAST_SPAN"),
         terms: ("NEAR", "WIDE", "CAP", "SHARED"),
         mixing: ("PULL_MODES", "DETECTION"),
+        by_multipole: ("LEAST_SHARE", "LEAST_MODES_SAVED"),
         noise: ("MOST_DRAWS",),
         sources: ("CONTRAST",),
     }

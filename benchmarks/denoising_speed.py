@@ -49,7 +49,12 @@ def race(folder: Path) -> None:
     sky = meeting_at(galaxy(NSIDE, 2, 200, "dust")[0], 250)
     noisy = sky + np.random.default_rng(1).normal(size=sky.size)
     np.save(folder / "in.npy", noisy)
-    peer = [peers_python(), "-W", "ignore", Path(__file__).with_name("denoising_peer.py")]
+    peer: list[Path | str] = [
+        peers_python(),
+        "-W",
+        "ignore",
+        Path(__file__).with_name("denoising_peer.py"),
+    ]
     times: dict[str, list[float]] = {name: [] for name in ("peer", *RULES)}
     errors = {}
     for _ in range(ROUNDS):  # in turn, since speeds drift

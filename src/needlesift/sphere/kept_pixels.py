@@ -38,6 +38,12 @@ class KeptPixels(ABC):
         area = self.areas @ self.kept if self.grid else self.areas[0] * np.count_nonzero(self.kept)
         return float(area) / (4 * math.pi)
 
+    def integral(self, first: Array, second: Array) -> Array:
+        """∫ of the maps' product over the kept sky, summed over their rows."""
+        weights = self.kept * self.areas if self.grid else self.kept
+        total = np.einsum("rp,rp,p->", first, second, weights, dtype=float)
+        return total if self.grid else total * self.areas[0]
+
     @property
     @abstractmethod
     def healpix(self) -> "HealpixPixels":

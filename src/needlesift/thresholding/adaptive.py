@@ -2,12 +2,10 @@
 
 The estimate is x − Σ_i a_i·T_i(x), where a term T_i takes a share out of one layer. Stein's unbiased
 estimate of the squared error is quadratic in the weights a, as in the SURE-LET of Blu and Luisier
-(2007): Σ_ik a_i·a_k·⟨T_i, T_k⟩ − 2·Σ_i a_i·E⟨n, T_i⟩. The last part is ⟨z, T_i(x + εz) − T_i(x)⟩/ε
-for draws z of the noise n (Ramani, Blu and Unser 2008).
+(2007): Σ_ik a_i·a_k·⟨T_i, T_k⟩ − 2·Σ_i a_i·E⟨n, T_i⟩, for the noise n.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -17,96 +15,13 @@ from ..process import threads
 from ..sphere import harmonics
 from ..sphere.kept_pixels import KeptPixels
 from . import terms
+from .by_multipole import NoisePower, correct_by_multipole
+from .divergence import Measured, measure
 from .layers import Layer, Remainder, Sky, smooth_layers
 from .mixing import best_weights
 from .noise import Noise
-from .removal import Advance, LayerSummary, Removal, silent
-from .terms import Coefficients, Contexts
-
-# ε. The error of the derivative goes as its square, and that of single precision as its inverse.
-_NUDGE = 0.02
-
-
-@dataclass(frozen=True)
-class _Measured:
-    """A layer's E⟨n, T_i⟩, (terms, rows); and on its sample the noise's `rms`, |β|/σ and the `shares`."""
-
-    layer: Layer
-    divergence: Array
-    rms: Array
-    sizes: Array
-    shares: Array
-
-    @property
-    def mode_noise(self) -> Array:
-        """By row, the squared error that one mode adds, where most of the noise lies."""
-        variance = np.square(self.rms, dtype=float)
-        return np.sum(variance**2, axis=1) / np.sum(variance, axis=1) / self.layer.mode_density
-
-    def summary(self, row: int, weights: Array) -> LayerSummary:
-        """A coefficient counts as kept if over half of it is. The threshold would keep as many."""
-        kept = float(np.mean(weights @ self.shares[:, row] < 0.5))
-        threshold = float(np.quantile(self.sizes[row], 1 - kept))
-        return self.layer.summary(row, self.rms, threshold, kept)
-
-
-@dataclass(frozen=True)
-class _Transformed:
-    """A layer of the map, and of the map nudged by each draw z; and the `probes`, z on the way back."""
-
-    plain: Coefficients
-    nudged: Sequence[Coefficients]
-    probes: Sequence[Array]
-    rms: Array
-
-    @classmethod
-    def of(cls, layer: Layer, sky: Sky, noise: Noise, draws: Sequence[Sky]) -> "_Transformed":
-        beta, probes = layer.of(sky), [layer.of(draw) for draw in draws]
-        rms = noise.rms(layer, probes)
-        nudged = [Coefficients(layer, beta + _NUDGE * probe, rms) for probe in probes]
-        if isinstance(layer, Remainder):  # its way back is the identity
-            probes = [draw.maps for draw in draws if draw.maps is not None]
-        return cls(Coefficients(layer, beta, rms), nudged, probes, layer.on_sample(rms))
-
-    @property
-    def near(self) -> list[Array]:
-        """The near means as alms: the map's, then that for each draw."""
-        return [each.near for each in (self.plain, *self.nudged)]
-
-    def measured(
-        self, parents: Sequence[Array], children: Sequence[Array]
-    ) -> tuple[Contexts, _Measured]:
-        """`parents` and `children` are the `near` of the layers on either side, if there are any."""
-
-        def contexts_of(index: int, own: Coefficients) -> Contexts:
-            return Contexts(own, *(near[index] if near else None for near in (parents, children)))
-
-        probes = self.probes[: len(children or self.near) - 1]  # a finer layer may have fewer
-        pairs = enumerate(zip(self.nudged, probes, strict=False), start=1)
-        change = sum(contexts_of(index, own).products_with(z) for index, (own, z) in pairs)
-        contexts, layer = contexts_of(0, self.plain), self.plain.layer
-        change -= contexts.products_with(sum(probes[1:], probes[0]))
-        sizes, shares = (
-            np.abs(contexts.beta[:, layer.sample]) / self.rms,
-            contexts.shares(layer.sample),
-        )
-        return contexts, _Measured(layer, change / (_NUDGE * len(probes)), self.rms, sizes, shares)
-
-
-def _measure(
-    sky: Sky, layers: Sequence[Layer], noise: Noise
-) -> Iterator[tuple[Contexts, _Measured]]:
-    """Each layer in turn, from coarse to fine. Two are held at once."""
-    draws = noise.draws(layers)
-    parents: list[Array] = []
-    current = _Transformed.of(layers[0], sky, noise, draws)
-    for layer in layers[1:]:
-        del draws[noise.draws_for(layer) :]
-        child = _Transformed.of(layer, sky, noise, draws)
-        near = current.near
-        yield current.measured(parents, child.near)
-        parents, current = near, child
-    yield current.measured(parents, [])
+from .removal import Advance, Removal, silent
+from .terms import Contexts
 
 
 def _term_alms(layer: Layer, contexts: Contexts) -> Array:
@@ -143,17 +58,44 @@ def _gram(scales: Sequence[Layer], alms: Sequence[Array], last: Contexts) -> Arr
     return gram
 
 
+def _weights(measured: Sequence[Measured], alms: Sequence[Array], contexts: Contexts) -> Array:
+    """(layers, rows, terms). Q and U share those of the remainder."""
+    (*scales, last), rows = measured, len(contexts.beta)
+    weights = best_weights(
+        _gram([each.layer for each in scales], alms, contexts),
+        np.vstack([*(each.divergence.T for each in scales), last.divergence.sum(axis=1)]),
+        np.hstack([*(each.mode_noise for each in scales), last.mode_noise.mean()]),
+        np.append(np.repeat([each.layer.modes for each in scales], rows), last.layer.modes),
+    )
+    return np.vstack([weights, weights[-1:]])[: rows * len(measured)].reshape(
+        len(measured), rows, -1
+    )
+
+
+def _followed(measured: Sequence[Measured], weights: Array) -> Array:
+    """The share of the noise at each ℓ that the estimate follows, from each layer's mean, (rows, ℓ)."""
+    returned = measured[-1].layer.window
+    followed = np.zeros((weights.shape[1], len(returned)))
+    for each, factors in zip(measured, weights, strict=True):
+        whole = each.divergence[0] + np.finfo(float).tiny
+        share = np.clip(1 - np.vecdot(factors, each.divergence.T) / whole, 0, 1)
+        window = 1 - returned if isinstance(each.layer, Remainder) else each.layer.window**2
+        followed[:, : len(window)] += np.outer(share, window)
+    return followed
+
+
 def adaptive_removal(
     maps: Array, own: KeptPixels, noise: Noise, b: float, advance: Advance = silent
 ) -> Removal:
     """The noise in I, or in Q and U, by needlets of width `b`. Masked pixels are overwritten."""
     with threads.for_small_matrices():  # and so that no sum depends on the number of cores
-        layers = smooth_layers(own, b)
-        # A layer's work goes as its points; the draws and the end take about as much as the finest.
+        layers, alms, measured = smooth_layers(own, b), [], []
+        # A layer's work goes as its points. The start and the end each take about as much as the last.
         costs = np.cumsum([layer.lmax**2 for layer in (layers[-1], *layers, layers[-1])])
         advance(0, "drawing the noise")
-        sky = Sky(own.alms(maps, layers[-1].lmax), maps)
-        alms, measured, steps = [], [], _measure(sky, layers, noise)
+        draws = noise.draws(layers)
+        power = NoisePower.of(noise, draws)
+        steps = measure(Sky(own.alms(maps, layers[-1].lmax), maps), layers, noise, draws)
         for layer, done in zip(layers, costs / costs[-1], strict=False):
             advance(done, f"layer {layer.j}")
             contexts, each = next(steps)
@@ -161,22 +103,15 @@ def adaptive_removal(
             if not isinstance(layer, Remainder):
                 alms.append(_term_alms(layer, contexts))
                 del contexts
-        del sky, steps
+        del steps, draws
+
         advance(costs[-2] / costs[-1], "fitting the weights")
-        *of_scales, last = measured
-        weights = best_weights(
-            _gram(layers[:-1], alms, contexts),
-            np.vstack([*(x.divergence.T for x in of_scales), last.divergence.sum(axis=1)]),
-            np.hstack([*(x.mode_noise for x in of_scales), last.mode_noise.mean()]),
-            np.append(np.repeat([x.modes for x in layers[:-1]], len(maps)), layers[-1].modes),
-        )
-        by_scale = weights[:-1].reshape(len(alms), len(maps), -1)
-        total = np.zeros_like(alms[-1][:, 0])
-        for factors in by_scale[::-1]:
+        weights, total = _weights(measured, alms, contexts), np.zeros_like(alms[-1][:, 0])
+        for factors in weights[-2::-1]:
             mixed = np.einsum("rt,rtc->rc", factors.astype(own.real), alms.pop())
             total += harmonics.resize(mixed, layers[-1].lmax)
-        removed = own.maps(total)
-        removed += contexts.removed(weights[-1])
-        by_layer = zip(measured, [*by_scale, [weights[-1]] * len(maps)], strict=True)
-        summaries = [x.summary(*pair) for x, factors in by_layer for pair in enumerate(factors)]
-    return Removal(removed, summaries)
+        removed = own.maps(total) + contexts.removed(weights[-1, 0])
+        del contexts, total
+        correct_by_multipole(maps, removed, own, power, _followed(measured, weights))
+    by_layer = zip(measured, weights, strict=True)
+    return Removal(removed, [x.summary(*pair) for x, rows in by_layer for pair in enumerate(rows)])

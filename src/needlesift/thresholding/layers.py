@@ -20,11 +20,9 @@ from .removal import LayerSummary
 
 # On so many pixels an rms is good to 0.3%.
 _SAMPLE = 2**17
-# Scales that end below this have too few modes to be told apart, and are one.
-_COARSEST_ELL = 8
-# A smooth window falls over this factor in ℓ, and the last over a smaller one, so that the remainder
-# holds little sky. benchmarks/denoising_constants.py varies both.
-SPAN, LAST_SPAN = 4.0, 2.0
+# A smooth window falls over this factor in ℓ, and the last from 2·nside to 3·nside, so that the
+# remainder holds little sky. benchmarks/denoising_constants.py varies both.
+SPAN, LAST_SPAN = 4.0, 1.5
 # A local mean needs more points than the coarsest scales' own few modes would ask for.
 _LEAST_DEGREE = 48
 
@@ -240,7 +238,7 @@ def smooth_layers(own: KeptPixels, b: float) -> list[Layer]:
     ell, last = np.arange(lmax + 1), Needlets.standard(2 * own.nside, b=b).bands[-1].j
     returned, covered = _falling(ell / (lmax + 1), LAST_SPAN), np.zeros(lmax + 1)
     layers: list[Layer] = []
-    for j in (j for j in range(last + 1) if j == last or b ** (j + 1) >= _COARSEST_ELL):
+    for j in range(last + 1):
         reached = np.minimum(_falling(ell / b ** (j + 1), max(b, SPAN)) + (j == last), returned)
         window, covered = np.trim_zeros(np.sqrt(np.maximum(reached - covered, 0)), "b"), reached
         if len(window):

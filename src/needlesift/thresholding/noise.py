@@ -52,6 +52,13 @@ class Noise:
         """White noise of the same pattern, with its rms multiplied."""
         return replace(self, level=factor * self.level)
 
+    @property
+    def evenness(self) -> float:
+        """⟨v⟩²/⟨v²⟩ of the variance v on the kept pixels: the share of its modes that count."""
+        if self.pattern.shape[1] == 1:
+            return 1.0
+        return 1 / float(np.mean(np.square(self.pattern), where=self.own.kept, dtype=float))
+
     def in_pixels(self, chosen: Array) -> Array:
         """The rms in these pixels, of all rows together."""
         pattern = np.take(self.pattern, chosen, axis=1, mode="clip")

@@ -1,0 +1,100 @@
+"""How each term of the adaptive denoiser follows the noise, E⟨n, T_i⟩, which Stein's risk needs.
+
+It is ⟨z, T_i(x + εz) − T_i(x)⟩/ε for draws z of the noise n (Ramani, Blu and Unser 2008). That holds
+for any Gaussian noise, and is a sum over coefficients, so it needs no way back.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from .layers import Layer, Remainder, Sky
+from .noise import Noise
+from .removal import LayerSummary
+from .terms import Coefficients, Contexts
+
+# ε. The error of the derivative goes as its square, and that of single precision as its inverse.
+_NUDGE = 0.02
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A layer's E⟨n, T_i⟩, (terms, rows); and on its sample the noise's `rms`, |β|/σ and the `shares`."""
+
+    layer: Layer
+    divergence: Array
+    rms: Array
+    sizes: Array
+    shares: Array
+
+    @property
+    def mode_noise(self) -> Array:
+        """By row, the squared error that one mode adds, where most of the noise lies."""
+        variance = np.square(self.rms, dtype=float)
+        return np.sum(variance**2, axis=1) / np.sum(variance, axis=1) / self.layer.mode_density
+
+    def summary(self, row: int, weights: Array) -> LayerSummary:
+        """A coefficient counts as kept if over half of it is. The threshold would keep as many."""
+        kept = float(np.mean(weights @ self.shares[:, row] < 0.5))
+        threshold = float(np.quantile(self.sizes[row], 1 - kept))
+        return self.layer.summary(row, self.rms, threshold, kept)
+
+
+@dataclass(frozen=True)
+class _Transformed:
+    """A layer of the map, and of the map nudged by each draw z; and the `probes`, z on the way back."""
+
+    plain: Coefficients
+    nudged: Sequence[Coefficients]
+    probes: Sequence[Array]
+    rms: Array
+
+    @classmethod
+    def of(cls, layer: Layer, sky: Sky, noise: Noise, draws: Sequence[Sky]) -> "_Transformed":
+        beta, probes = layer.of(sky), [layer.of(draw) for draw in draws]
+        rms = noise.rms(layer, probes)
+        nudged = [Coefficients(layer, beta + _NUDGE * probe, rms) for probe in probes]
+        if isinstance(layer, Remainder):  # its way back is the identity
+            probes = [draw.maps for draw in draws if draw.maps is not None]
+        return cls(Coefficients(layer, beta, rms), nudged, probes, layer.on_sample(rms))
+
+    @property
+    def near(self) -> list[Array]:
+        """The near means as alms: the map's, then that for each draw."""
+        return [each.near for each in (self.plain, *self.nudged)]
+
+    def measured(
+        self, parents: Sequence[Array], children: Sequence[Array]
+    ) -> tuple[Contexts, Measured]:
+        """`parents` and `children` are the `near` of the layers on either side, if there are any."""
+
+        def contexts_of(index: int, own: Coefficients) -> Contexts:
+            return Contexts(own, *(near[index] if near else None for near in (parents, children)))
+
+        probes = self.probes[: len(children or self.near) - 1]  # a finer layer may have fewer
+        pairs = enumerate(zip(self.nudged, probes, strict=False), start=1)
+        change = sum(contexts_of(index, own).products_with(z) for index, (own, z) in pairs)
+        contexts, layer = contexts_of(0, self.plain), self.plain.layer
+        change -= contexts.products_with(sum(probes[1:], probes[0]))
+        sizes, shares = (
+            np.abs(contexts.beta[:, layer.sample]) / self.rms,
+            contexts.shares(layer.sample),
+        )
+        return contexts, Measured(layer, change / (_NUDGE * len(probes)), self.rms, sizes, shares)
+
+
+def measure(
+    sky: Sky, layers: Sequence[Layer], noise: Noise, draws: list[Sky]
+) -> Iterator[tuple[Contexts, Measured]]:
+    """Each layer in turn, from coarse to fine. Two are held at once, and used `draws` are dropped."""
+    parents: list[Array] = []
+    current = _Transformed.of(layers[0], sky, noise, draws)
+    for layer in layers[1:]:
+        del draws[noise.draws_for(layer) :]
+        child = _Transformed.of(layer, sky, noise, draws)
+        near = current.near
+        yield current.measured(parents, child.near)
+        parents, current = near, child
+    yield current.measured(parents, [])
