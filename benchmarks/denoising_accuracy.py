@@ -26,6 +26,7 @@ from denoising_skies import (
 )
 
 from needlesift.arrays import Array
+from needlesift.sphere import pixels
 
 SEEDS = range(6)
 
@@ -40,7 +41,8 @@ def errors(sky: Array, draw: Draw, ways: dict[str, dict[str, Any]], seeds: range
 
         noise, others = drawn(), [drawn() for _ in range(8)]
         stated = (x | {"noise": others[: x["noise"]]} if "noise" in x else x for x in ways.values())
-        found.append([rms(quietly(sky + noise, **x).map - sky) / rms(noise) for x in stated])
+        missed = [quietly(sky + noise, **x).map - sky for x in stated]
+        found.append([rms(x) / rms(noise + 0 * x) for x in missed])
     return np.array(found)
 
 
@@ -92,6 +94,12 @@ def main() -> None:
     for name, (draw, hits) in kinds.items():
         level = None if hits is None else np.sqrt(1 / hits / np.mean(1 / hits))
         statements[name] = draw, {"noise": 2} if level is None else {"sigma": level}
+    scan = hp.ud_grade(hp.read_map(data / "simons/nhits_SAT_r7.fits"), NSIDE)
+    for name, of, mask in (
+        ("sigma, |b| > 20°", "sigma", np.abs(pixels.vectors(NSIDE)[:, 2]) > 0.34),
+        ("Simons patch", "Simons hits", scan > 0.02 * scan.max()),
+    ):
+        statements[name] = statements[of][0], statements[of][1] | {"mask": 1.0 * mask}
     for name, (draw, stated) in statements.items():
         ways = {"soft": stated, "adaptive": adaptive | stated}
         found = [errors(x, draw, ways, range(4 * i, 4 * i + 4)) for i, x in enumerate(cases)]

@@ -42,14 +42,15 @@ class _Job:
         if stated.samples:
             return noise, checks.sampled_noise_findings(noisy, noise, name)
         finest = FinestLayers.of(noisy, noise)
-        if not stated.is_blind:
-            return noise, checks.white_noise_findings(finest, name, patterned=patterned)
-        if self.own.grid and not patterned:
+        if stated.is_blind and self.own.grid and not patterned:
             # CAR's pixels shrink toward the poles, so an even depth is not the same noise in each.
             areas = self.own.areas / self.own.areas.max()
             by_area = Noise.white(self.own, noise.level / np.sqrt(areas))
             other = FinestLayers.of(noisy, by_area)
             noise, finest = (by_area, other) if other.scatter < finest.scatter else (noise, finest)
+        finest = finest.calibrated(noisy, noise)
+        if not stated.is_blind:
+            return noise, checks.white_noise_findings(finest, name, patterned=patterned)
         level = finest.blind_level(papers=bool(self.threshold))
         return noise.times(level), checks.blind_findings(finest, name, patterned=patterned)
 
@@ -85,11 +86,8 @@ class _Job:
             removal = adaptive_removal(maps, own, noise, self.needlet_b, advance)
         if sources:
             removal.maps[:, (aside := np.unique(np.concatenate(sources)))] = 0
-            text = (
-                f"{name} has {len(sources)} bright compact source(s). Their {len(aside)} pixel(s) "
-            )
-            findings.append(note("bright_sources", text + "were set aside, and keep their noise."))
-        return removal, noise, findings
+            findings.append(checks.sources_note(name, len(sources), len(aside)))
+        return removal, noise, [*findings, *checks.shallow_notes(noise, name)]
 
 
 def denoise(

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..findings import Finding, warning
+from ..findings import Finding, note, warning
 from ..thresholding.denoisers import NoisyMap
 from ..thresholding.finest_layers import ALIKE, FinestLayers
 from ..thresholding.noise import Noise
@@ -18,6 +18,8 @@ EVEN = 0.12
 _SMOOTHED = 3.0
 # A layer is compared with maps of noise if it holds this share of their variance, and so many modes.
 _LEAST_SHARE, _LEAST_MODES = 0.05, 200
+# A patch down to 2% of its most hits is three times as even, and one down to its last hit a tenth.
+_LEAST_EVENNESS = 0.1
 _HALF_DIFFERENCES = "'noise', maps of noise alone such as half differences"
 
 
@@ -46,6 +48,12 @@ def _not_white(finest: FinestLayers, name: str) -> Finding:
 
 
 def _uneven(finest: FinestLayers, name: str, patterned: bool) -> Iterator[Finding]:
+    if finest.rows.max() > finest.margin * finest.rows.min():
+        yield warning(
+            "noise_uneven",
+            f"{name} has more noise in {'QU'[finest.rows.argmax()]} than in the other, beside what was "
+            "assumed, and so keeps some of it. State 'sigma' for each.",
+        )
     if (scatter := finest.unevenness) > EVEN:
         beside = " beyond what was stated" if patterned else ""
         remedy = (
@@ -74,7 +82,7 @@ def _overstated(name: str, ratio: float, where: str, remedy: str) -> Finding:
 
 def white_noise_findings(finest: FinestLayers, name: str, *, patterned: bool) -> list[Finding]:
     """The warnings for stated white noise. A map holds at least its noise, and sky is never white."""
-    low, margin = min(finest.scale, finest.remainder), ALIKE * math.exp(finest.chance)
+    low, margin = min(finest.scale, finest.remainder), finest.margin
     remedy = "Check that 'sigma' is the rms of one pixel, in the map's unit."
     if uneven := list(_uneven(finest, name, patterned)):
         return uneven
@@ -101,3 +109,17 @@ def sampled_noise_findings(noisy: NoisyMap, noise: Noise, name: str) -> list[Fin
     where = "ℓ = {} to {}".format(*ratios[min(ratios)])
     remedy = "Check the unit of 'noise'. For the mean of two splits, it is their difference over 2."
     return [_overstated(name, min(ratios), where, remedy)]
+
+
+def sources_note(name: str, sources: int, pixels: int) -> Finding:
+    text = f"{name} has {sources} bright compact source(s). Their {pixels} pixel(s) were set aside"
+    return note("bright_sources", f"{text}, and keep their noise.")
+
+
+def shallow_notes(noise: Noise, name: str) -> Iterator[Finding]:
+    if noise.evenness < _LEAST_EVENNESS:
+        yield note(
+            "shallow_pixels",
+            f"{name} has most of its noise in a few shallow pixels, and that spreads into the deep sky. "
+            "For the best result there, mask the pixels with under 2% of the most hits.",
+        )

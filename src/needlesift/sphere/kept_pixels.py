@@ -38,6 +38,16 @@ class KeptPixels(ABC):
         area = self.areas @ self.kept if self.grid else self.areas[0] * np.count_nonzero(self.kept)
         return float(area) / (4 * math.pi)
 
+    @cached_property
+    def is_whole(self) -> bool:
+        """Whether all of the sphere is kept."""
+        return bool(self.kept.all() and self.healpix.kept.all())
+
+    @cached_property
+    def kept_share(self) -> Array:
+        """The share of each HEALPix pixel that is kept."""
+        return np.nan_to_num(self.binned(self.kept[None].astype(np.float32))[0])
+
     def integral(self, first: Array, second: Array) -> Array:
         """∫ of the maps' product over the kept sky, summed over their rows."""
         weights = self.kept * self.areas if self.grid else self.kept

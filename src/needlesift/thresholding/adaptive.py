@@ -6,7 +6,6 @@ estimate of the squared error is quadratic in the weights a, as in the SURE-LET 
 """
 
 from collections.abc import Sequence
-from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -14,55 +13,21 @@ from ..arrays import Array
 from ..process import threads
 from ..sphere import harmonics
 from ..sphere.kept_pixels import KeptPixels
-from . import terms
 from .by_multipole import NoisePower, correct_by_multipole
 from .divergence import Measured, measure
-from .layers import Layer, Remainder, Sky, smooth_layers
+from .layers import Remainder, Sky, smooth_layers
 from .mixing import best_weights
 from .noise import Noise
 from .removal import Advance, Removal, silent
+from .term_products import gram, term_alms
 from .terms import Contexts
-
-
-def _term_alms(layer: Layer, contexts: Contexts) -> Array:
-    """Each term of a scale on its way back, (rows, terms, coefficients)."""
-    alms = np.empty(
-        (len(contexts.beta), len(terms.TERMS), harmonics.alm_size(layer.lmax)),
-        np.result_type(layer.own.real, np.complex64),
-    )
-    for index, alone in enumerate(np.eye(len(terms.TERMS))):
-        summed = layer.to_alms(contexts.removed(alone), layer.lmax)
-        alms[:, index] = harmonics.filtered(summed, layer.window)
-    return alms
-
-
-def _gram(scales: Sequence[Layer], alms: Sequence[Array], last: Contexts) -> Array:
-    """⟨T_i, T_k⟩, (blocks, terms, blocks, terms). A block is a row of a scale, or the remainder."""
-    rows, count, own = len(last.beta), len(terms.TERMS), scales[0].own
-    gram = np.zeros((rows * len(scales) + 1, count) * 2)
-    for i, k in combinations_with_replacement(range(len(scales)), 2):
-        # E is orthogonal to B, and distant scales share no multipole.
-        for row in range(rows) if scales[k].ell_range[0] <= scales[i].lmax else ():
-            first, second = rows * i + row, rows * k + row
-            gram[first, :, second] = harmonics.inner_products(alms[i][row], alms[k][row])
-            gram[second, :, first] = gram[first, :, second].T
-    for index, alone in enumerate(np.eye(count)):
-        summed = own.summed(last.removed(alone), scales[-1].lmax)
-        products = [
-            harmonics.inner_products(each[row], summed[row, None])[:, 0]
-            for each in alms
-            for row in range(rows)
-        ]
-        gram[:-1, :, -1, index] = gram[-1, index, :-1] = products
-    gram[-1, :, -1] = last.gram()
-    return gram
 
 
 def _weights(measured: Sequence[Measured], alms: Sequence[Array], contexts: Contexts) -> Array:
     """(layers, rows, terms). Q and U share those of the remainder."""
     (*scales, last), rows = measured, len(contexts.beta)
     weights = best_weights(
-        _gram([each.layer for each in scales], alms, contexts),
+        gram([each.layer for each in scales], alms, contexts),
         np.vstack([*(each.divergence.T for each in scales), last.divergence.sum(axis=1)]),
         np.hstack([*(each.mode_noise for each in scales), last.mode_noise.mean()]),
         np.append(np.repeat([each.layer.modes for each in scales], rows), last.layer.modes),
@@ -93,7 +58,7 @@ def adaptive_removal(
         # A layer's work goes as its points. The start and the end each take about as much as the last.
         costs = np.cumsum([layer.lmax**2 for layer in (layers[-1], *layers, layers[-1])])
         advance(0, "drawing the noise")
-        draws = noise.draws(layers)
+        draws = noise.draws(layers, unfilled=not own.is_whole)
         power = NoisePower.of(noise, draws)
         steps = measure(Sky(own.alms(maps, layers[-1].lmax), maps), layers, noise, draws)
         for layer, done in zip(layers, costs / costs[-1], strict=False):
@@ -101,7 +66,7 @@ def adaptive_removal(
             contexts, each = next(steps)
             measured.append(each)
             if not isinstance(layer, Remainder):
-                alms.append(_term_alms(layer, contexts))
+                alms.append(term_alms(layer, contexts))
                 del contexts
         del steps, draws
 

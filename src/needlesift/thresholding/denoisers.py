@@ -33,9 +33,13 @@ class NoisyMap:
     """
 
     def __init__(self, maps: Array, own: KeptPixels, b: float = 2.0) -> None:
-        self.maps, self.own, self.layers = maps, own, papers_layers(own, b)
+        self.maps, self.own, self.layers, self._b = maps, own, papers_layers(own, b), b
         self.sky = Sky(own.alms(maps, 2 * own.nside, 0 if own.grid else 2), maps)
         self._coefficients: dict[Layer, Array] = {}
+
+    def like(self, maps: Array) -> "NoisyMap":
+        """Other maps, on the same pixels and needlets."""
+        return NoisyMap(maps, self.own, self._b)
 
     def coefficients(self, layer: Layer) -> Array:
         """β_jk (Eq. 2.2), (rows, points)."""

@@ -58,6 +58,8 @@ class _Transformed:
         nudged = [Coefficients(layer, beta + _NUDGE * probe, rms) for probe in probes]
         if isinstance(layer, Remainder):  # its way back is the identity
             probes = [draw.maps for draw in draws if draw.maps is not None]
+        elif unfilled := [Sky(draw.unfilled) for draw in draws if draw.unfilled is not None]:
+            probes = list(map(layer.of, unfilled))  # the error counts on the kept sky alone
         return cls(Coefficients(layer, beta, rms), nudged, probes, layer.on_sample(rms))
 
     @property

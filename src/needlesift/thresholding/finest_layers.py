@@ -1,7 +1,7 @@
 """What a map's two finest layers say of its noise: they hold the least sky."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,7 +24,7 @@ class FinestLayers:
 
     Both come from the MAD, so sparse sky hardly moves them, and white noise gives the same in both.
     `cells` holds the two for each part of the sky, (2, cells), from so many `counts` of coefficients.
-    `modes` is the scale's independent modes.
+    `modes` is the scale's independent modes, and `rows` the remainder's level in I, or in Q and in U.
     """
 
     scale: float
@@ -32,6 +32,7 @@ class FinestLayers:
     cells: Array
     counts: Array
     modes: float
+    rows: Array
 
     @classmethod
     def of(cls, noisy: NoisyMap, noise: Noise) -> "FinestLayers":
@@ -39,27 +40,41 @@ class FinestLayers:
         directions, levels, sizes = layers[0].directions, [], []
         for layer in layers:
             rows = noisy.coefficients(layer) / rms_in(layer)
-            levels.append(math.sqrt(np.mean([mad_sigma(layer.observed(x)) ** 2 for x in rows])))
+            levels.append(np.array([mad_sigma(layer.observed(x)) for x in rows]))
             sizes.append(np.abs(rows[:, layer.sample]).mean(axis=0))
         wanted = len(directions) / _POINTS_IN_A_CELL / noisy.own.fsky
         cell = pixels.grid(max(int(math.sqrt(wanted / 12)), 1)).ang2pix(directions)
         _, cell, counts = np.unique(cell, return_inverse=True, return_counts=True)
         cells = np.array([np.bincount(cell, x) for x in sizes]) / counts * math.sqrt(math.pi / 2)
         used, fields = counts > _POINTS_IN_A_CELL / 3, len(noisy.maps)
-        return cls(
-            levels[0], levels[1], cells[:, used], fields * counts[used], fields * layers[0].modes
-        )
+        scale, remainder = np.sqrt(np.mean(np.square(levels), axis=1)).tolist()
+        modes = fields * layers[0].modes
+        return cls(scale, remainder, cells[:, used], fields * counts[used], modes, levels[1])
+
+    def calibrated(self, noisy: NoisyMap, noise: Noise) -> "FinestLayers":
+        """Over the same for draws of the white `noise`, since a mask or hits leave its rms inexact."""
+        if noisy.own.is_whole and noise.pattern.shape[1] == 1:
+            return self
+        count = noise.draws_for(noisy.layers[-1])
+        drawn = [self.of(noisy.like(noise.draw(index)), noise) for index in range(count)]
+        names, weight = ("scale", "remainder", "cells", "rows"), count / (count + 1)
+        ratios = {x: getattr(self, x) * count / sum(getattr(y, x) for y in drawn) for x in names}
+        return replace(self, **ratios, counts=weight * self.counts, modes=weight * self.modes)
 
     @property
-    def chance(self) -> float:
-        """Four standard errors of the logarithm of a level. A MAD's is 1.17/√modes."""
-        return 4 * 1.17 / math.sqrt(self.modes)
+    def error(self) -> float:
+        """The standard error of the logarithm of a level. A MAD's is 1.17/√modes."""
+        return 1.17 / math.sqrt(self.modes)
+
+    @property
+    def margin(self) -> float:
+        """The factor within which two levels count as one."""
+        return ALIKE * math.exp(4 * self.error)
 
     @property
     def are_alike(self) -> bool:
         """Whether the two levels are those of white noise."""
-        low, high = sorted([self.scale, self.remainder])
-        return high <= low * ALIKE * math.exp(self.chance)
+        return max(self.scale, self.remainder) <= min(self.scale, self.remainder) * self.margin
 
     @property
     def scatter(self) -> float:
@@ -84,5 +99,10 @@ class FinestLayers:
         return math.sqrt(max(observed - chance, 0))
 
     def blind_level(self, *, papers: bool) -> float:
-        """The noise level: the `papers` MAD of the finest scale, or else the lower and safer one."""
-        return self.scale if papers and self.are_alike else min(self.scale, self.remainder)
+        """The noise level: the `papers` MAD of the finest scale, or else the one with less sky.
+
+        That one is raised by its error, since a level a little too low costs more than one too high.
+        """
+        if papers and self.are_alike:
+            return self.scale
+        return min(self.scale, self.remainder) * math.exp(self.error)

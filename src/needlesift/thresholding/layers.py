@@ -29,10 +29,14 @@ _LEAST_DEGREE = 48
 
 @dataclass(frozen=True, eq=False)
 class Sky:
-    """A map's alms, and the map itself unless only its scales are wanted."""
+    """The alms of a filled map, and the map itself unless only its scales are wanted.
+
+    `unfilled` are the alms with zeros in the mask, if those are wanted.
+    """
 
     alms: Array
     maps: Array | None = None
+    unfilled: Array | None = None
 
 
 def working_type(nside: int) -> type:

@@ -16,9 +16,8 @@ _STIFFNESS = 1e8
 def _fitted(gram: Array, divergence: Array, mode_noise: Array) -> Array:
     """The a that minimise a·G·a − 2·a·d + pull·(a − prior)², for the `gram` G and the `divergence` d.
 
-    The prior is the second term alone, and matters where there are few modes.
-    No weight is negative, and a block's add up to one at
-    most, so no coefficient grows or changes its sign.
+    The prior is the second term alone, and matters where there are few modes. No weight is negative,
+    and a block's add up to one at most, so no coefficient grows or changes its sign.
     """
     from scipy.optimize import nnls
 

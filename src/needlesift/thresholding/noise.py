@@ -69,21 +69,23 @@ class Noise:
         modes = (layer.ell_range[1] + 1) ** 2 * self.own.fsky * len(self.level)
         return min(math.ceil(WANTED_MODES / modes), len(self.samples) or MOST_DRAWS)
 
-    def _draw(self, index: int) -> Array:
+    def draw(self, index: int) -> Array:
+        """A map of the noise, (rows, pixels), which is the same on every call."""
         if self.samples:
             return self.samples[index]()
         shape = len(self.level), len(self.own.kept)
         maps = generator("denoise", index).standard_normal(shape, np.float32)
         return maps * (self.level.astype(self.own.real) * np.sqrt(self.pattern))
 
-    def draws(self, layers: Sequence[Layer]) -> list[Sky]:
+    def draws(self, layers: Sequence[Layer], *, unfilled: bool = False) -> list[Sky]:
         """Draws of the noise, each with no more detail than the `layers` that take it need."""
         skies = []
         for index in range(max(map(self.draws_for, layers))):
             taking = [layer for layer in layers if self.draws_for(layer) > index]
-            maps = self._draw(index)
-            alms = self.own.alms(maps, max(layer.lmax for layer in taking))
-            skies.append(Sky(alms, maps if isinstance(taking[-1], Remainder) else None))
+            maps, lmax = self.draw(index), max(layer.lmax for layer in taking)
+            cut = self.own.summed(maps * self.own.kept, lmax) if unfilled else None
+            alms = self.own.alms(maps, lmax)
+            skies.append(Sky(alms, maps if isinstance(taking[-1], Remainder) else None, cut))
         return skies
 
     @cached_property
