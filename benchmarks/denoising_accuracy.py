@@ -53,6 +53,24 @@ def show(name: str, sky: Array, draw: Draw, ways: dict[str, dict[str, Any]]) -> 
     )
 
 
+def show_worst(name: str, skies: list[Array], draw: Draw, stated: dict[str, Any]) -> None:
+    """Two maps of each sky find the five where adaptive does worst, and 24 others measure those."""
+    ways = {"soft": stated, "adaptive": stated | {"rule": "adaptive"}}
+
+    def ratio(found: Array) -> float:
+        return rms(found[:, 1]) / rms(found[:, 0])
+
+    first = np.array([errors(x, draw, ways, range(2 * i, 2 * i + 2)) for i, x in enumerate(skies)])
+    worst = np.argsort(list(map(ratio, first)))[-5:]
+    mean = max(ratio(errors(skies[i], draw, ways, range(200, 224))) for i in worst)
+    single = first[..., 1] / first[..., 0]
+    print(
+        f"{name:18} over soft: {mean:.3f} in the mean, {single.max():.3f} in one map, and above 1.02 in",
+        f"{np.sum(single > 1.02)} of {single.size}; over the input: {first[..., 1].max():.3f}",
+        flush=True,
+    )
+
+
 def main() -> None:
     data = Path(sys.argv[1])
     skies = {
@@ -82,7 +100,7 @@ def main() -> None:
         )
     show("five pixels of 10,000σ", dust + blobs(5, 1e4, 0, 1), white, ways)
 
-    print("The worst of a range of skies and levels: adaptive over soft, and over the input")
+    print("The worst of a error of adaptive in a range of skies and levels")
     shapes = [*skies.values(), *(gaussian(slope, 1) for slope in (1, 2, 3))]
     cases = [
         meeting_at(sky, ell) * gain
@@ -101,16 +119,7 @@ def main() -> None:
     ):
         statements[name] = statements[of][0], statements[of][1] | {"mask": 1.0 * mask}
     for name, (draw, stated) in statements.items():
-        ways = {"soft": stated, "adaptive": adaptive | stated}
-        found = [errors(x, draw, ways, range(4 * i, 4 * i + 4)) for i, x in enumerate(cases)]
-        soft, ours = np.transpose(found, (2, 0, 1))
-        means = np.sqrt(np.sum(ours**2, axis=1) / np.sum(soft**2, axis=1))
-        print(
-            f"{name:16} of {len(cases)} cases: {means.max():.3f} in the mean of four maps, "
-            f"{np.max(ours / soft):.3f} in one; over the input {ours.max():.3f}",
-            flush=True,
-        )
-        print(means.round(2))
+        show_worst(name, cases, draw, stated)
     empty = errors(np.zeros(PIXELS), white, {"soft": {}, "adaptive": adaptive}, range(20))
     print("Noise alone: soft {:.4f}, adaptive {:.4f}".format(*empty.mean(axis=0)))
 

@@ -45,6 +45,7 @@ def training_skies(data: Path) -> dict[str, list[Array]]:
         "Gaussian": [
             meeting_at(gaussian(slope, 100), ell) for slope, ell in ((3, 6), (2, 20), (2.5, 90))
         ],
+        "faint": [meeting_at(gaussian(3, seed), 7) for seed in range(101, 107)],
         "sources": [blobs(30, height, fwhm, 100) for height in (10, 100) for fwhm in (0, 2)],
         "bright": [gain * meeting_at(cut(wmap(data, "K")), 90) for gain in (10, 30)],
         "empty": [np.zeros(PIXELS)] * 2,
@@ -58,13 +59,13 @@ def variants() -> Iterator[tuple[str, Any, str, Any]]:
         terms: ("NEAR", "WIDE", "CAP", "SHARED"),
         mixing: ("PULL_MODES", "DETECTION"),
         by_multipole: ("LEAST_SHARE", "LEAST_MODES_SAVED"),
-        noise: ("MOST_DRAWS",),
+        noise: ("MOST_DRAWS", "WANTED_MODES"),
         sources: ("CONTRAST",),
     }
     for module, names in constants.items():
         for name in names:
             value = getattr(module, name)
-            for other in (type(value)(value * factor) for factor in (0.6, 2)):
+            for other in (type(value)(value * factor) for factor in (0.7, 1.5)):
                 yield f"{name} = {other:g}", module, name, other
     for index, term in list(enumerate(terms.TERMS))[1:]:
         before, after = terms.TERMS[:index], terms.TERMS[index + 1 :]

@@ -172,7 +172,8 @@ def test_denoisers_on_pysm_dust(data):
     dust = {"denoising/dust": pysm_sky(data, 64).maps(200, component="dust")[0], "nside/dust": 64}
     rows, _ = compare_denoisers(dust, Denoising(nside=64, ell_match=[20]), 1)
     rms = {row["method"]: row["rms_over_sigma"] for row in rows}
-    assert min(rms, key=rms.get) == "soft" and max(rms, key=rms.get) == "james_stein_real"
+    first, second, *_, last = sorted(rms, key=rms.get)
+    assert (first, second, last) == ("adaptive", "soft", "james_stein_real")
     # The paper's 27.1 mK is for pixels eight times smaller, and an unstated average over ℓ.
     assert 8 * rows[0]["sigma_noise_mk"] == pytest.approx(27.1, rel=0.15)
 
@@ -182,8 +183,10 @@ def test_thresholding_removes_dust_and_spares_the_cmb(data, theory):
     maps = {"cmb_recovery/217": dust, "cmb_recovery/none": 0 * dust}
     result = recover_cmb(maps, theory, CmbRecovery(nside=64), 1)
     ratio = {key: values[2:6] / result["cmb"][2:6] for key, values in result.items()}
-    np.testing.assert_allclose(ratio["none/residual"], 1, atol=0.05)
+    np.testing.assert_allclose([ratio["none/residual"], ratio["none/adaptive"]], 1, atol=0.05)
     assert np.all(ratio["217/residual"] - 1 < 0.25 * (ratio["217/map"] - 1))
+    # An estimate of least error lacks just the power of its error. Wiener's keeps CMB over map.
+    assert np.all((1.2 / ratio["217/map"] < ratio["217/adaptive"]) & (ratio["217/adaptive"] < 1))
 
 
 def test_units_and_bandpasses_agree_with_pysm():

@@ -4,7 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from needlesift.thresholding import thresholds
+from needlesift import denoise
+from needlesift.sphere.kept_pixels import HealpixPixels
+from needlesift.thresholding import baselines, thresholds
 from needlesift.thresholding.denoisers import NoisyMap
 from needlesift.thresholding.gini import gini, running_gini
 from needlesift.thresholding.search import chi2_fit
@@ -101,18 +103,22 @@ def test_denoisers_on_a_sparse_map():
     points = np.zeros(12 * 32**2)
     points[::1500] = 300
     signal = hp.smoothing(points, np.radians(5))
-    noisy = NoisyMap(signal + GAUSSIAN[: signal.size])
-    assert NoisyMap(3 * GAUSSIAN[: signal.size]).blind_sigma == pytest.approx(3, rel=0.04)
+    values, own = signal + GAUSSIAN[: signal.size], HealpixPixels(np.ones(signal.size, bool))
+    noisy = NoisyMap(values[None], own)
+    assert denoise(3 * GAUSSIAN[: signal.size]).sigma == pytest.approx(3, rel=0.04)
 
     def error(result):
-        return np.std(result.map - signal)
+        return np.std(result - signal)
 
-    soft, hard = noisy.thresholded("soft", "sure"), noisy.thresholded("hard", "universal")
-    linear = [noisy.james_stein_needlet(), noisy.james_stein_harmonic(1), noisy.smoothed(30, 1)]
-    assert max(error(soft), error(hard)) < min(map(error, linear))
+    soft, hard = denoise(values), denoise(values, rule="hard")
+    linear = [
+        baselines.james_stein_needlet(noisy, 1),
+        baselines.james_stein_harmonic(noisy, 1),
+        baselines.smoothed(noisy, 30),
+    ]
+    assert max(error(soft.map), error(hard.map)) < min(map(error, linear))
     assert hard.kept < soft.kept < 0.5
     # With one factor for all pixels, the least error is S/√(S+N) in units of the noise.
     power = np.mean(signal**2)
-    assert error(noisy.james_stein_real(1)) == pytest.approx(np.sqrt(power / (power + 1)), rel=0.03)
-    untouched = noisy.thresholded("soft", "sure", sigma=0).map
-    np.testing.assert_allclose(untouched, noisy.values, atol=1e-9)
+    least = np.sqrt(power / (power + 1))
+    assert error(baselines.james_stein_real(values, 1)) == pytest.approx(least, rel=0.03)

@@ -60,6 +60,7 @@ class Denoised:
                 f"{x.kept:.2%}",
             )
             for x in sorted(self.layers, key=lambda layer: "TEBQU".index(layer.field))
+            if x.field == "T" or x.ell_max >= 2
         ]
         return Table(head, list(map(Row, rows))).as_text()
 

@@ -124,7 +124,8 @@ def needlet_transform(
     needlet_b
         The needlets' width B. Scale j covers B^(j−1) < ℓ < B^(j+1).
     lmax
-        The last multipole, by default 2·nside. Beyond that the transform is slower and less exact.
+        The last multipole, by default 2·nside. Beyond that the transform is slower, and beyond
+        2.6·nside HEALPix pixels fix the multipoles only to about 1e-3.
     mask
         A map of any nside or an enmap, 1 where the sky is kept. Other pixels are filled smoothly.
 

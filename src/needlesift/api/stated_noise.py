@@ -66,7 +66,7 @@ def _rms(sigma: Any, given: Pixelised) -> Array:
             f"sigma: {len(numbers)} levels do not fit {count} map(s). Give one, or one each."
         )
     if not np.all((numbers >= 0) & (numbers < np.inf)):
-        raise InputError(f"sigma: {sigma} is no noise level. {_RMS}")
+        raise InputError(f"sigma: {', '.join(f'{x:g}' for x in numbers)} is no noise level. {_RMS}")
     numbers = numbers * _factor(getattr(sigma, "unit", None), given, "sigma")
     return np.broadcast_to(numbers[:, None], (count, 1))
 

@@ -11,7 +11,7 @@ from ..thresholding.finest_layers import ALIKE, FinestLayers
 from ..thresholding.noise import Noise
 from ..thresholding.thresholds import mad_sigma
 
-# The paper's own cases stay below half of this scatter, and Planck's scan has nearly twice as much:
+# This scatter lies between that of the paper's cases and that of Planck's scan:
 # benchmarks/denoising_checks.py.
 EVEN = 0.12
 # No sky falls so steeply between the two finest layers unless a beam or a filter made it.
@@ -81,7 +81,7 @@ def _overstated(name: str, ratio: float, where: str, remedy: str) -> Finding:
 
 
 def white_noise_findings(finest: FinestLayers, name: str, *, patterned: bool) -> list[Finding]:
-    """The warnings for stated white noise. A map holds at least its noise, and sky is never white."""
+    """The warnings for stated white noise. A map holds at least its noise, and sky is seldom white."""
     low, margin = min(finest.scale, finest.remainder), finest.margin
     remedy = "Check that 'sigma' is the rms of one pixel, in the map's unit."
     if uneven := list(_uneven(finest, name, patterned)):
@@ -90,8 +90,8 @@ def white_noise_findings(finest: FinestLayers, name: str, *, patterned: bool) ->
         smoothed = f" If the map was smoothed, give {_HALF_DIFFERENCES}."
         return [_overstated(name, low, "its finest layers", remedy + smoothed)]
     if finest.are_alike and low > margin:
-        text = f"{name} has white noise of {low:.2g} times the stated rms, so much of it stays. {remedy}"
-        return [warning("noise_understated", text)]
+        text = f"{name} looks like white noise of {low:.2g} times the stated rms. Unless its sky is as "
+        return [warning("noise_understated", f"{text}white, much of the noise stays. {remedy}")]
     return []
 
 

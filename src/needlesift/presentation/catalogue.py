@@ -116,7 +116,8 @@ def _study_figures(config: Config) -> dict[str, Item]:
             "Figure 4",
             "The CMB spectrum of one noiseless channel, from what hard thresholding leaves. Each "
             "threshold brings the Gini index of the remaining coefficients to 2/π. The adaptive "
-            "rule is ours. Unlike the paper's, it is told the CMB's spectrum, by other simulated CMBs.",
+            "rule is ours. It is told the CMB's spectrum by other simulated CMBs, and seeks the least "
+            "error of the map, so like a Wiener filter it loses power where foregrounds are strong.",
             ["work/studies/cmb_recovery.npz"],
             "study_figures:cmb_recovery",
         )

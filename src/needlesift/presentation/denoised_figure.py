@@ -36,6 +36,13 @@ def _draw_spectra(panel: Axes, spectra: Array, field: str, unit: str) -> None:
         )
 
 
+def _ticks(norm: AsinhNorm) -> list[float]:
+    """Round numbers at about even steps along the bar. Matplotlib's own crowd around zero."""
+    values = np.asarray(norm.inverse(np.linspace(0.08, 0.92, 5)))
+    digits = -np.floor(np.log10(np.gradient(values) / 2)).astype(int)
+    return [round(x, n) + 0.0 for x, n in zip(values.tolist(), digits.tolist(), strict=True)]
+
+
 def denoised_figure(
     after: Array, removed: Array, own: KeptPixels, stokes: str, unit: str
 ) -> Figure:
@@ -51,11 +58,13 @@ def denoised_figure(
         # Linear within the noise and logarithmic beyond, so that faint sky shows beside the plane.
         old, rms = new + taken, float(np.nanstd(taken)) or float(np.nanstd(new)) or 1.0
         low, high = np.nanpercentile(old, [0.5, 99.8])
-        colours = {"cmap": "viridis", "norm": AsinhNorm(2 * rms, low, max(high, low + rms))}
+        norm = AsinhNorm(2 * rms, low, max(high, low + rms))
+        colours = {"cmap": "viridis", "norm": norm}
         sky_panel(row[0], old, f"{letter}, before", patch, **colours)
         image = sky_panel(row[1], new, f"{letter}, after", patch, **colours)
         bar = {"location": "bottom", "label": unit, "extend": "both"}
-        top.colorbar(image, ax=row[:2], shrink=0.6, aspect=36, format="%g", **bar)
+        marks = {"ticks": _ticks(norm), "format": "%g"}
+        top.colorbar(image, ax=row[:2], shrink=0.6, aspect=36, **marks, **bar).minorticks_off()
         image = sky_image(row[2], taken, f"{letter}, removed", None, patch)
         top.colorbar(image, ax=row[2], shrink=0.8, aspect=24, **bar)
     fields = {"I": "T", "QU": "EB", "IQU": "TEB"}[stokes]

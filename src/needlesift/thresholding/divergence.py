@@ -38,7 +38,7 @@ class Measured:
     def summary(self, row: int, weights: Array) -> LayerSummary:
         """A coefficient counts as kept if over half of it is. The threshold would keep as many."""
         kept = float(np.mean(weights @ self.shares[:, row] < 0.5))
-        threshold = float(np.quantile(self.sizes[row], 1 - kept))
+        threshold = float(np.quantile(self.sizes[row], 1 - kept)) if kept < 1 else 0.0
         return self.layer.summary(row, self.rms, threshold, kept)
 
 

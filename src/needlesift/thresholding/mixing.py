@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Array
 
 # The pull toward the prior weights, in modes of noise. benchmarks/denoising_constants.py varies it.
-PULL_MODES = 5.0
+PULL_MODES = 1.0
 # Any of a block of N modes is kept only if that saves the error of so many times ln N of them. Chance
 # saves more the more places there are to look. The same benchmark varies it.
 DETECTION = 1.5

@@ -15,7 +15,7 @@ from .layers import Layer, Remainder, Sky
 from .noise_pattern import level_and_pattern, rms_by_row
 
 # Draws of the noise hold so many modes in all up to a layer's last multipole, unless that takes more
-# than the most. Twice either gains under 1% in benchmarks/denoising_constants.py.
+# than the most. Half as many again gain under 1% in benchmarks/denoising_constants.py.
 WANTED_MODES, MOST_DRAWS = 500_000, 8
 # A layer counts as holding at least this share of the noise's rms, the rounding of single precision.
 _LEAST_RMS = 1e-7
@@ -52,12 +52,14 @@ class Noise:
         """White noise of the same pattern, with its rms multiplied."""
         return replace(self, level=factor * self.level)
 
-    @property
+    @cached_property
     def evenness(self) -> float:
-        """⟨v⟩²/⟨v²⟩ of the variance v on the kept pixels: the share of its modes that count."""
+        """⟨v⟩²/⟨v²⟩ of the local noise power v on the kept sky: the share of its modes that count."""
         if self.pattern.shape[1] == 1:
             return 1.0
-        return 1 / float(np.mean(np.square(self.pattern), where=self.own.kept, dtype=float))
+        own, power = self.own, self.pattern[:1] * (self.own.areas / self.own.areas.max())
+        mean = own.integral(power, np.broadcast_to(1.0, power.shape))
+        return float(mean**2 / own.integral(power, power)) / (4 * math.pi * own.fsky)
 
     def in_pixels(self, chosen: Array) -> Array:
         """The rms in these pixels, of all rows together."""

@@ -20,7 +20,7 @@ _SPOKES = 12
 # A source ends at the first circle that is at most so many times as rough as the smoothest.
 _ROUGHNESS = 8
 # It must stand above that circle by so many times the roughness, for each pixel of its radius.
-# benchmarks/denoising_constants.py shows that from there on, its pixels keep less noise than needlets.
+# A fainter one costs less noise in needlets than in pixels. benchmarks/denoising_constants.py varies it.
 CONTRAST = 15.0
 # The sharpest peaks that are looked at.
 _MOST_PEAKS = 20_000
@@ -31,8 +31,10 @@ def _peaks(maps: Array) -> Array:
     bends = np.zeros(maps.shape[1], maps.dtype)
     for row in maps:
         steps = np.diff(row)
-        steps[np.isnan(steps)] = 0
-        bends[1:-1] += np.abs(np.diff(steps))
+        steps[(missing := np.isnan(steps))] = 0
+        bend = np.abs(np.diff(steps))
+        bend[missing[1:] != missing[:-1]] *= 2  # beside the mask, the one step stands for both
+        bends[1:-1] += bend
     usual = bends[:: 1 + len(bends) // 2**16]
     found = np.flatnonzero(bends > 6 * (median(usual[usual > 0]) if usual.any() else 0))
     found = found[(bends[found] >= bends[found - 1]) & (bends[found] >= bends[found + 1])]
