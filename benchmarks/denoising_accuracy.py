@@ -100,7 +100,7 @@ def main() -> None:
         )
     show("five pixels of 10,000σ", dust + blobs(5, 1e4, 0, 1), white, ways)
 
-    print("The worst of a error of adaptive in a range of skies and levels")
+    print("The worst error of adaptive in a range of skies and levels")
     shapes = [*skies.values(), *(gaussian(slope, 1) for slope in (1, 2, 3))]
     cases = [
         meeting_at(sky, ell) * gain

@@ -77,7 +77,7 @@ def race(folder: Path) -> None:
 def large(folder: Path, nside: int, stokes: str) -> None:
     """The command, from its file to its figure."""
     sky = galaxy(NSIDE, 2, 200, "dust")
-    sky *= (meeting_at(sky[0], 250) / sky[0]).mean() * NSIDE / nside
+    sky *= rms(meeting_at(sky[0], 250)) / rms(sky[0]) * NSIDE / nside
     rng, rows = np.random.default_rng(1), ["IQU".index(letter) for letter in stokes]
     noisy = np.array(
         [pixels.regrade(sky[row], nside) + rng.normal(size=12 * nside**2) for row in rows]

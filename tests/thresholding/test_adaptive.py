@@ -130,7 +130,7 @@ def test_results_are_seeded_and_the_same_on_any_cores():
             found.append(denoised(noisy, rule="adaptive", mask=vectors(8)[0] < 0.7).map)
     finally:
         threads.limit(before)
-    np.testing.assert_array_equal(*found)
+    np.testing.assert_allclose(*found, rtol=0, atol=1e-9)  # ducc0's last bit follows its threads
 
 
 def test_single_precision_adds_nothing_to_a_bright_sky():
