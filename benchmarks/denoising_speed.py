@@ -8,6 +8,7 @@ import os
 import subprocess
 import tempfile
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -84,10 +85,16 @@ def large(folder: Path, nside: int, stokes: str) -> None:
     )
     write_maps(folder / "in.fits", stokes_columns(stokes, noisy), unit="uK", frame="galactic")
     del noisy
-    for rule in RULES:
-        words = ("denoise", "in.fits", f"{rule}.fits", "--rule", rule, "--stokes", stokes)
-        seconds, _, memory = run_needlesift(folder, *words)
-        print(f"{stokes} at nside {nside}, {rule}: {seconds:.0f} s, {memory:.2f} GB", flush=True)
+    z = pixels.vectors(NSIDE)[:, 2]
+    for name, values in {"hits": 1 + 0.1 * z**2, "mask": 1.0 * (abs(z) > 0.2)}.items():
+        write_maps(folder / f"{name}.fits", {name: values}, unit="", frame="galactic")
+    for flags, rule in product(("", "--hits hits.fits --mask mask.fits"), RULES):
+        words = f"denoise in.fits out.fits --overwrite --stokes {stokes} --rule {rule} {flags}"
+        seconds, _, memory = run_needlesift(folder, *words.split())
+        print(
+            f"{stokes} at nside {nside}, {rule} {flags}: {seconds:.0f} s, {memory:.2f} GB",
+            flush=True,
+        )
 
 
 def main() -> None:

@@ -81,6 +81,11 @@ def _counts(hits: Layer, layout: Layout) -> Array:
     return pixels.regrade(counts, layout.nside)
 
 
+def _scaled(counts: Array) -> Array:
+    """In single precision, which halves their memory, and so in a unit that cannot overflow it."""
+    return (counts / (counts.max() or 1)).astype(np.float32)
+
+
 def _listed(noise: Any, given: Pixelised) -> Sequence[Any]:
     """A list of maps of noise, also where one was given alone."""
     try:
@@ -117,7 +122,7 @@ class StatedNoise:
             return _like_the_map(maps, f"noise[{index}]", given, (given.layout.count,))
 
         items = enumerate(() if noise is None else _listed(noise, given))
-        counts = _counts(layer, given.layout) if layer else None
+        counts = _scaled(_counts(layer, given.layout)) if layer else None
         return cls(rms, counts, [partial(read, *pair) for pair in items])
 
     @property
@@ -170,7 +175,7 @@ class StatedNoise:
         rms = np.maximum(rms, 1e-6 * np.nanmax(rms)) if rms.shape[1] == 1 else rms  # Q's may be 0
         if self.counts is not None:
             rms = rms * np.sqrt(
-                self.counts[own.kept].mean() / np.where(own.kept, self.counts, np.inf)
+                self.counts[own.kept].mean(dtype=float) / np.where(own.kept, self.counts, np.inf)
             )
         return Noise.white(own, rms)
 

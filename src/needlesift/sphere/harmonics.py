@@ -63,7 +63,14 @@ def filtered(alm: Array, window: Array) -> Array:
     lmax = window.shape[-1] - 1
     # NumPy is fastest on arrays of one type, and in the mode that checks no index.
     typed = window.astype(np.result_type(alm, np.complex64))
-    return resize(alm, lmax) * np.take(typed, multipoles(lmax), axis=-1, mode="clip")
+    if lmax <= _SHORT_LMAX or window.ndim > 1 or lmax > (old := lmax_of(alm)):
+        return resize(alm, lmax) * np.take(typed, multipoles(lmax), axis=-1, mode="clip")
+    result, start = np.empty((*alm.shape[:-1], alm_size(lmax)), typed.dtype), 0
+    for m in range(lmax + 1):  # long runs of ℓ need no table, and no memory beside the result
+        first, count = m * (2 * old + 3 - m) // 2, lmax + 1 - m
+        np.multiply(alm[..., first : first + count], typed[m:], result[..., start : start + count])
+        start += count
+    return result
 
 
 def mixed(weights: Array, alms: Array) -> Array:

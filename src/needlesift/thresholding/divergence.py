@@ -90,13 +90,15 @@ class _Transformed:
 def measure(
     sky: Sky, layers: Sequence[Layer], noise: Noise, draws: list[Sky]
 ) -> Iterator[tuple[Contexts, Measured]]:
-    """Each layer in turn, from coarse to fine. Two are held at once, and used `draws` are dropped."""
+    """Each layer in turn, from coarse to fine. What is used up is dropped, the `draws` too."""
     parents: list[Array] = []
-    current = _Transformed.of(layers[0], sky, noise, draws)
+    waiting = [_Transformed.of(layers[0], sky, noise, draws)]
     for layer in layers[1:]:
         del draws[noise.draws_for(layer) :]
-        child = _Transformed.of(layer, sky, noise, draws)
-        near = current.near
-        yield current.measured(parents, child.near)
-        parents, current = near, child
-    yield current.measured(parents, [])
+        waiting.append(_Transformed.of(layer, sky, noise, draws))
+        if layer is layers[-1]:
+            del sky, draws[:]
+        near = waiting[0].near
+        yield waiting.pop(0).measured(parents, waiting[0].near)
+        parents = near
+    yield waiting.pop().measured(parents, [])

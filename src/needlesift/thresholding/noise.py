@@ -105,8 +105,9 @@ class Noise:
         kernel = harmonics.positive_kernel(
             min(4 * (last - first) // 3 + 2, self.own.nside, last + 1)
         )
-        least = np.min(self.pattern * self.own.areas)
-        return np.maximum(layer.to_values(harmonics.filtered(self._density, kernel)), least)
+        least = float(np.min(self.pattern.min(axis=0) * self.own.areas.astype(self.own.real)))
+        power = layer.to_values(harmonics.filtered(self._density, kernel))
+        return np.maximum(power, least, out=power)
 
     def _white_rms(self, layer: Layer) -> Array:
         """The rms of a layer's coefficients, if the noise were white."""
@@ -114,11 +115,11 @@ class Noise:
         if isinstance(layer, Remainder):
             # A pixel's own noise, less what the scales return of it, plus that of its neighbours.
             share: Array = np.maximum(1 - 2 * layer.returned(1) * layer.areas, -1).astype(real)
-            own = self.pattern * share
-            variance = np.maximum(
-                own + (layer.returned(2) * power).astype(real), 0.1 * self.pattern
-            )
-            return self.level.astype(real) * np.sqrt(variance)
+            variance = self.pattern * share
+            variance = variance + (layer.returned(2) * power).astype(real, copy=False)
+            del power
+            np.maximum(variance, 0.1 * self.pattern, out=variance)
+            return self.level.astype(real) * np.sqrt(variance, out=variance)
         # E and B each hold the mean of the noise of Q and U.
         level: Array = np.full(self.level.shape, math.sqrt(np.mean(self.level**2)), real)
         return level * np.sqrt(layer.mode_density * power).astype(real)

@@ -23,8 +23,8 @@ def term_alms(layer: Layer, contexts: Contexts) -> Array:
         np.result_type(layer.own.real, np.complex64),
     )
     for index, alone in enumerate(np.eye(len(terms.TERMS))):
-        summed = layer.to_alms(contexts.removed(alone), layer.lmax)
-        alms[:, index] = harmonics.filtered(summed, layer.window)
+        alms[:, index] = layer.to_alms(contexts.removed(alone), layer.lmax)
+        alms[:, index] = harmonics.filtered(alms[:, index], layer.window)
     return alms
 
 
