@@ -78,7 +78,7 @@ def test_maps_past_the_memory(tmp_path, observation):
     columns = [fits.Column("PIXEL", "K", array=[0]), fits.Column("T", "E", "uK", array=[1])]
     for nside, words in (
         (8192, ["sparsity", "huge.fits.gz"]),
-        (2048, ["denoise", "huge.fits.gz", "o.fits"]),
+        (2048, ["denoise", "huge.fits.gz", "o.fits", "--rule", "adaptive"]),
     ):
         header = fits.Header({"PIXTYPE": "HEALPIX", "ORDERING": "RING", "NSIDE": nside})
         with gzip.open(tmp_path / "huge.fits.gz", "wb") as stream:

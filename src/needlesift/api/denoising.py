@@ -23,8 +23,9 @@ from . import one_map, rules
 from .denoised import Denoised
 from .stated_noise import StatedNoise
 
-# The peak memory in copies of a map, for the paper's rules and ours, from benchmarks/denoising_speed.py.
-_COPIES = {True: 6, False: 11}
+# The working memory in copies of a map, from benchmarks/denoising_speed.py: for the paper's rules, for
+# ours, and what a mask or uneven noise adds.
+_PAPERS_COPIES, _OUR_COPIES, _UNEVEN_COPIES = 5, 12, 4
 
 
 @dataclass(frozen=True)
@@ -150,7 +151,9 @@ def denoise(
     noise 1.0, error 0.1
     """
     threshold = rules.chosen(rule, selector)
-    given = one_map.opened(values, needlet_b, _COPIES[bool(threshold)])
+    is_uneven = any(each is not None for each in (hits, noise, mask))
+    copies = (_PAPERS_COPIES if threshold else _OUR_COPIES) + _UNEVEN_COPIES * is_uneven
+    given = one_map.opened(values, needlet_b, copies)
     layout, stated = given.layout, StatedNoise.of(sigma, hits, noise, given)
     kept, findings = one_map.kept_pixels(given, mask, stated.observed)
     findings += stated.checked(layout, kept)

@@ -13,8 +13,8 @@ from .thresholds import mad_sigma
 
 # A cell of the sky holds about so many points of the sample, and counts if it holds a third of that.
 _POINTS_IN_A_CELL = 150
-# The paper's own cases stay below two thirds of this, and no result is worse than its input while
-# the two levels are this close: benchmarks/denoising_checks.py.
+# The two levels differ by at most 6% in the paper's own cases, and no result is worse than its input
+# while they are within this factor: benchmarks/denoising_checks.py.
 ALIKE = 1.15
 
 
