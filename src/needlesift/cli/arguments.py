@@ -4,7 +4,6 @@ import argparse
 import io
 import sys
 from collections.abc import Sequence
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -255,8 +254,14 @@ def _dispatch(argv: list[str]) -> int:
         if arguments.threads < 1:
             raise InputError(f"--threads: {arguments.threads} is too few. Give 1 or more.")
         threads.limit(arguments.threads)
-    module = "one_map" if arguments.command in ("denoise", "sparsity") else "commands"
-    getattr(import_module(f".{module}", __package__), arguments.command)(arguments)
+    if arguments.command in ("denoise", "sparsity"):
+        from . import one_map
+
+        getattr(one_map, arguments.command)(arguments)
+    else:
+        from . import commands
+
+        getattr(commands, arguments.command)(arguments)
     return 0
 
 

@@ -32,7 +32,8 @@ def load_function(name: str) -> Callable:
         raise InputError(_own_line(error, path)) from error
     functions = {key: x for key, x in names.items() if callable(x) and not key.startswith("__")}
     if wanted not in functions:
-        raise InputError(f"{path}: it has no function '{wanted}'. {suggest(wanted, functions)}")
+        remedy = suggest(wanted, functions) if functions else "Define it."
+        raise InputError(f"{path}: it has no function '{wanted}'. {remedy}")
 
     @wraps(functions[wanted])
     def guarded(*arguments: Any, **keywords: Any) -> Any:
