@@ -26,11 +26,13 @@ from .terms import Contexts
 def _weights(measured: Sequence[Measured], alms: Sequence[Array], contexts: Contexts) -> Array:
     """(layers, rows, terms). Q and U share those of the remainder."""
     (*scales, last), rows = measured, len(contexts.beta)
+    blocks = [*(each for each in scales for _ in range(rows)), last]
     weights = best_weights(
         gram([each.layer for each in scales], alms, contexts),
         np.vstack([*(each.divergence.T for each in scales), last.divergence.sum(axis=1)]),
         np.hstack([*(each.mode_noise for each in scales), last.mode_noise.mean()]),
-        np.append(np.repeat([each.layer.modes for each in scales], rows), last.layer.modes),
+        np.array([each.layer.modes for each in blocks]),
+        np.array([each.draws for each in blocks]),
     )
     return np.vstack([weights, weights[-1:]])[: rows * len(measured)].reshape(
         len(measured), rows, -1

@@ -21,10 +21,14 @@ _NUDGE = 0.02
 
 @dataclass(frozen=True)
 class Measured:
-    """A layer's E⟨n, T_i⟩, (terms, rows); and on its sample the noise's `rms`, |β|/σ and the `shares`."""
+    """A layer's `divergence` E⟨n, T_i⟩, (terms, rows), from so many `draws`.
+
+    On the layer's sample, it also has the noise's `rms`, the `sizes` |β|/σ, and the terms' `shares`.
+    """
 
     layer: Layer
     divergence: Array
+    draws: int
     rms: Array
     sizes: Array
     shares: Array
@@ -84,7 +88,8 @@ class _Transformed:
             np.abs(contexts.beta[:, layer.sample]) / self.rms,
             contexts.shares(layer.sample),
         )
-        return contexts, Measured(layer, change / (_NUDGE * len(probes)), self.rms, sizes, shares)
+        divergence = change / (_NUDGE * len(probes))
+        return contexts, Measured(layer, divergence, len(probes), self.rms, sizes, shares)
 
 
 def measure(

@@ -6,9 +6,9 @@ from ..arrays import Array
 
 # The pull toward the prior weights, in modes of noise. benchmarks/denoising_constants.py varies it.
 PULL_MODES = 1.0
-# Any of a block of N modes is kept only if that saves the error of so many times ln N of them. Chance
+# Any of a block of N modes is kept only if that saves the error of so many times ln²N of them. Chance
 # saves more the more places there are to look. The same benchmark varies it.
-DETECTION = 1.5
+DETECTION = 0.35
 # A block's weights add up to one within about the inverse of this.
 _STIFFNESS = 1e8
 
@@ -40,14 +40,18 @@ def _fitted(gram: Array, divergence: Array, mode_noise: Array) -> Array:
     return (found[:size] * unit / scale).reshape(blocks, count)
 
 
-def best_weights(gram: Array, divergence: Array, mode_noise: Array, modes: Array) -> Array:
+def best_weights(
+    gram: Array, divergence: Array, mode_noise: Array, modes: Array, draws: Array
+) -> Array:
     """The weights of each block's terms, (blocks, terms). The first term is the whole block.
 
-    `gram` is ⟨T_i, T_k⟩, (blocks, terms, blocks, terms), and `divergence` is E⟨n, T_i⟩. `mode_noise` is
-    the error that one of a block's `modes` adds. A block in which no sky is detected is taken out whole.
+    `gram` is ⟨T_i, T_k⟩, (blocks, terms, blocks, terms), and `divergence` is E⟨n, T_i⟩ from so many
+    `draws`. `mode_noise` is the error that one of a block's `modes` adds. A block in which no sky is
+    detected is taken out whole.
     """
     weights = _fitted(gram, divergence, mode_noise)
     slopes = np.einsum("ikjl,jl->ik", gram, weights) - divergence
     steps = np.eye(weights.shape[1])[0] - weights
     losses = 2 * np.vecdot(steps, slopes) + np.einsum("ik,ikil,il->i", steps, gram, steps)
-    return weights + steps * (losses < DETECTION * np.log(modes + 1) * mode_noise)[:, None]
+    chance = DETECTION * np.log(modes + 1) ** 2 * (1 + 1 / draws) * mode_noise  # draws scatter too
+    return weights + steps * (losses < chance)[:, None]

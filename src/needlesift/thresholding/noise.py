@@ -15,7 +15,7 @@ from .layers import Layer, Remainder, Sky
 from .noise_pattern import level_and_pattern, rms_by_row
 
 # Draws of the noise hold so many modes in all up to a layer's last multipole, unless that takes more
-# than the most. Half as many again gain under 1% in benchmarks/denoising_constants.py.
+# than the most. Half as many again gain about 1% at most in benchmarks/denoising_constants.py.
 WANTED_MODES, MOST_DRAWS = 500_000, 8
 # A layer counts as holding at least this share of the noise's rms, the rounding of single precision.
 _LEAST_RMS = 1e-7
