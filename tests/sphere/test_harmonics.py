@@ -14,6 +14,14 @@ def white(lmax, seed=0):
     return harmonics.gaussian_alm(np.ones(lmax + 1), rng=np.random.default_rng(seed))
 
 
+@pytest.mark.parametrize("lmax", [30, 1050, 1100, 1150])
+def test_filters_of_any_length_agree_with_healpy(lmax):
+    alm, window = white(1100), np.cos(np.arange(lmax + 1))
+    expected = hp.almxfl(hp.resize_alm(alm, 1100, 1100, lmax, lmax), window)
+    found = harmonics.filtered(np.array([alm, -alm]), window)
+    np.testing.assert_allclose(found, [expected, -expected], atol=1e-14)
+
+
 def test_transforms_agree_with_healpy():
     alms = np.array([harmonics.filtered(white(40, s), np.arange(41) >= 2) for s in range(3)])
     maps = hp.alm2map(alms, 32)

@@ -18,7 +18,7 @@ EVEN = 0.12
 _SMOOTHED = 3.0
 # A layer is compared with maps of noise if it holds this share of their variance, and so many modes.
 _LEAST_SHARE, _LEAST_MODES = 0.05, 200
-# A patch down to 2% of its most hits is three times as even, and one down to its last hit a tenth.
+# The Simons Observatory's patch has 0.39 down to 2% of its most hits, and 0.016 down to its last hit.
 _LEAST_EVENNESS = 0.1
 _HALF_DIFFERENCES = "'noise', maps of noise alone such as half differences"
 
@@ -48,11 +48,11 @@ def _not_white(finest: FinestLayers, name: str) -> Finding:
 
 
 def _uneven(finest: FinestLayers, name: str, patterned: bool) -> Iterator[Finding]:
-    if finest.rows.max() > finest.margin * finest.rows.min():
+    if finest.are_alike and finest.rows.max() > finest.margin * finest.rows.min():
         yield warning(
             "noise_uneven",
-            f"{name} has more noise in {'QU'[finest.rows.argmax()]} than in the other, beside what was "
-            "assumed, and so keeps some of it. State 'sigma' for each.",
+            f"{name} has more noise in {'QU'[finest.rows.argmax()]} than was assumed, and some of it "
+            "stays. State 'sigma' for Q and for U.",
         )
     if (scatter := finest.unevenness) > EVEN:
         beside = " beyond what was stated" if patterned else ""
