@@ -18,7 +18,7 @@ from ..formats.beams import checked_beam, checked_transfer
 from ..observations.layers import Layer
 from ..observations.response import Response
 from ..observations.sources import Reader, Reading, Source
-from .user_arrays import Layout, layer_of
+from .user_arrays import Layout, layer_of, stokes_of
 
 
 @dataclass(frozen=True)
@@ -183,7 +183,7 @@ def _source(channel: Channel, name: str, hits: Layer | None) -> Source:
         raise InputError(
             f"{name}: its 'splits' and 'noise_simulations' must all have one shape and grid."
         )
-    held = ("I", "QU", "IQU")[layout.count - 1]
+    held = stokes_of(layout.count)
     response = _response(channel, name).for_unit(_units(channel, parts[0])[0])
 
     def reading_of(maps: Array) -> Reading:

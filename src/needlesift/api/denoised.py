@@ -10,7 +10,8 @@ from ..arrays import Array, PathLike
 from ..findings import Finding, count_warnings, travelling
 from ..presentation.tables import Row, Table
 from ..thresholding.removal import LayerSummary, share_kept
-from .one_map import Form, on_pixels, stokes_of
+from .one_map import Form, on_pixels
+from .user_arrays import stokes_of
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ class Denoised:
         after, removed = self._form.rows(self.map), self._form.rows(self.removed)
         own, stokes = (
             on_pixels(self._form.layout, ~np.isnan(after[0])),
-            stokes_of(self._form.layout),
+            stokes_of(len(after)),
         )
         style.render(
             lambda: denoised_figure(after, removed, own, stokes, unit),

@@ -22,6 +22,7 @@ from ..thresholding.sources import set_sources_aside
 from . import one_map, rules
 from .denoised import Denoised
 from .stated_noise import StatedNoise
+from .user_arrays import stokes_of
 
 # The working memory in copies of a map, from benchmarks/denoising_speed.py: for the paper's rules, for
 # ours, and what a mask or uneven noise adds.
@@ -157,9 +158,8 @@ def denoise(
     layout, stated = given.layout, StatedNoise.of(sigma, hits, noise, given)
     kept, findings = one_map.kept_pixels(given, mask, stated.observed)
     findings += stated.checked(layout, kept)
-    if unseen := np.count_nonzero(
-        np.any(np.abs(given.maps) > 0, axis=0) & ~np.array(stated.observed)
-    ):
+    unobserved = np.flatnonzero(np.logical_not(stated.observed))
+    if unseen := np.count_nonzero(np.any(np.abs(given.maps[:, unobserved]) > 0, axis=0)):
         text = (
             f"{unseen} pixels of the map have no hits, or no rms above zero, and count as missing."
         )
@@ -170,7 +170,7 @@ def denoise(
     removals, levels = [], []
     with progress_bar(progress) as show:
         for rows in parts:
-            letters = " and ".join(one_map.stokes_of(layout)[rows])
+            letters = " and ".join(stokes_of(layout.count)[rows])
 
             def advance(done: float, text: str, rows: slice = rows, letters: str = letters) -> None:
                 share = (rows.start + done * (rows.stop - rows.start)) / layout.count

@@ -21,12 +21,6 @@ from ..sphere.kept_pixels import CarPixels, HealpixPixels, KeptPixels
 from ..sphere.masks import zeros_are_a_mask
 from .user_arrays import Layout, Pixelised, layer_of
 
-_STOKES = ("I", "QU", "IQU")
-
-
-def stokes_of(layout: Layout) -> str:
-    return _STOKES[layout.count - 1]
-
 
 def opened(values: Any, needlet_b: float, copies: float) -> Pixelised:
     """The map, unless so many `copies` of its largest part in double precision would not fit."""

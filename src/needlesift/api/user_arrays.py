@@ -53,6 +53,11 @@ def _ring_maps(values: Array, nest: bool) -> Array:
     return pixels.to_ring(maps) if nest else maps
 
 
+def stokes_of(count: int) -> str:
+    """The Stokes maps that one, two or three rows stand for."""
+    return ("I", "QU", "IQU")[count - 1]
+
+
 @dataclass(frozen=True)
 class Layout:
     """How many maps an array holds, and on which pixels. Only an enmap states a frame."""

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..api.user_arrays import Layout, Pixelised
+from ..api.user_arrays import Layout, Pixelised, stokes_of
 from ..arrays import Array
 from ..config.channel import MapFile
 from ..emission import units
@@ -73,7 +73,7 @@ class Columns:
 
     @property
     def stokes(self) -> str:
-        return ("I", "QU", "IQU")[len(self.columns) - 1]
+        return stokes_of(len(self.columns))
 
     @property
     def unit(self) -> str:

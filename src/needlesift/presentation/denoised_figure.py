@@ -6,6 +6,7 @@ from matplotlib.colors import AsinhNorm
 from matplotlib.figure import Figure
 
 from ..arrays import Array
+from ..observations.sources import FIELDS
 from ..sphere import harmonics
 from ..sphere.kept_pixels import KeptPixels
 from ..sphere.projection import Patch, mollweide
@@ -67,7 +68,7 @@ def denoised_figure(
         top.colorbar(image, ax=row[:2], shrink=0.6, aspect=36, **marks, **bar).minorticks_off()
         image = sky_image(row[2], taken, f"{letter}, removed", None, patch)
         top.colorbar(image, ax=row[2], shrink=0.8, aspect=24, **bar)
-    fields = {"I": "T", "QU": "EB", "IQU": "TEB"}[stokes]
+    fields = FIELDS[stokes]
     axes = bottom.subplots(1, len(fields), squeeze=False)[0]
     for panel, field, spectra in zip(
         axes, fields, _spectra(after, removed, own).swapaxes(0, 1), strict=True

@@ -30,7 +30,7 @@ def term_alms(layer: Layer, contexts: Contexts) -> Array:
 
 def _masking(own: KeptPixels, lmax: int) -> Callable[[Array], Array]:
     """From alms to those of their map times the mask, on pixels within which that hardly varies."""
-    grid, weights, nside = own, own.kept, max(1 << (lmax - 1).bit_length(), 32)
+    grid, weights, nside = own, own.kept, max(pixels.nside_for(2 * lmax), 32)
     if nside < own.nside:
         weights = pixels.regrade(own.kept_share, nside)
         grid = HealpixPixels(weights > 0, own.real)
