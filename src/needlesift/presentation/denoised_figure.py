@@ -47,7 +47,7 @@ def _ticks(norm: AsinhNorm) -> list[float]:
 def denoised_figure(
     after: Array, removed: Array, own: KeptPixels, stokes: str, unit: str
 ) -> Figure:
-    """Maps are (rows, pixels), with NaN where they are masked."""
+    """The maps before and after, what was removed, and their spectra. Masked pixels are NaN."""
     patch, unit = Patch.around(own.healpix.kept), as_text(unit)
     view, height = patch or mollweide, 0.9 + 3.2 * (min(patch.aspect, 1) if patch else 0.5)
     figure = Figure(figsize=(10, 3.1 + height * len(stokes)), layout="constrained")
@@ -74,7 +74,7 @@ def denoised_figure(
         axes, fields, _spectra(after, removed, own).swapaxes(0, 1), strict=True
     ):
         _draw_spectra(panel, spectra, field, unit)
-    axes[0].legend(
-        title=None if own.kept.all() else "Over the sky fraction, not decoupled", alignment="left"
-    )
+    axes[0].legend()
+    if not own.is_whole:
+        bottom.suptitle("Spectra over the sky fraction, not decoupled", fontsize="medium")
     return figure
