@@ -125,7 +125,7 @@ def needlet_transform(
         The needlets' width B. Scale j covers B^(j−1) < ℓ < B^(j+1).
     lmax
         The last multipole, by default 2·nside. Beyond that the transform is slower, and beyond
-        2.6·nside HEALPix pixels fix the multipoles only to about 1e-3.
+        about 2.5·nside it returns a HEALPix map only to a few parts in 1000.
     mask
         A map of any nside or an enmap, 1 where the sky is kept. Other pixels are filled smoothly.
 

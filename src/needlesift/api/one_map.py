@@ -98,5 +98,5 @@ class Form:
         return ndmap(maps, self.wcs)
 
     def rows(self, maps: Array) -> Array:
-        """The reverse: (rows, pixels)."""
+        """Maps in the user's form as (rows, pixels)."""
         return np.asarray(maps).reshape(self.layout.count, -1)

@@ -49,7 +49,7 @@ def _like_the_map(
 
 
 def _rms(sigma: Any, given: Pixelised) -> Array:
-    """(rows, 1) for numbers, and (rows, pixels) for maps."""
+    """The checked `sigma` in the map's unit: (rows, 1) for numbers, and (rows, pixels) for maps."""
     count = given.layout.count
     try:
         is_map = isinstance(sigma, Pixelised) or np.size(sigma) > 3
@@ -82,7 +82,7 @@ def _counts(hits: Layer, layout: Layout) -> Array:
 
 
 def _scaled(counts: Array) -> Array:
-    """In single precision, which halves their memory, and so in a unit that cannot overflow it."""
+    """Hits over their maximum, which fit in single precision and so take half the memory."""
     return (counts / (counts.max() or 1)).astype(np.float32)
 
 

@@ -20,8 +20,9 @@ _FIELDS = ("T", "EB", "TEB")
 
 
 class KeptPixels(ABC):
-    """`nside` is that of HEALPix pixels as large, and `nyquist_ell` the highest that they resolve.
+    """A map's pixels, of which some are `kept`, and the transforms between them and alms.
 
+    `nside` is that of HEALPix pixels as large, and `nyquist_ell` the highest that they resolve.
     `areas` is in steradians, for all pixels or for each. Maps are made in the precision `real`.
     """
 
@@ -145,7 +146,7 @@ class HealpixPixels(KeptPixels):
 
 
 class CarPixels(KeptPixels):
-    """With `averaged`, pixels are means over their area, and the alms are free of that window.
+    """Kept CAR pixels. With `averaged` they are means over their area, and alms lack that window.
 
     For its alms a map is binned to HEALPix and filled there, so that outside the mask it is like any
     other. Inside, the CAR transform then replaces that first guess by the map's own pixels.

@@ -24,7 +24,7 @@ from .terms import Contexts
 
 
 def _weights(measured: Sequence[Measured], alms: Sequence[Array], contexts: Contexts) -> Array:
-    """(layers, rows, terms). Q and U share those of the remainder."""
+    """The terms' fitted weights, (layers, rows, terms). Q and U share those of the remainder."""
     (*scales, last), rows = measured, len(contexts.beta)
     blocks = [*(each for each in scales for _ in range(rows)), last]
     weights = best_weights(

@@ -40,7 +40,7 @@ class Measured:
         return np.sum(variance**2, axis=1) / np.sum(variance, axis=1) / self.layer.mode_density
 
     def summary(self, row: int, weights: Array) -> LayerSummary:
-        """A coefficient counts as kept if over half of it is. The threshold would keep as many."""
+        """A row's share of coefficients that keep over half, and the threshold that keeps as many."""
         kept = float(np.mean(weights @ self.shares[:, row] < 0.5))
         threshold = float(np.quantile(self.sizes[row], 1 - kept)) if kept < 1 else 0.0
         return self.layer.summary(row, self.rms, threshold, kept)
@@ -74,7 +74,10 @@ class _Transformed:
     def measured(
         self, parents: Sequence[Array], children: Sequence[Array]
     ) -> tuple[Contexts, Measured]:
-        """`parents` and `children` are the `near` of the layers on either side, if there are any."""
+        """The layer's contexts, and how its terms follow the noise.
+
+        `parents` and `children` are the near means of the layers on either side, if there are any.
+        """
 
         def contexts_of(index: int, own: Coefficients) -> Contexts:
             return Contexts(own, *(near[index] if near else None for near in (parents, children)))
@@ -95,7 +98,7 @@ class _Transformed:
 def measure(
     sky: Sky, layers: Sequence[Layer], noise: Noise, draws: list[Sky]
 ) -> Iterator[tuple[Contexts, Measured]]:
-    """Each layer in turn, from coarse to fine. What is used up is dropped, the `draws` too."""
+    """Each layer's contexts and divergence, from coarse to fine. It empties `draws` to save memory."""
     parents: list[Array] = []
     waiting = [_Transformed.of(layers[0], sky, noise, draws)]
     for layer in layers[1:]:

@@ -52,7 +52,7 @@ class FinestLayers:
         return cls(scale, remainder, cells[:, used], fields * counts[used], modes, levels[1])
 
     def calibrated(self, noisy: NoisyMap, noise: Noise) -> "FinestLayers":
-        """Over the same for draws of the white `noise`, since a mask or hits leave its rms inexact."""
+        """The levels over those in draws of the white `noise`, whose rms masks and hits leave inexact."""
         if noisy.own.is_whole and noise.pattern.shape[1] == 1:
             return self
         count = noise.draws_for(noisy.layers[-1])

@@ -54,7 +54,10 @@ def _on_cut_sky(scales: Sequence[Layer], alms: Sequence[Array], k: int, products
 
 
 def gram(scales: Sequence[Layer], alms: Sequence[Array], last: Contexts) -> Array:
-    """(blocks, terms, blocks, terms). A block is a row of a scale, or the remainder, which is `last`."""
+    """The products ⟨T_i, T_k⟩ of all terms over the kept sky, (blocks, terms, blocks, terms).
+
+    A block is a row of a scale, whose terms are given as `alms`; or the remainder, which is `last`.
+    """
     rows, count, own = len(last.beta), len(terms.TERMS), scales[0].own
     upper = np.zeros((len(scales), rows, count) * 2)
     for k in range(len(scales)):
