@@ -2,6 +2,7 @@ from needlesift.config.experiment import Experiment
 from needlesift.config.sky import Sky
 from needlesift.formats import files
 from needlesift.simulation.channel_skies import alms_from_files, foreground_alms
+from needlesift.simulation.template_limit import resolved_ell
 from needlesift.workflow.sky_job import SkyJob
 
 with SkyJob(globals()["snakemake"]) as job:
@@ -9,5 +10,6 @@ with SkyJob(globals()["snakemake"]) as job:
     if sky.source == "files":
         alms = alms_from_files(sky, experiment)
     else:
-        alms = foreground_alms(job.foregrounds(experiment.nside), experiment)
+        models = job.foregrounds(experiment.nside)
+        alms = foreground_alms(models, experiment) | resolved_ell(models)
     files.write_arrays(job.output[0], alms)

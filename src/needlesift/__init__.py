@@ -3,6 +3,7 @@
 The names in `__all__` are the public interface; the modules behind them may change.
 """
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .errors import InputError
@@ -31,8 +32,16 @@ __all__ = [
     "foregrounds",
     "load_solution",
     "needlet_transform",
+    "snakefile",
     "sparsity",
 ]
+
+
+def snakefile() -> str:
+    """The path of needlesift's Snakefile, to `include` in yours or to load as a `module`."""
+    package = Path(__file__).parent
+    inside_wheel = package / "_bundled" / "Snakefile"
+    return str(inside_wheel if inside_wheel.is_file() else package.parents[1] / "Snakefile")
 
 
 def __getattr__(name: str) -> Any:

@@ -139,7 +139,7 @@ def test_a_distortion_is_what_the_simulated_fault_does(fault, key, rms, observin
         getattr(expected, f"by_{fault}")(),
         errors * (rms if fault == "band" else 1),
     )
-    faulty = simulator.faulty_foregrounds(0, None)
+    faulty = simulator.faulty_signal(0, with_cmb=False)
     change = {field: alms - simulator.foregrounds(field) for field, alms in faulty.items()}
     true = tolerances.distortion(
         tolerances.FAULTS["gain"], expected._with_change(change), np.ones(len(errors))

@@ -12,6 +12,7 @@ from needlesift.config.run import load_config, module_config
 from needlesift.workflow import fingerprints, former_rules
 from needlesift.workflow.input_checks import check_inputs
 from needlesift.workflow.job_settings import JobSettings, depends_on
+from needlesift.workflow.outside_files import OutsideFiles
 from needlesift.workflow.report_contents import caption, report_contents, report_inputs
 from needlesift.workflow.resources import Need, Needs, declare
 from needlesift.workflow.run_plan import RunPlan
@@ -22,7 +23,9 @@ min_version("9.27")
 try:
     if workflow.modifier.is_main_snakefile():
         given = workflow.config_settings
-        plan = RunPlan(load_config(given.configfiles, given.config))
+        # Those that a user's Snakefile names come before those of the command line.
+        stated = [path for path in workflow.configfiles if path not in given.configfiles]
+        plan = RunPlan(load_config([*stated, *given.configfiles], given.config))
     else:
         plan = RunPlan(module_config(config))
     if workflow.is_main_process:
@@ -35,6 +38,10 @@ for line in former_rules.carry_over(workflow):
     if workflow.is_main_process:
         logger.warning(line)
 
+# A fault in a user's method must not cost the other methods their results.
+if plan.config.own_methods and workflow.execution_settings:
+    workflow.execution_settings.keep_going = True
+
 # On a cluster, a batch's steps go in one submission. There each takes the one `batch_step`, so they run
 # in turn, and the submission asks for the cores and memory of one step alone.
 workflow.register_resource("batch_step", 1)
@@ -44,7 +51,7 @@ resource_scopes:
     batch_step="local",
 
 
-needs, share = Needs(plan), JobSettings(plan)
+needs, share, outside = Needs(plan), JobSettings(plan), OutsideFiles(plan, workflow)
 ROOT = plan.root
 WORK = f"{ROOT}/work"
 THEORY = f"{WORK}/sky/cmb_spectra.npz"
@@ -55,6 +62,9 @@ ALWAYS = [plan.stamp, PROVENANCE]
 TARGETS = targets(plan)
 ENVIRONMENT = "../../envs/environment.yaml"
 LABEL = plan.config.sky.label
+# By table, the experiments that have rows in it.
+SCORED_IN = {"scoreboard": plan.scored, "tensor_ratio": plan.fitted, "findings": plan.checked}
+SCORED_IN["maps"] = list(plan.variants)
 
 # The keys of an experiment that describe its channels, and those that shape a realisation.
 INSTRUMENT = ("observing", "nside", "lmax", "channels", "fwhm_arcmin", "target_ghz")
@@ -97,6 +107,13 @@ def solutions_by_stage(wildcards):
     return {stage: of_batch(stage).format(**wildcards) for stage in stages}
 
 
+def batches_by_method(wildcards):
+    """The bandpowers of our methods, and those of each of the user's."""
+    own = {f"own{i}": f"own_method/{name}" for i, name in enumerate(variant(wildcards).own_methods)}
+    rules = {"ours": "master_spectra"} | own
+    return {key: plan.batch_files(rule, wildcards.experiment) for key, rule in rules.items()}
+
+
 def drawing_modules(wildcards):
     items = plan.figure_groups[wildcards.group].values()
     return [f"presentation.{item.draw.partition(':')[0]}" for item in items]
@@ -113,6 +130,7 @@ wildcard_constraints:
     figure=one_of(plan.figures),
     group=one_of(plan.figure_groups),
     table=one_of(plan.tables),
+    own=one_of(plan.config.own_methods),
     method=r"[a-z_]+",
     batch=r"\d+-\d+",
     index=r"\d+",

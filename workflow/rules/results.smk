@@ -110,18 +110,17 @@ rule latex_table:
 
 
 rule join_scores:
-    """All experiments' rows of the scoreboard, of the joint fit of r, or of the findings."""
+    """All experiments' rows of one table: the scoreboard, the maps, the joint r or the findings."""
     input:
         lambda wildcards: expand(
-            f"{WORK}/{{experiment}}/scores.json",
-            experiment=plan.checked if wildcards.scores == "findings" else plan.scored,
+            f"{WORK}/{{experiment}}/scores.json", experiment=SCORED_IN[wildcards.scores]
         ),
     output:
         f"{ROOT}/tables/{{scores}}.csv",
     log:
         f"{ROOT}/logs/join_scores/{{scores}}.log",
     wildcard_constraints:
-        scores="scoreboard|tensor_ratio|findings",
+        scores=one_of(SCORED_IN),
     localrule: True
     conda:
         ENVIRONMENT
@@ -160,7 +159,7 @@ rule provenance:
 
 
 rule html_report:
-    """The findings, then every figure and table, in one file."""
+    """The verdicts on the paper's claims, then every figure and table, in one file."""
     input:
         TARGETS["figures"],
         TARGETS["tables"],
@@ -170,6 +169,7 @@ rule html_report:
     output:
         report=f"{ROOT}/report.html",
         summary=f"{ROOT}/summary.txt",
+        claims=f"{ROOT}/tables/claims.csv",
     log:
         f"{ROOT}/logs/html_report.log",
     localrule: True

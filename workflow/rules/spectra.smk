@@ -38,9 +38,10 @@ rule master_spectra:
 
 
 rule collect:
-    """Statistics over all realisations, and each method's score on BB and r."""
+    """Statistics over all realisations, and each method's score on its map, on BB and on r."""
     input:
-        lambda wildcards: plan.batch_files("master_spectra", wildcards.experiment),
+        unpack(batches_by_method),
+        foregrounds=of_base("foregrounds.npz"),
     output:
         table=f"{ROOT}/spectra/{{experiment}}.csv",
         bandpowers=f"{ROOT}/spectra/{{experiment}}.npz",
@@ -59,7 +60,7 @@ rule collect:
     params:
         **depends_on(
             "collect",
-            methods=share.methods(),
+            scored=lambda wildcards: variant(wildcards).methods,
             fields=lambda wildcards: variant(wildcards).experiment.fields,
             columns=lambda wildcards: share.sweep_columns(wildcards.experiment),
             realisations=lambda wildcards: variant(wildcards).experiment.realisations,

@@ -75,7 +75,8 @@ class LinearSolution:
             )
         ratios = self.resolution.ratios(source.response, source.nside, source.grid)
         used = np.any([solution.filters[channel] for solution in self.by_field.values()], axis=0)
-        if reach_of(ratios) < (needed := np.flatnonzero(used).max(initial=0)):
+        needed = min(np.flatnonzero(used).max(initial=0), self.reach[channel])
+        if reach_of(ratios) < needed:
             raise InputError(
                 f"{source.name}: its beam or nside ends at ℓ = {reach_of(ratios)}, but the solution "
                 f"uses this channel up to {needed}. Give a map as sharp as the fitted one."
@@ -127,4 +128,4 @@ class LinearSolution:
         if self.turns_deg is not None:
             frames.turn_modes(alms[:, -2], alms[:, -1], -self.turns_deg, self.resolution.windows)
         solutions = enumerate(self.by_field.values())
-        return np.array([solution.apply(alms[:, i]) for i, solution in solutions], complex)
+        return np.array([solution.passed(alms[:, i]) for i, solution in solutions], complex)

@@ -36,7 +36,7 @@ def review(
     pipeline: Pipeline, sky: CalibratedSky, cleaned: CleanedSky, spectra: CleanedSpectra
 ) -> Review:
     """Test the channels' parity and splits, and the cleaned TT and EE against ΛCDM. All need maps."""
-    found = input_findings(pipeline, sky)
+    found = [*input_findings(pipeline, sky), *cleaned.findings]
     if pipeline.setup is None or pipeline.split_noise_tests is None:
         return Review([], found)
     plan, window, seen = pipeline.setup.plan, pipeline.coarse_window, sky.observations

@@ -1,13 +1,15 @@
 """The result of cleaning a user's maps. Each product is computed when it is first asked for."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..analysis.channel_fit import ChannelFit
 from ..analysis.cleaned_spectra import CleanedSpectra, master_spectra
+from ..analysis.own_method import separate_with
 from ..analysis.review import Review, review
 from ..analysis.sequence import separate
 from ..arrays import Array, PathLike
@@ -20,6 +22,7 @@ from ..config.components import name_of
 from ..errors import InputError
 from ..findings import Finding, count_warnings
 from ..formats.car_file import wcs_cards
+from ..formats.functions import guarded, name_of_function
 from ..formats.healpix_file import UNSEEN
 from ..inference.cleaned_map import fit_cleaned_map
 from ..inference.posterior import Posterior
@@ -36,12 +39,18 @@ from .solution import FittedSolution
 class Cleaned:
     """A cleaned CMB. Its public attributes are listed in docs/python.md."""
 
-    def __init__(self, fit: ChannelFit, method: str, progress: Progress = quiet) -> None:
+    def __init__(
+        self, fit: ChannelFit, method: str | Callable[..., Any], progress: Progress = quiet
+    ) -> None:
         pipeline, calibration = fit.pipeline, fit.sky.calibration
         assert pipeline.setup is not None
         self._fit, self._sky, self._setup, self._progress = fit, fit.sky, pipeline.setup, progress
-        by_method = separate(fit.sky, pipeline.fields, [method], pipeline.cleaning, progress)
-        self._cleaned = by_method[method]
+        if callable(method):
+            function, method = guarded(method), name_of_function(method)
+            self._cleaned = separate_with(method, function, fit.sky, pipeline.fields, (), progress)
+        else:
+            by_method = separate(fit.sky, pipeline.fields, [method], pipeline.cleaning, progress)
+            self._cleaned = by_method[method]
         plan, survey = self._setup.plan, self._setup.survey
         self.method, self.stokes, self.beams = method, plan.stokes, dict(survey.beams)
         self.component = name_of(plan.settings.component)
@@ -68,7 +77,8 @@ class Cleaned:
 
     def __repr__(self) -> str:
         plan = self._setup.plan
-        warnings = count_warnings([*self._of_settings, *self._sky.calibration.findings])
+        known = [*self._of_settings, *self._sky.calibration.findings, *self._cleaned.findings]
+        warnings = count_warnings(known)
         return (
             f"<Cleaned: {self.component} in {self.stokes} from {len(plan.sources)} channels by "
             f"{self.method}, nside {plan.nside}, lmax {plan.lmax}, {self.mask.mean():.0%} of the sky"

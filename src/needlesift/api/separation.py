@@ -54,7 +54,7 @@ def _planned(
 def clean(
     channels: Sequence[Channel],
     *,
-    method: str = DEFAULT_METHOD,
+    method: str | Callable[..., Any] = DEFAULT_METHOD,
     mask: Array | None = None,
     mask_premultiplied: bool | None = None,
     mask_nest: bool = False,
@@ -68,7 +68,8 @@ def clean(
     channels
         One `Channel` for each frequency.
     method
-        The cleaning method, such as "ilc_masked", "ilc_local" or "template_debiased".
+        The cleaning method, such as "ilc_masked", "ilc_local" or "template_debiased"; or a function of
+        your own, as docs/own-methods.md describes it. Give that its options with `functools.partial`.
     mask
         A map of any nside or an enmap, 1 where the sky is kept. Pixels below 0.5 are never used.
     mask_premultiplied
@@ -86,9 +87,13 @@ def clean(
     -------
     The result, with `maps`, `spectra`, `r` and more. Read its `notes` for warnings.
     """
-    plan = _planned(channels, mask, mask_premultiplied, mask_nest, options, [method])
-    progress = progress or quiet
-    return Cleaned(ChannelFit(*read_maps(plan, [method], progress)), method, progress)
+    names, progress = [] if callable(method) else [method], progress or quiet
+    plan = _planned(channels, mask, mask_premultiplied, mask_nest, options, names)
+    if callable(method) and plan.settings.component != "cmb":
+        raise InputError(
+            "component: a function of your own must keep the CMB. Choose an ILC instead."
+        )
+    return Cleaned(ChannelFit(*read_maps(plan, names, progress)), method, progress)
 
 
 def foregrounds(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from ..analysis.linear_solution import LinearSolution
 from ..analysis.solution_file import read_solution, write_solution
 from ..arrays import Array, PathLike
+from ..errors import InputError
 from .channel import Channel, sources_of
 
 
@@ -36,10 +37,20 @@ class FittedSolution(LinearSolution):
         -------
         RING maps in µK_CMB, shaped like the `maps` of the result, with NaN outside its mask.
         """
+        if not all(solution.is_linear for solution in self.by_field.values()):
+            raise InputError(
+                f"{self.method} has returned a map, or was pickled, so nothing linear is left to apply. "
+                "Let it return a linear function, and apply the result of that same call."
+            )
         return self.maps(self.cleaned_alms(sources_of(channels), mask_premultiplied))
 
     def save(self, path: PathLike) -> None:
         """Write a NumPy .npz file without pickles, which `load_solution` opens."""
+        if any(solution.remainder for solution in self.by_field.values()):
+            raise InputError(
+                f"{self.method} does more than weigh the channels by scale, which is all that this file "
+                "can hold. Save the result's 'maps' and 'spectra' instead."
+            )
         write_solution(self, path)
 
 

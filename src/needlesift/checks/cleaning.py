@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
-from ..config.methods import METHODS, Needs
+from ..config.methods import Needs, any_needs
 from ..findings import Finding, note, warning
 from ..methods.solution import Solution
 from ..spectra.spectrum import Spectrum
@@ -23,7 +23,7 @@ def check_cleaning(
                 f"the noise exceeds the cleaned map's {name} power. Check the depths; for maps that "
                 "were smoothed, set 'noise_fwhm_arcmin'.",
             )
-    if Needs.NOISE in METHODS[method].needs and any(s.includes_noise for s in spectra.values()):
+    if any_needs(Needs.NOISE, [method]) and any(s.includes_noise for s in spectra.values()):
         yield note(
             "noise_estimated", "The templates' noise is estimated from the finest scale, as white."
         )

@@ -167,7 +167,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"needlesift {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    init = commands.add_parser("init", help="write config/ into the current folder")
+    init = commands.add_parser("init", help="write config/ and a Snakefile into the current folder")
     commands.add_parser("run", help="simulate, clean and fit r here; takes Snakemake's arguments")
 
     draft = commands.add_parser("draft", help="draft an observation file from FITS headers")
@@ -245,7 +245,7 @@ def _dispatch(argv: list[str]) -> int:
         return run(["--help" if word == "--snakemake-help" else word for word in argv[1:]])
     arguments = _parser().parse_args(argv)
     if arguments.command == "init":
-        from ..workflow.launcher import init
+        from ..workflow.new_folder import init
 
         init(overwrite=arguments.overwrite)
         return 0

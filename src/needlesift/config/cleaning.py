@@ -26,6 +26,8 @@ Methods = Annotated[
     Field(min_length=1),
     AfterValidator(_distinct),
 ]
+# A run's may be a user's own, which only the whole config can check.
+RunMethods = Annotated[list[str], Field(min_length=1), AfterValidator(_distinct)]
 
 
 class Cleaning(Settings):
@@ -71,8 +73,8 @@ class Cleaning(Settings):
 
     def cancelled_by(self, method: str) -> list[FrequencySpectrum]:
         """The spectra of `deproject` that a method cancels."""
-        record = METHODS[method]
-        if record.stage != "ilc":
+        record = METHODS.get(method)
+        if record is None or record.stage != "ilc":
             return []
         every = Needs.GALACTIC_SPECTRA in record.needs
         return [spectrum for spectrum in self.deproject if every or spectrum not in GALACTIC]

@@ -18,7 +18,7 @@ from .base import (
     Settings,
 )
 from .channel import ChannelSettings, DepthAt, MapFile, file_shorthand
-from .cleaning import Cleaning, Methods, template_indices
+from .cleaning import Cleaning, RunMethods, template_indices
 from .presets import experiment_with_preset
 
 # The keys whose errors each realisation draws, and does not tell the analysis.
@@ -89,7 +89,7 @@ class Experiment(Settings):
     fields: list[Literal["T", "E", "B"]] = Field(default=["E", "B"], min_length=1)
     cross_spectra: bool = False
     rotation_deg: float = Field(default=0, ge=-20, le=20)
-    methods: Methods | None = None
+    methods: RunMethods | None = None
     gain_rms: GainUncertainty = 0
     beam_rms: GainUncertainty = 0
     angle_rms_deg: AngleUncertainty = 0

@@ -32,6 +32,7 @@ class Method:
 
 
 # The colours are Okabe and Ito's, then Paul Tol's: both sets are safe for colour-blind readers.
+# The two methods of each of the paper's figures differ in hue.
 METHODS = {
     "template_needlet": Method(
         "fit_templates", "template_needlet:plain", "Needlet template fit", "#0072B2"
@@ -50,23 +51,23 @@ METHODS = {
         "fit_templates",
         "template_pixel:thresholded",
         "Thresholded real-space template fit",
-        "#D55E00",
+        "#882255",
         Needs.THRESHOLDS,
     ),
-    "ilc_masked": Method("ilc", "ilc:masked", "Masked ILC", "#56B4E9"),
+    "ilc_masked": Method("ilc", "ilc:masked", "Masked ILC", "#CC79A7"),
     "ilc_thresholded": Method(
-        "ilc", "ilc_thresholded:thresholded", "Thresholded ILC", "#CC79A7", Needs.COEFFICIENTS
+        "ilc", "ilc_thresholded:thresholded", "Thresholded ILC", "#332288", Needs.COEFFICIENTS
     ),
     "template_debiased": Method(
         "fit_templates",
         "template_debiased:debiased",
         "Debiased template fit",
-        "#332288",
+        "#D55E00",
         Needs.NOISE,
     ),
-    "ilc_local": Method("ilc", "ilc_local:local", "Local ILC", "#999933", Needs.COEFFICIENTS),
+    "ilc_local": Method("ilc", "ilc_local:local", "Local ILC", "#56B4E9", Needs.COEFFICIENTS),
     "ilc_local_thresholded": Method(
-        "ilc", "ilc_local:thresholded", "Thresholded local ILC", "#882255", Needs.COEFFICIENTS
+        "ilc", "ilc_local:thresholded", "Thresholded local ILC", "#999933", Needs.COEFFICIENTS
     ),
     "ilc_constrained": Method(
         "ilc", "ilc:constrained", "Constrained ILC", "#777777", Needs.GALACTIC_SPECTRA
@@ -75,16 +76,21 @@ METHODS = {
 DEFAULT_METHOD = "ilc_masked"
 
 
+def ours(names: Iterable[str]) -> list[str]:
+    """The named methods that are in the table, and so no user's own."""
+    return [name for name in names if name in METHODS]
+
+
 def of_stage(stage: Stage, names: Iterable[str]) -> list[str]:
     """The named methods that one stage runs."""
-    return [name for name in names if METHODS[name].stage == stage]
+    return [name for name in ours(names) if METHODS[name].stage == stage]
 
 
 def stages_of(names: Iterable[str]) -> list[Stage]:
     """The stages that the named methods need."""
-    return sorted({METHODS[name].stage for name in names})
+    return sorted({METHODS[name].stage for name in ours(names)})
 
 
 def any_needs(need: Needs, names: Iterable[str]) -> bool:
     """Whether any of the named methods has this need."""
-    return any(need in METHODS[name].needs for name in names)
+    return any(need in METHODS[name].needs for name in ours(names))

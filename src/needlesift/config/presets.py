@@ -5,14 +5,14 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from .. import snakefile
 from ..errors import InputError, suggest
 from .reading import merged, read_yaml
 
 
 def bundled() -> Path:
     """The folder with the Snakefile and config/: inside the wheel, or else the checkout."""
-    package = Path(__file__).parents[1]
-    return package / "_bundled" if (package / "_bundled").is_dir() else package.parents[1]
+    return Path(snakefile()).parent
 
 
 @cache

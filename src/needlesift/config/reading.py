@@ -224,8 +224,25 @@ def _resolve_entry(value: Any, folder: Path, key: str) -> Any:
     return resolve_paths(value, folder, key)
 
 
+def _own_method(entry: Any, folder: Path) -> Any:
+    """A user's method with the path of its function or files resolved. Its options are no paths."""
+    if not isinstance(entry, dict):
+        return entry
+    entry = dict(entry)
+    if isinstance(name := entry.get("function"), str) and ":" in name:
+        path, _, function = name.rpartition(":")
+        entry["function"] = f"{absolute_path(path, folder)}:{function.strip()}"
+    if isinstance(pattern := entry.get("files"), str):
+        escaped = str(folder.resolve()).replace("{", "{{").replace("}", "}}")
+        plain = os.path.expanduser(pattern.strip().replace("\\", "/"))  # noqa: PTH111
+        entry["files"] = os.path.normpath(Path(escaped, plain))
+    return entry
+
+
 def resolve_paths(value: Any, folder: Path, key: str = "") -> Any:
     if isinstance(value, dict):
+        if key == "own_methods":
+            return {name: _own_method(entry, folder) for name, entry in value.items()}
         if key == "observations":  # each is a mapping, or the path of a file that holds one
             return {
                 name: read_yaml(absolute_path(entry, folder), nested=True)
@@ -252,7 +269,7 @@ def _matching(pattern: str, folder: Path) -> list[str]:
 
 def named_files(value: Any, key: str = "") -> list[str]:
     """The input files that dumped settings name."""
-    if isinstance(value, dict):
+    if isinstance(value, dict) and key != "options":
         return [path for name, entry in value.items() for path in named_files(entry, name)]
     if isinstance(value, list | tuple):
         return [path for entry in value for path in named_files(entry, key)]

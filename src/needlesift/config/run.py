@@ -12,10 +12,12 @@ from pydantic import Field, field_validator, model_validator
 from ..arrays import PathLike
 from ..errors import InputError, suggest
 from .base import MAX_BATCHES, Frequency, Name, Nside, Settings, edges_within, validate
-from .cleaning import Cleaning, Methods, check_method
+from .cleaning import Cleaning, RunMethods, check_method
 from .experiment import Experiment, GalacticMask, Mask
 from .figures import Figures
+from .methods import METHODS, ours
 from .observation import Engine, Likelihood, ObservationFile, Switched
+from .own_methods import OwnMethod, OwnName
 from .presets import bundled
 from .reading import merged, read_yaml, resolve_paths
 from .sky import Cosmology, Sky, component_name
@@ -70,7 +72,8 @@ class Config(Settings):
     only: list[str] | None = Field(default=None, min_length=1)
     cosmology: Cosmology = Cosmology()
     sky: Sky = Sky()
-    methods: Methods
+    methods: RunMethods
+    own_methods: dict[OwnName, OwnMethod] = {}
     cleaning: Cleaning = Cleaning()
     engine: Engine = "auto"
     experiments: dict[Name, Experiment] = {}
@@ -102,7 +105,7 @@ class Config(Settings):
                 )
         return content | kept | {"only": only}
 
-    @field_validator("experiments", "observations", mode="before")
+    @field_validator("experiments", "observations", "own_methods", mode="before")
     @classmethod
     def _without_dropped(cls, entries: Any) -> Any:
         if not isinstance(entries, dict | None):
@@ -112,7 +115,7 @@ class Config(Settings):
     def refusals(self, experiment: Experiment) -> dict[str, str]:
         """By method, why the experiment's channels cannot run it."""
         found, ready = {}, experiment.target_ghz is not None and bool(experiment.templates)
-        for method in experiment.methods or self.methods:
+        for method in ours(experiment.methods or self.methods):
             try:
                 check_method(method, experiment.frequencies_ghz, ready, self.cleaning)
             except InputError as error:
@@ -123,6 +126,11 @@ class Config(Settings):
         """Its own methods, or else those of the run that it can."""
         refused = self.refusals(experiment)
         return [method for method in experiment.methods or self.methods if method not in refused]
+
+    @property
+    def own_titles(self) -> dict[str, str]:
+        """By name, how figures and tables call each of the user's own methods."""
+        return {name: method.title or name for name, method in self.own_methods.items()}
 
     def lensing_of(self, experiment: Experiment) -> float:
         """The simulated sky's lensing: its own, or else what the fit assumes, or else all of it."""
@@ -141,6 +149,26 @@ class Config(Settings):
         if self.fit_r is None or self.fit_r.foregrounds == "none" or "B" not in experiment.fields:
             return False
         return bool(edges_within(experiment.edges, self.fit_r.ell))
+
+    @model_validator(mode="after")
+    def _known_methods(self) -> Self:
+        known = [*METHODS, *self.own_methods]
+        lists = {f"experiments.{name}.methods": e.methods for name, e in self.experiments.items()}
+        for key, names in ({"methods": self.methods} | lists).items():
+            for place, name in enumerate(names or ()):
+                if name not in known:
+                    raise ValueError(
+                        f"{key}[{place}]: unknown method '{name}'. {suggest(name, known)}"
+                    )
+        for name, method in self.own_methods.items():
+            users = [e for e in self.experiments.values() if name in (e.methods or self.methods)]
+            skies = sum(len({1, *e.noise_sweep}) for e in users)
+            if method.files and skies > 1 and "experiment" not in method.placeholders:
+                raise ValueError(
+                    f"own_methods.{name}.files: several experiments or noise levels run this method, "
+                    "and each needs maps of its own. Put {experiment} in the pattern."
+                )
+        return self
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

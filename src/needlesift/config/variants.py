@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from ..errors import InputError
 from .experiment import Experiment
+from .methods import METHODS
 from .run import Config
 
 
@@ -14,6 +15,11 @@ class Variant:
     base: str
     experiment: Experiment
     methods: list[str]
+
+    @property
+    def own_methods(self) -> list[str]:
+        """Those of its methods that are the user's."""
+        return [name for name in self.methods if name not in METHODS]
 
 
 def variants_of(config: Config) -> dict[str, Variant]:

@@ -91,6 +91,8 @@ class ResidualEstimator:
         pseudo = measured.estimator.pseudo_of_large_scales(solution.apply(self._revealed))
         found = measured.estimator.master.decouple(pseudo)[-1]
 
-        inside = np.where(np.isin(spectrum.ell_min, self._starts), 1, np.nan)
+        # The model's part needs weights that describe the whole method.
+        known = np.isin(spectrum.ell_min, self._starts) & (solution.remainder is None)
+        inside = np.where(known, 1, np.nan)
         estimate = modelled - expected + found
         return Residual(inside * estimate, inside * np.hypot(error, _UNEVENNESS * estimate))

@@ -1,6 +1,6 @@
 """What a method returns: a linear map from the channels to the CMB."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -25,6 +25,24 @@ class Variation(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
+class Remainder:
+    """What a user's method does beyond its equivalent weights.
+
+    `of_data` is its cleaned map less theirs. `of` gives the same for other channels' alms, if the method
+    is linear. The noise has a further power Σ factor·C_ℓ[alm], over the pairs in `noise`, which is None
+    if that is unknown. Drawing it has added the share `noise_variance` to the noise's own covariance.
+    """
+
+    of_data: Array
+    of: Callable[[Array], Array] | None
+    noise: Sequence[tuple[float, Array]] | None
+    noise_variance: float = 0.0
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"of": None}  # the user's function may be a closure
+
+
+@dataclass(frozen=True, eq=False)
 class Solution(Record):
     """Weights w_jc per scale j and channel c, to apply to data, to noise or to foregrounds alike.
 
@@ -33,7 +51,8 @@ class Solution(Record):
     `weights` is (bands, channels), and acts on channels that have been divided by their `gains`;
     for the CMB each row sums to one. `variations` is for the bands whose weights vary over the sky.
     `masks` is false at each band's dropped coefficients; it is None if the method relies on the
-    Galactic mask. `leverage` is the share of each ℓ's amplitude that fitting removed.
+    Galactic mask. `leverage` is the share of each ℓ's amplitude that fitting removed. A user's method
+    may have a `remainder`, which is never stored.
     """
 
     needlets: Needlets
@@ -42,6 +61,7 @@ class Solution(Record):
     masks: list[Array] | None = None
     variations: Mapping[int, Variation] = field(default_factory=dict)
     gains: Array | None = None
+    remainder: Remainder | None = None
 
     @cached_property
     def filters(self) -> Array:
@@ -78,6 +98,21 @@ class Solution(Record):
                 change = sum_of_products(pairs, top, harmonics.lmax_of(amplitudes), nside)
                 combined += harmonics.resize(harmonics.filtered(change, window), lmax)
         return combined
+
+    def cleaned(self, alms: Array) -> Array:
+        """The cleaned map, from the `alms` of the data that were fitted."""
+        return self.apply(alms) + self.remainder.of_data if self.remainder else self.apply(alms)
+
+    @property
+    def is_linear(self) -> bool:
+        return self.remainder is None or self.remainder.of is not None
+
+    def passed(self, alms: Array) -> Array:
+        """What a method that `is_linear` makes of other channels' alms, such as the foregrounds'."""
+        if self.remainder is None:
+            return self.apply(alms)
+        assert self.remainder.of is not None
+        return self.apply(alms) + self.remainder.of(alms * self._inverse_gains[:, None])
 
     def squared_filters(self, window: Array) -> Array:
         """What multiplies each channel's noise spectrum, averaged over a window's square."""

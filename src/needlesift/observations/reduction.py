@@ -107,6 +107,10 @@ class Reduction:
             )
         return self._last[key]
 
+    def alms_of(self, source: Source, maps: Array, lmax: int) -> Array:
+        """The alms of any `maps` on a source's pixels, cut and filled as its own are."""
+        return self._pixels(source).alms(maps, lmax)
+
     def _divisor(self, source: Source, taper: Taper) -> Array:
         own = taper.on(source, self.frame)
         if own is None:

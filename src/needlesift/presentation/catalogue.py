@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import PurePosixPath
 from typing import Any
 
-from ..config.methods import Needs, any_needs
+from ..config.methods import METHODS, Needs, any_needs
 from ..config.run import Config
 
 _PAPER_METHODS = (
@@ -17,10 +17,11 @@ _PAPER_METHODS = (
     "ilc_thresholded",
 )
 _SPECTRA = (
-    "Top: mean noise-subtracted spectra with their standard errors, corrected for the shape of the "
-    "input spectrum within each bin's window, and shifted in ℓ to tell them apart. The band is the mean "
-    "of the simulated CMBs, and an arrow is a value below the axis. Bottom: the foreground left in "
-    "the cleaned map; open markers are negative."
+    "Top: mean noise-subtracted spectra, corrected for the shape of the input spectrum within each "
+    "bin's window, and shifted in ℓ to tell them apart. Bars are the standard errors of the means, "
+    "and bands the scatter of one sky, in grey for the CMB alone. An arrow is a value below the axis. "
+    "Middle: each method's bias, in units of its own scatter. Bottom: the foreground left in the "
+    "cleaned map, beside the CMB; open markers are negative."
 )
 _COMPARISON = (
     "Left: the foreground left in the cleaned map; open markers are negative. Right: the scatter of "
@@ -40,19 +41,20 @@ _PAPER_SPECTRA = (
     ("fig8_swipe_ilc", "swipe", 4, "EB", "Needlet ILC"),
     ("fig9_planck_ilc", "planck", 4, "E", "Needlet ILC"),
 )
-_TOPICS = {
+# The paper's figures and tables, in its own order.
+TOPICS = {
     "fig1": "needlets of the CMB",
     "fig2": "needlets of dust",
+    "table1": "sparsity",
     "fig3": "denoising",
     "fig4": "the CMB from one channel",
+    "table2": "denoising",
+    "table3": "SWIPE",
     "fig5": "SWIPE, needlet template fits",
     "fig6": "SWIPE, real-space template fits",
     "fig7": "Planck, needlet template fits",
     "fig8": "SWIPE, ILCs",
     "fig9": "Planck, ILCs",
-    "table1": "sparsity",
-    "table2": "denoising",
-    "table3": "SWIPE",
 }
 
 
@@ -81,7 +83,7 @@ class Item:
     @property
     def topic(self) -> str:
         """What a figure or table of the paper is about."""
-        return _TOPICS.get(self.target, "")
+        return TOPICS.get(self.target, "")
 
 
 def _study_figures(config: Config) -> dict[str, Item]:
@@ -105,8 +107,8 @@ def _study_figures(config: Config) -> dict[str, Item]:
             "fig3",
             "Figure 3",
             "A dust map recovered from white noise by soft thresholding with SURE, at the middle "
-            "noise level of Table 2. Left: spectra. Right: a 30° patch. The adaptive rule is ours, "
-            "not the paper's.",
+            "noise level of Table 2. Top: spectra in bins of half an octave, and the recovered ones over "
+            "the signal's. Bottom: a 30° patch. The adaptive rule is ours, not the paper's.",
             ["work/studies/denoising.npz"],
             "study_figures:denoising",
         )
@@ -130,7 +132,11 @@ def _experiment_figures(config: Config, name: str) -> dict[str, Item]:
     subject = f"{label}, {experiment.realisations} realisations"
 
     def item(target: str, title: str, caption: str, draw: str, shown: Any, fields: Any) -> Item:
-        options = {"methods": list(shown), "fields": [2 * field for field in fields]}
+        options: dict[str, Any] = {
+            "methods": list(shown),
+            "fields": [2 * field for field in fields],
+        }
+        options |= {"own": config.own_titles} if set(shown) - set(METHODS) else {}
         source = f"spectra/{name}.csv"
         return Item(target, title, caption, [source], f"spectra_figures:{draw}", options, subject)
 
@@ -158,6 +164,10 @@ def _experiment_figures(config: Config, name: str) -> dict[str, Item]:
         ]
         stem, title = f"debiased_{name}", f"The debiased template fit for {label}"
         items[stem] = item(stem, title, _SPECTRA, "recovered", shown, experiment.fields)
+    for method in (each for each in methods if each in config.own_methods):
+        shown = [m for m in ("template_needlet_thresholded", "ilc_masked") if m in methods]
+        stem, title = f"own_{method}_{name}", f"{config.own_titles[method]} for {label}"
+        items[stem] = item(stem, title, _SPECTRA, "recovered", [*shown, method], experiment.fields)
     stem, title = f"methods_{name}", f"All methods for {label}"
     items[stem] = item(stem, title, _COMPARISON, "bias_and_scatter", methods, experiment.fields)
     if config.fits_r(experiment):
@@ -171,7 +181,7 @@ def _experiment_figures(config: Config, name: str) -> dict[str, Item]:
             "realisation and a flat prior. Its foreground residual is not modelled, and so shifts it.",
             [f"work/{name}/posteriors.npz", *["tables/tensor_ratio.csv"] * joint],
             "spectra_figures:posteriors",
-            {"r_input": config.cosmology.r, "experiment": name},
+            {"r_input": config.cosmology.r, "experiment": name, "own": config.own_titles},
             subject,
         )
     return items
@@ -192,7 +202,7 @@ def figures(config: Config) -> dict[str, Item]:
             "method's cleaned map alone. An arrow marks a value beyond the axis.",
             ["tables/tensor_ratio.csv", "tables/scoreboard.csv"],
             "tensor_figures:tensor_ratio",
-            {"labels": fitted},
+            {"labels": fitted, "own": config.own_titles},
         )
     swept = {name: e.label or name for name, e in config.experiments.items() if e.noise_sweep}
     if swept:
@@ -203,7 +213,7 @@ def figures(config: Config) -> dict[str, Item]:
             "divided by the least, which stands in brackets, so the method at 1 wins.",
             ["tables/scoreboard.csv"],
             "spectra_figures:noise_sweep",
-            {"labels": swept},
+            {"labels": swept, "own": config.own_titles},
         )
     return dict(
         sorted(items.items(), key=lambda pair: pair[0][:4] if pair[0][:3] == "fig" else "z")
@@ -243,6 +253,12 @@ FINDINGS = Item(
     "Warnings and notes",
     "What the analysis had to say, and in what share of the realisations. The words and numbers are "
     "those of the first realisation that raised each.",
+)
+MAPS = Item(
+    "maps_table",
+    "The cleaned maps",
+    "Each cleaned map against the true CMB, inside the mask and at the common beam: its rms error in "
+    "µK_CMB, noise included, and the share of the CMB's amplitude that it keeps.",
 )
 SCOREBOARD = Item(
     "scoreboard",

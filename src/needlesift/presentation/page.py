@@ -15,7 +15,8 @@ h1 {font-size: 1.5em} h2 {font-size: 1.15em; margin-top: 2em} h3 {font-size: 1em
 .note {background: #fff3cd; padding: .6em} .warning {background: #fde3e3; padding: .6em}
 .result {font-size: 1.1em; font-weight: bold} nav ul {columns: 18em; margin: 0}
 .claim {display: flex; gap: .8em; border-top: 1px solid #ddd; padding: .45em 0}
-.claim b {flex: 0 0 7em} .claim small {display: block; color: #555}
+.claim b {flex: 0 0 7em} .claim > div {min-width: 0} .claim i {color: #666; white-space: nowrap}
+.claim small, .claim summary {color: #555; font-size: 13px} .claim small {display: block}
 .Holds {color: #00694a} .In {color: #8a5a00} .Does, .Warning {color: #b00020}
 .Not, .Note, .Caveat {color: #666}
 .scroll {overflow-x: auto; margin: .8em 0}

@@ -11,21 +11,29 @@ from ..arrays import Array
 from .style import (
     DL_LABEL,
     ELL_LABEL,
+    PAGE_INCHES,
     legend_below,
     log_points,
     method_style,
     panels,
+    shade_unresolved,
     wrapped,
 )
 
 Rows = Sequence[Mapping[str, str]]
+# By name, the titles of the user's own methods.
+Titles = Mapping[str, str] | None
 
 
 def _columns(rows: Rows, method: str, field: str) -> dict[str, Array]:
     chosen = [row for row in rows if (row["method"], row["field"]) == (method, field)]
-    names = [name for name in chosen[0] if name not in ("method", "field", "sky")]
+    names = [name for name in chosen[0] if name not in ("method", "field", "sky", "resolved")]
     columns = {name: np.array([float(row[name] or "nan") for row in chosen]) for name in names}
-    return columns | {"ell": (columns["ell_min"] + columns["ell_max"]) / 2}
+    coarse = [int(row["ell_min"]) - 1 for row in chosen if row["resolved"] == "false"]
+    return columns | {
+        "ell": (columns["ell_min"] + columns["ell_max"]) / 2,
+        "resolved_ell": np.array(min(coarse, default=np.inf)),
+    }
 
 
 def _unwindowed(columns: Mapping[str, Array], name: str) -> Array:
@@ -33,9 +41,8 @@ def _unwindowed(columns: Mapping[str, Array], name: str) -> Array:
     return columns[name] - columns["theory_windowed"] + columns["theory"]
 
 
-def _size(axes: Axes, ell: Array, values: Array, method: str) -> None:
+def _size(axes: Axes, ell: Array, values: Array, look: dict[str, Any]) -> None:
     """The absolute value on a log axis, with open markers where it is negative."""
-    look = method_style(method)
     axes.plot(ell, np.abs(values), **look)
     open_marker: dict[str, Any] = look | {
         "label": None,
@@ -43,47 +50,99 @@ def _size(axes: Axes, ell: Array, values: Array, method: str) -> None:
         "linestyle": "none",
     }
     axes.plot(ell[values < 0], -values[values < 0], **open_marker)
-    if values.any():
+    if np.nan_to_num(values).any():
         axes.set_yscale("log")
 
 
-def recovered(rows: Rows, methods: Sequence[str], fields: Sequence[str]) -> Figure:
-    """Mean spectra against the input, and below them the foreground that is left."""
-    size = (3.6 * max(len(fields), 1.5), 5.4)
-    figure, axes = panels(2, len(fields), size, sharex=True, height_ratios=(3, 2))
-    for (top, bottom), field in zip(axes.T, fields, strict=True):
-        truth = _columns(rows, methods[0], field)
-        ell, theory, error = truth["ell"], truth["theory"], truth["input_sem"]
-        floor, mean, highest = theory.min() / 5, _unwindowed(truth, "input"), theory.max()
-        top.plot(ell, theory, color="black", label="Input CMB")
-        top.fill_between(ell, mean - error, mean + error, color="#88CCEE", alpha=0.6, lw=0)
-        bottom.plot(ell, theory, color="black")
-        for position, method in enumerate(methods):
-            data = _columns(rows, method, field)
-            shift = 0.01 * ell[-1] * (position - (len(methods) - 1) / 2)
-            values, look = _unwindowed(data, "recovered"), method_style(method) | {"linewidth": 0.8}
-            log_points(top, ell + shift, values, data["recovered_sem"], floor, **look)
-            highest = max(highest, np.max(values + data["recovered_sem"]))
-            _size(bottom, ell, data["foreground_residual"], method)
-        top.set(title=field, ylabel=DL_LABEL, ylim=(floor / 1.4, 1.5 * highest))
-        bottom.set(xlabel=ELL_LABEL, ylabel=f"Foreground left, {DL_LABEL}")
-    legend_below(figure, axes[0, 0], min(len(fields) + 1, 3))
+def _fit_to(axes: Axes, curves: Sequence[Array], margin: float = 1.4) -> None:
+    """Limit a log axis to these curves. A curve that is drawn for comparison may then leave it."""
+    sizes = np.abs(np.concatenate(curves))
+    if len(sizes := sizes[sizes > 0]):
+        axes.set_ylim(sizes.min() / margin, sizes.max() * margin)
+
+
+def _over_ell(axes: Axes, truth: Mapping[str, Array]) -> None:
+    axes.set_xlim(0, truth["ell_max"][-1])
+    shade_unresolved(axes, float(truth["resolved_ell"]))
+
+
+def _one_field(
+    axes: Sequence[Axes], by_method: Sequence[tuple[dict[str, Array], dict[str, Any]]]
+) -> None:
+    (spectra, biases, residuals), truth = axes, by_method[0][0]
+    ell, theory = truth["ell"], truth["theory"]
+    floor, mean = np.abs(theory).min() / 2, _unwindowed(truth, "input")
+    band: dict[str, Any] = {"color": "0.75", "lw": 0}
+    spectra.plot(ell, theory, color="black", label="Input CMB")
+    spread = truth["input_scatter"]
+    spectra.fill_between(ell, mean - spread, mean + spread, label="Scatter of one sky", **band)
+    biases.axhspan(-1, 1, **band)
+    biases.axhline(0, color="black", lw=0.8)
+    residuals.plot(ell, theory, color="black")
+    tops = [theory + spread]
+    for position, (data, look) in enumerate(by_method):
+        shifted = ell + 0.012 * ell[-1] * (position - (len(by_method) - 1) / 2)
+        values, error = _unwindowed(data, "recovered"), data["recovered_sem"]
+        bars: dict[str, Any] = look | {
+            "linewidth": 0.9,
+            "markersize": 0.8 * look["markersize"],
+            "capsize": 1.5,
+        }
+        lower, upper = (values + sign * data["scatter"] for sign in (-1, 1))
+        spectra.fill_between(
+            shifted, lower.clip(floor / 2), upper, color=look["color"], alpha=0.16, lw=0
+        )
+        log_points(spectra, shifted, values, error, floor, **bars)
+        biases.errorbar(
+            shifted, data["bias"] / data["scatter"], data["bias_sem"] / data["scatter"], **bars
+        )
+        _size(residuals, ell, data["foreground_residual"], look)
+        tops.append(values + error)
+    spectra.set_ylim(floor / 1.3, 1.6 * np.nanmax(tops))
+    _fit_to(residuals, [data["foreground_residual"] for data, _ in by_method])
+    for panel in axes:
+        _over_ell(panel, truth)
+
+
+def recovered(
+    rows: Rows, methods: Sequence[str], fields: Sequence[str], own: Titles = None
+) -> Figure:
+    """Mean spectra against the input; below them the bias, and the foreground that is left."""
+    size = (PAGE_INCHES * max(len(fields) / 2, 0.7), 6.0)
+    figure, axes = panels(3, len(fields), size, sharex=True, height_ratios=(3, 1.6, 2))
+    for column, field in zip(axes.T, fields, strict=True):
+        _one_field(column, [(_columns(rows, m, field), method_style(m, own)) for m in methods])
+        column[0].set_title(field)
+        column[-1].set_xlabel(ELL_LABEL)
+    labels = DL_LABEL, "Bias / scatter", f"Foreground left\n{DL_LABEL}"
+    for panel, label in zip(axes[:, 0], labels, strict=True):
+        panel.set_ylabel(label)
+    figure.align_ylabels()
+    legend_below(figure, axes[0], 2)
     return figure
 
 
-def bias_and_scatter(rows: Rows, methods: Sequence[str], fields: Sequence[str]) -> Figure:
+def bias_and_scatter(
+    rows: Rows, methods: Sequence[str], fields: Sequence[str], own: Titles = None
+) -> Figure:
     """What each method leaves of the foregrounds, beside what it costs in scatter."""
-    figure, axes = panels(len(fields), 2, (7.6, 1.2 + 2.7 * len(fields)), sharex=True, sharey="row")
+    height = 0.6 + 2.7 * len(fields) + 0.07 * len(methods)
+    figure, axes = panels(len(fields), 2, (7.6, height), sharex=True)
     quantities = {"foreground_residual": "foreground left", "scatter": "scatter of one realisation"}
     for row, field in zip(axes, fields, strict=True):
+        by_method = {method: _columns(rows, method, field) for method in methods}
+        truth = by_method[methods[0]]
         for panel, (column, title) in zip(row, quantities.items(), strict=True):
-            truth = _columns(rows, methods[0], field)
             panel.plot(truth["ell"], truth["theory"], color="black", lw=2, label="Input CMB")
-            for method in methods:
-                _size(panel, truth["ell"], _columns(rows, method, field)[column], method)
-            panel.set(title=f"{field}: {title}", xlabel=ELL_LABEL, ylabel=DL_LABEL)
-            panel.label_outer()
-    legend_below(figure, axes[0, 0])
+            for method, data in by_method.items():
+                _size(panel, truth["ell"], data[column], method_style(method, own))
+            _fit_to(panel, [data[column] for data in by_method.values()])
+            _over_ell(panel, truth)
+            panel.set_title(f"{field}: {title}")
+        row[0].set_ylabel(DL_LABEL)
+    for panel in axes[-1]:
+        panel.set_xlabel(ELL_LABEL)
+    legend_below(figure, axes[:, 0])
     return figure
 
 
@@ -97,10 +156,15 @@ def _joint_curve(rows: Rows, experiment: str) -> Array:
 
 
 def posteriors(
-    by_method: Mapping[str, Array], joint: Rows = (), *, r_input: float, experiment: str
+    by_method: Mapping[str, Array],
+    joint: Rows = (),
+    *,
+    r_input: float,
+    experiment: str,
+    own: Titles = None,
 ) -> Figure:
     """Each method's r and density, after that of any `joint` fit. Beside them, peaks and intervals."""
-    curves = [(method_style(method), curve) for method, curve in by_method.items()]
+    curves = [(method_style(method, own), curve) for method, curve in by_method.items()]
     if joint:
         black = {
             "color": "black",
@@ -109,6 +173,8 @@ def posteriors(
             "label": "Joint fit of all channels",
         }
         curves.insert(0, (black, _joint_curve(joint, experiment)))
+    if not curves:
+        return Figure(figsize=(PAGE_INCHES, 0.5))
     figure, axes = panels(1, 2, (8.6, 3.8), width_ratios=(3, 2))
     left, right = axes[0]
     spans = []
@@ -146,14 +212,16 @@ def posteriors(
     return figure
 
 
-def _against_the_best(axes: Axes, rows: Rows, key: str) -> None:
+def _against_the_best(axes: Axes, rows: Rows, key: str, own: Titles) -> None:
     factors = sorted({float(row["noise_factor"]) for row in rows})
     errors = {row["method"]: np.full(len(factors), np.inf) for row in rows}
     for row in rows:
         errors[row["method"]][factors.index(float(row["noise_factor"]))] = float(row[key] or "inf")
     best = np.min(list(errors.values()), axis=0)
     for method, values in errors.items():
-        axes.plot(factors, values / np.where(np.isinf(best), np.nan, best), **method_style(method))
+        axes.plot(
+            factors, values / np.where(np.isinf(best), np.nan, best), **method_style(method, own)
+        )
     axes.set(xscale="log", yscale="log", ylim=(0.93, 6))
     axes.minorticks_off()
     axes.set_xticks(
@@ -162,7 +230,7 @@ def _against_the_best(axes: Axes, rows: Rows, key: str) -> None:
     axes.set_yticks([1, 1.5, 2, 3, 5], ["1", "1.5", "2", "3", "5"])
 
 
-def noise_sweep(rows: Rows, labels: Mapping[str, str]) -> Figure:
+def noise_sweep(rows: Rows, labels: Mapping[str, str], own: Titles = None) -> Figure:
     """Each method's rms error over the best one's, on r and on BB in the last ℓ range."""
     last = [name for name in rows[0] if name.startswith("rms_")][-1]
     low, high = last.split("_")[1:]
@@ -173,7 +241,9 @@ def noise_sweep(rows: Rows, labels: Mapping[str, str]) -> Figure:
     figure, axes = panels(2, len(labels), (max(7.6, 3.4 * len(labels)), 7.4), sharey=True)
     for column, (name, label) in zip(axes.T, labels.items(), strict=True):
         for panel, (key, title) in zip(column, titles.items(), strict=True):
-            _against_the_best(panel, [row for row in rows if row["base_experiment"] == name], key)
+            _against_the_best(
+                panel, [row for row in rows if row["base_experiment"] == name], key, own
+            )
             panel.set(
                 title=f"{wrapped(label, 36)}\n{title}", xlabel="Noise / nominal (least rms error)"
             )

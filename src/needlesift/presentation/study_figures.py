@@ -1,69 +1,134 @@
 """Figures 1 to 4: needlet coefficients, denoising, and the CMB as a residual."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from ..arrays import Array
-from .style import COLOURS, DL_LABEL, ELL_LABEL, UK, legend_below, panels, sky_image
+from .study_spectra import Bins, recovered_frequencies
+from .style import (
+    COLOURS,
+    DL_LABEL,
+    ELL_LABEL,
+    PAGE_INCHES,
+    UK,
+    legend_below,
+    panels,
+    plain_log_ticks,
+    shade_unresolved,
+    sky_image,
+)
 
 _OURS, _OUR_COLOUR = "Adaptive (ours)", COLOURS[5]
+_MAP, _THRESHOLDED, _FOREGROUND = COLOURS[0], COLOURS[1], COLOURS[2]
 
 
 def needlet_scales(images: Mapping[str, Array]) -> Figure:
-    figure, axes = panels(2, 2, (7.2, 5.4))
-    for panel, (j, image) in zip(axes.flat, images.items(), strict=True):
-        title = rf"$j = {j}$,  ${2 ** (int(j) - 1)} < \ell < {2 ** (int(j) + 1)}$"
-        figure.colorbar(
-            sky_image(panel, image, title), location="bottom", shrink=0.7, label=UK, extend="both"
-        )
+    figure, axes = panels(2, 2, (PAGE_INCHES, 4.5))
+    for panel, j in zip(axes.flat, filter(str.isdigit, images), strict=True):
+        low, high = 2 ** (int(j) - 1), 2 ** (int(j) + 1)
+        title = rf"$j = {j}$,  ${low} < \ell < {high}$"
+        title += ", templates too coarse" * bool(high > images.get("resolved_ell", high))
+        image = sky_image(panel, images[j], title)
+        ticks = MaxNLocator(4, symmetric=True)
+        figure.colorbar(image, location="bottom", shrink=0.7, label=UK, extend="both", ticks=ticks)
     return figure
 
 
-def denoising(data: Mapping[str, Array]) -> Figure:
-    figure = Figure(figsize=(10.5, 4.4), layout="constrained")
-    left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[2, 3])[0]
-    spectra = left.subplots()
+def _ratio_panel(axes: Axes, bins: Bins, scatter: Array, label: str) -> None:
+    """What a ratio to the input is read against: 1, and the `scatter` of one sky."""
+    band: dict[str, Any] = {
+        "color": "0.75",
+        "lw": 0,
+        "label": "Scatter of one sky",
+        "baseline": 1 - scatter,
+    }
+    axes.stairs(1 + scatter, bins.edges - 0.5, fill=True, **band)
+    axes.axhline(1, color="black", lw=0.8)
+    axes.set(xscale="log", xlabel=ELL_LABEL, ylabel=label, xlim=(2, bins.edges[-1]))
+    shade_unresolved(axes, bins.resolved_ell)
+
+
+def _denoised_spectra(spectra: Axes, ratios: Axes, data: Mapping[str, Array]) -> None:
+    bins = Bins.of_denoising(data)
     curves = {
-        "input": ("Signal + noise", COLOURS[0]),
+        "input": ("Signal + noise", _MAP),
         "noise": ("Noise", "black"),
-        "signal": ("Signal", COLOURS[3]),
-        "thresholded": (f"Soft thresholded ({float(data['kept']):.1%} kept)", COLOURS[1]),
+        "signal": ("Signal", _FOREGROUND),
+        "thresholded": (f"Soft thresholded, {float(data['kept']):.1%} kept", _THRESHOLDED),
         "adaptive": (_OURS, _OUR_COLOUR),
     }
+    power = {name: bins.mean(data[f"spectrum_{name}"]) for name in curves}
     for name, (label, colour) in curves.items():
-        spectrum = data[f"spectrum_{name}"]
-        spectra.loglog(np.arange(2, len(spectrum)), spectrum[2:], color=colour, label=label, lw=0.9)
-    spectra.set(xlabel=ELL_LABEL, ylabel=r"$C_\ell$ [$\mu$K$^2$]")
-    spectra.legend()
+        if name in ("thresholded", "adaptive"):
+            look: dict[str, Any] = {
+                "color": colour,
+                "marker": "+" if name == "thresholded" else "x",
+                "ms": 4.5,
+            }
+            spectra.plot(bins.ell, power[name], ls="none", label=label, **look)
+            ratios.plot(bins.ell, power[name] / power["signal"], **look)
+        else:
+            spectra.loglog(bins.ell, power[name], color=colour, label=label)
+    spectra.set(xlabel=ELL_LABEL, ylabel=r"$C_\ell$ [$\mu$K$^2$]", xlim=(2, bins.edges[-1]))
+    shade_unresolved(spectra, bins.resolved_ell)
+    scatter = bins.cosmic_scatter * power["input"] / power["signal"]
+    _ratio_panel(ratios, bins, scatter, "Recovered / signal")
+    shown = [power[name] / power["signal"] for name in ("thresholded", "adaptive")]
+    ratios.set_ylim(min(np.min(shown), 0.9) - 0.05, max(np.max(shown), 1.1) + 0.05)
 
-    axes = right.subplots(2, 3, sharex=True, sharey=True)
+
+def denoising(data: Mapping[str, Array]) -> Figure:
+    figure = Figure(figsize=(PAGE_INCHES, 6.9), layout="constrained")
+    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=[3, 3.6])[:, 0]
+    spectra, ratios = top.subplots(1, 2)
+    _denoised_spectra(spectra, ratios, data)
+    legend_below(top, top.axes)
+
+    axes = bottom.subplots(2, 3, sharex=True, sharey=True)
     titles = {"input": "Signal + noise", "signal": "Signal"}
     titles |= {"noise": "Noise", "smoothed": "Smoothed", "thresholded": "Soft thresholded"}
     titles["adaptive"] = _OURS
-    top = np.percentile(data["patch_signal"], 98)
+    highest = np.percentile(data["patch_signal"], 95)
     for panel, (name, title) in zip(axes.flat, titles.items(), strict=True):
         image = panel.imshow(
-            data[f"patch_{name}"], origin="lower", extent=(15, -15, -15, 15), vmin=0, vmax=top
+            data[f"patch_{name}"], origin="lower", extent=(15, -15, -15, 15), vmin=0, vmax=highest
         )
         panel.set(title=title, xlabel="Offset [deg]", ylabel="Offset [deg]")
         panel.label_outer()
-    right.colorbar(image, ax=axes, label=UK, shrink=0.8, extend="both")
+    bottom.colorbar(image, ax=axes, label=UK, shrink=0.8, extend="both")
     return figure
 
 
 def cmb_recovery(data: Mapping[str, Array]) -> Figure:
-    names = [key.split("/")[0] for key in data if key.endswith("/map")]
-    figure, axes = panels(1, len(names), (3.6 * max(len(names), 2), 3.5), sharey=True)
-    ell = (data["edges"][:-1] + data["edges"][1:] - 1) / 2
-    for panel, name in zip(axes.flat, names, strict=True):
-        panel.loglog(ell, data[f"{name}/map"], color=COLOURS[0], label="Map")
-        panel.loglog(ell, data[f"{name}/foreground"], color=COLOURS[3], label="Foregrounds")
-        panel.loglog(ell, data["cmb"], color=COLOURS[4], label="Input CMB")
-        panel.loglog(ell, data[f"{name}/residual"], "k+", label="Residual of thresholding")
-        panel.loglog(ell, data[f"{name}/adaptive"], "x", color=_OUR_COLOUR, ms=4, label=_OURS)
-        panel.set(title=f"{name} GHz", xlabel=ELL_LABEL, ylabel=DL_LABEL)
-        panel.label_outer()
-    legend_below(figure, axes[0, 0], 3)
+    names, bins, cmb = recovered_frequencies(data), Bins.of_cmb_recovery(data), data["cmb"]
+    size = (PAGE_INCHES * max(len(names) / 2, 1), 4.6)
+    figure, axes = panels(2, len(names), size, sharex=True, height_ratios=(3, 2))
+    marks = {
+        "residual": {"color": _THRESHOLDED, "marker": "+", "ms": 5},
+        "adaptive": {"color": _OUR_COLOUR, "marker": "x", "ms": 3.5},
+    }
+    for (spectra, ratios), name in zip(axes.T, names, strict=True):
+        spectra.loglog(bins.ell, data[f"{name}/map"], color=_MAP, label="Map")
+        spectra.loglog(bins.ell, data[f"{name}/foreground"], color=_FOREGROUND, label="Foregrounds")
+        spectra.loglog(bins.ell, cmb, color="black", label="Input CMB")
+        for (kind, look), label in zip(
+            marks.items(), ("Residual of thresholding", _OURS), strict=True
+        ):
+            spectra.plot(bins.ell, data[f"{name}/{kind}"], ls="none", label=label, **look)
+            ratios.semilogy(bins.ell, data[f"{name}/{kind}"] / cmb, ls="none", **look)
+        # Foregrounds far below the CMB may leave the panel, which they would else leave mostly empty.
+        least = min(cmb.min() / 2, *(np.abs(data[f"{name}/{kind}"]).min() for kind in marks))
+        spectra.set(title=f"{name} GHz", ylim=(least / 1.3, 1.3 * data[f"{name}/map"].max()))
+        shade_unresolved(spectra, bins.resolved_ell)
+        _ratio_panel(ratios, bins, bins.cosmic_scatter, "")
+        ratios.set_xlim(left=0.8 * bins.ell[0])
+        plain_log_ticks(ratios)
+    axes[0, 0].set_ylabel(DL_LABEL)
+    axes[1, 0].set_ylabel("Recovered / input")
+    legend_below(figure, axes[:, 0])
     return figure

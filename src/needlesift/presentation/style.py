@@ -1,7 +1,7 @@
 """The look that all figures share."""
 
 import textwrap
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,9 @@ import matplotlib.style
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
+from matplotlib.textpath import TextPath
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from ..arrays import Array, PathLike
 from ..config.figures import Figures
@@ -24,13 +26,26 @@ COLOURS = (
     *("#CC79A7", "#332288", "#999933", "#882255", "#777777"),
 )
 _MARKERS = "osv^DPX<>*"
+# For users' own methods: more of Paul Tol's, none of which marks one of ours.
+_OWN_COLOURS, _OWN_MARKERS = ("#004488", "#DDAA33", "#44AA99", "#EE3377", "#994455"), "hpd8H"
+# The width of the text in the paper's journal, JCAP. Its figures are drawn at that size, or less.
+PAGE_INCHES = 6.0
+# A heading shrinks to this many points before it takes a second line.
+_LEAST_POINTS = 6
 DL_LABEL = r"$D_\ell$ [$\mu$K$^2$]"
 ELL_LABEL = r"Multipole $\ell$"
 UK = r"$\mu$K$_\mathrm{CMB}$"
 
 
-def method_style(method: str) -> dict[str, Any]:
-    """A method's colour, marker and legend entry, the same in every figure."""
+def method_style(method: str, own: Mapping[str, str] | None = None) -> dict[str, Any]:
+    """A method's colour, marker and legend entry, the same in every figure.
+
+    `own` holds the titles of the user's methods, whose lines are dashed.
+    """
+    if own and method in own:
+        place = list(own).index(method) % len(_OWN_COLOURS)
+        look = {"color": _OWN_COLOURS[place], "marker": _OWN_MARKERS[place], "linestyle": "--"}
+        return look | {"markersize": 4.5, "label": wrapped(own[method].lstrip("_"), 32)}
     record, marker = METHODS[method], _MARKERS[list(METHODS).index(method) % len(_MARKERS)]
     return {"color": record.colour, "marker": marker, "markersize": 3.5, "label": record.title}
 
@@ -52,8 +67,30 @@ def panels(
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
-def legend_below(figure: Figure, axes: Axes, columns: int = 3) -> None:
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
+def legend_below(figure: Figure | SubFigure, axes: Axes | Iterable[Axes], columns: int = 3) -> None:
+    """One legend for the labelled artists of some panels, each label once."""
+    entries: dict[str, Any] = {}
+    for panel in [axes] if isinstance(axes, Axes) else axes:
+        handles, labels = panel.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    look: dict[str, Any] = {"columnspacing": 1.2, "handlelength": 1.6, "handletextpad": 0.5}
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, **look)
+
+
+def shade_unresolved(axes: Axes, resolved_ell: float) -> None:
+    """Shade the multipoles beyond those that the sky's templates resolve, if the axis has any."""
+    limits = axes.get_xlim()
+    if resolved_ell + 1 < limits[1]:
+        look: dict[str, Any] = {"color": "#F3E9D2", "lw": 0, "zorder": 0}
+        axes.axvspan(resolved_ell + 0.5, limits[1], label="Templates too coarse", **look)
+        axes.set_xlim(limits)
+
+
+def plain_log_ticks(axes: Axes) -> None:
+    """Mark a logarithmic y axis of few decades at 1, 2 and 5, as plain numbers."""
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter(NullFormatter())
 
 
 def log_points(axes: Axes, x: Array, y: Array, error: Array, floor: float, **look: Any) -> None:
@@ -92,6 +129,15 @@ def sky_image(
     """A map, in colours that saturate at ±`limit`, or else at its 99.5th percentile."""
     limit = limit or float(np.nanpercentile(np.abs(image), 99.5)) or 1.0
     return sky_panel(axes, image, title, patch, cmap=colormaps["RdBu_r"], vmin=-limit, vmax=limit)
+
+
+def _add_heading(figure: Figure, heading: str, points: float) -> None:
+    """On one line, in smaller letters if need be; on more only if those would be too small."""
+    room = 0.94 * 72 * figure.get_figwidth()
+    per_point = TextPath((0, 0), as_text(heading) or "-", size=10).get_extents().width / 10
+    points = min(points, max(room / per_point, _LEAST_POINTS))
+    width = len(heading) if points * per_point <= room + 1e-6 else int(room / (0.6 * points))
+    figure.suptitle(wrapped(heading, max(width, 1), None), fontsize=points, color="0.25")
 
 
 def _add_warnings(figure: Figure, warnings: Sequence[str], points: float) -> None:
@@ -140,8 +186,7 @@ def render(
     with matplotlib.style.context(["default", defaults, *filter(None, [settings.style])]):
         figure = draw()
         if settings.heading:
-            width = int(72 * figure.get_figwidth() / (0.6 * settings.font_size))
-            figure.suptitle(wrapped(heading, width, None), fontsize="medium", color="0.25")
+            _add_heading(figure, heading, settings.font_size)
         if warnings:
             _add_warnings(figure, warnings, 0.9 * settings.font_size)
         _lay_out(figure, settings.dpi)

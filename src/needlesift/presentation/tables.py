@@ -64,7 +64,9 @@ class Table:
         body = "".join(line(row, "td") for row in self.rows)
         return f'<div class="scroll"><table>{line(Row(self.head), "th")}{body}</table></div>'
 
-    def as_latex(self, caption: str) -> str:
+    def as_latex(self, caption: str, name: str) -> str:
+        """A float that needs no package, with the label tab:`name`."""
+
         def line(row: Row) -> str:
             cells = [escape_latex(cell) for cell in row.cells]
             if row.kind == "paper":
@@ -84,7 +86,8 @@ class Table:
             r"\hline",
         ]
         lines += [rf"{head} \\", r"\hline", *map(line, self.rows), r"\hline", r"\end{tabular}"]
-        return "\n".join([*lines, rf"\caption{{{escape_latex(caption)}}}", r"\end{table}", ""])
+        lines += [rf"\caption{{{escape_latex(caption)}}}", rf"\label{{tab:{name}}}"]
+        return "\n".join([*lines, r"\end{table}", ""])
 
     def as_text(self) -> str:
         lines = [self.head, *(row.cells for row in self.rows)]

@@ -134,6 +134,11 @@ class MapSimulator(Simulator):
         sky = self.faulty_sky(index, FIELDS[stokes], with_cmb=with_cmb)
         return self._signal_maps(sky, self.faults(index).leakage)
 
+    def signal_maps(self, index: int, *, with_cmb: bool) -> Array:
+        observed = np.isfinite(np.array(self._noise_rms))[:, None]
+        maps = np.array(self._faulty_maps(index, "IQU", with_cmb=with_cmb))
+        return np.where(observed, self._observed.on_the_sphere(maps), np.nan)
+
     def channel_maps(self, index: int, stokes: str = "IQU") -> Array:
         """One realisation, (channels, splits, Stokes maps, npix), with NaN where unobserved."""
         signal = self._faulty_maps(index, stokes, with_cmb=True)
@@ -174,8 +179,21 @@ class MapSimulator(Simulator):
         sky = {field: self.model[f"foregrounds_{field}"] for field in self._plan.fields}
         return self._reduced(self._signal_maps(sky))
 
-    def faulty_foregrounds(self, index: int, leakage: Array | None) -> dict[str, Array]:
-        return self._reduced(self._faulty_maps(index, self._plan.stokes, with_cmb=False), leakage)
+    def faulty_signal(
+        self, index: int, leakage: Array | None = None, *, with_cmb: bool
+    ) -> dict[str, Array]:
+        return self._reduced(
+            self._faulty_maps(index, self._plan.stokes, with_cmb=with_cmb), leakage
+        )
+
+    def seen_cmb(self, index: int) -> dict[str, Array]:
+        """By field, the true CMB cut and filled as the channels are, which turns some E into B."""
+        fields, lmax = self._plan.fields, self.survey.needlets.lmax
+        alms = np.array([self.cmb(index, field) for field in fields])
+        maps = harmonics.stokes_maps(alms, fields, self.experiment.nside)
+        return dict(
+            zip(fields, self.setup.reduction.alms_of(self._sources[0], maps, lmax), strict=True)
+        )
 
     def foregrounds(self, field: str) -> Array:
         return self._foregrounds[field]

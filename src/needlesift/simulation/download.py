@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ..config.sky import Sky, component_name, is_galactic
+from ..config.sky import Sky, is_galactic
 from ..emission.bandpass import Bandpass
 from ..errors import InputError
 from ..formats.files import atomic
@@ -73,20 +73,14 @@ def locate(name: str, sky: Sky, *, may_download: bool = True) -> Path:
     return cached.resolve()
 
 
-def _nside_in(path: Path) -> int | None:
-    from astropy.io import fits
-
-    return fits.getheader(path, 1).get("NSIDE") if ".fits" in path.suffixes else None
-
-
 def fetch_presets(
     sky: Sky, nsides: Sequence[int], bands: Sequence[Bandpass], *, may_download: bool = True
 ) -> dict:
-    """Find every file that the presets read, and each component's coarsest template.
+    """Find every file that the presets read.
 
     Some presets pick their files by nside or frequency, so the models are built and run.
     """
-    manifest: dict[str, Any] = {"files": {}, "template_nside": {}}
+    manifest: dict[str, Any] = {"files": {}}
     manifest |= sky.model_dump(include={"presets", "seed", "nside"})
     for preset in sky.presets:
         found: dict[str, Path] = {}
@@ -101,6 +95,4 @@ def fetch_presets(
             for band in () if galactic else bands:
                 model.through(band)
         manifest["files"] |= {name: str(path) for name, path in found.items()}
-        sizes = [size for path in found.values() if (size := _nside_in(path))]
-        manifest["template_nside"][component_name(preset)] = min([*sizes, sky.nside])
     return manifest

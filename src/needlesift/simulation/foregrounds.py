@@ -72,6 +72,13 @@ class Foregrounds:
         seed: int = 1,
     ) -> None:
         self.nside, self.models, self._resolve, self.seed = nside, models, resolve, seed
+        self._plain = models  # a harder sky replaces `models` with others from the same templates
+
+    def templates(self, component: str, stokes: str) -> list[Array]:
+        """A component's maps of I, Q or U at its reference frequency, where its model has such."""
+        model = self._plain[component]
+        found = (getattr(x, f"{stokes}_ref", 0) for x in getattr(model, "components", [model]))
+        return [np.asarray(values) for values in found if np.ndim(values) == 1]
 
     def maps(
         self, frequency_ghz: float, *, bandwidth_ghz: float = 0, component: str | None = None

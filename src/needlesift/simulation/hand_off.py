@@ -18,15 +18,21 @@ def is_for_sacc(key: str) -> bool:
 def write_sacc(folder: Path, bandpowers: Mapping[str, Array], edges: list[int], sky: str) -> None:
     """Each method's mean spectra with the covariance of one realisation, and the channels' spectra."""
     ell, spectra, samples = (np.array(edges[:-1]) + edges[1:] - 1) / 2, [], []
-    for key in (key for key in bandpowers if key.endswith("/recovered")):
+    measured = (key for key in bandpowers if key.endswith("/recovered"))
+    for key in (key for key in measured if np.isfinite(bandpowers[key]).all()):
         field, method, _ = key.split("/")
         samples.append(values := bandpowers[key])
         windows = bandpowers[f"{field}/{method}/windows"].sum(axis=0) / len(values)
         spectra.append(MapSpectrum(method, (2 * field)[:2], ell, values.mean(axis=0), windows))
-    covariance = np.atleast_2d(np.cov(np.hstack(samples), rowvar=False))
     channels = {k.split("/")[1]: v[0] for k, v in bandpowers.items() if k.startswith("channels/")}
     with files.atomic(folder) as scratch:
-        path = scratch / "spectra_sacc.fits"
-        write_spectra(path, spectra, covariance, "uK_CMB", sky=sky, realisations=len(samples[0]))
+        scratch.mkdir()
+        if spectra:
+            path, about = (
+                scratch / "spectra_sacc.fits",
+                {"sky": sky, "realisations": len(samples[0])},
+            )
+            covariance = np.atleast_2d(np.cov(np.hstack(samples), rowvar=False))
+            write_spectra(path, spectra, covariance, "uK_CMB", **about)
         if channels:
             write_channels(scratch, channels, sky=sky)

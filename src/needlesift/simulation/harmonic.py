@@ -94,13 +94,17 @@ class HarmonicSimulator(Simulator):
     def _at_common_beam(self, sky: Mapping[str, Array]) -> dict[str, Array]:
         return {f: harmonics.filtered(alms, self.survey.beams[f]) for f, alms in sky.items()}
 
-    def faulty_foregrounds(self, index: int, leakage: Array | None) -> dict[str, Array]:
-        return self._at_common_beam(self.faulty_sky(index, self._observed_fields, with_cmb=False))
+    def faulty_signal(
+        self, index: int, leakage: Array | None = None, *, with_cmb: bool
+    ) -> dict[str, Array]:
+        return self._at_common_beam(
+            self.faulty_sky(index, self._observed_fields, with_cmb=with_cmb)
+        )
 
     def observe(self, index: int, leakage: Array | None = None) -> dict[str, Observation]:
         fields, seen = self._observed_fields, {}
         if self.experiment.has_faults:
-            signal = self._at_common_beam(self.faulty_sky(index, fields))
+            signal = self.faulty_signal(index, with_cmb=True)
         else:
             signal = {field: self.foregrounds(field) + self.cmb(index, field) for field in fields}
         for field, alms in signal.items():
@@ -110,9 +114,17 @@ class HarmonicSimulator(Simulator):
             )
         return seen
 
+    def _stokes_maps(self, by_field: Iterable[Array]) -> Array:
+        by_channel = np.swapaxes(list(by_field), 0, 1)
+        return np.array(
+            [harmonics.stokes_maps(a, "TEB", self.experiment.nside) for a in by_channel]
+        )
+
+    def signal_maps(self, index: int, *, with_cmb: bool) -> Array:
+        sky = self.faulty_sky(index, "TEB", with_cmb=with_cmb)
+        return self._stokes_maps(self.through_channels(sky).values())
+
     def channel_maps(self, index: int) -> Array:
-        """One realisation as I, Q and U at each channel's own beam, (channels, 1, 3, npix)."""
         signal = self.through_channels(self.faulty_sky(index, "TEB"))
         alms = [self._add_noise(signal[f], noise, index, f) for f, noise in self._own_noise.items()]
-        nside = self.experiment.nside
-        return np.array([[harmonics.stokes_maps(a, "TEB", nside)] for a in np.swapaxes(alms, 0, 1)])
+        return self._stokes_maps(alms)[:, None]

@@ -2,14 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
 
 import numpy as np
 
 from ..analysis.calibration import CalibratedSky
 from ..analysis.channel_fit import ChannelFit
 from ..analysis.cleaned_sky import CleanedSky
-from ..analysis.cleaned_spectra import master_spectra
-from ..analysis.review import review
+from ..analysis.cleaned_spectra import CleanedSpectra, master_spectra
+from ..analysis.review import Review, input_findings, review
 from ..arrays import Array
 from ..calibration.angles import Angles
 from ..calibration.gains import Gains
@@ -23,6 +24,8 @@ from .truth import Comparison, Truths
 
 # A realisation's index, its sky, and its maps by method.
 Realisation = tuple[int, CalibratedSky, Mapping[str, CleanedSky]]
+# One realisation's arrays, by their keys in a batch's file.
+Results = Iterable[tuple[str, Array]]
 
 
 def _calibration(simulator: Simulator, index: int, fit: ChannelFit) -> Iterator[tuple[str, Array]]:
@@ -43,23 +46,41 @@ def _calibration(simulator: Simulator, index: int, fit: ChannelFit) -> Iterator[
         yield f"{name}/true", true
 
 
+def compared(compare: Comparison, cleaned: CleanedSky, spectra: CleanedSpectra) -> Results:
+    """One method's quantities as "field/method/quantity", for the fields that the experiment asks for."""
+    for spectrum, quantity, values in compare(cleaned, spectra):
+        if set(spectrum) <= set(compare.fields):
+            yield f"{spectrum}/{cleaned.method}/{quantity}", values
+
+
+def stacked(realisations: Iterable[Results]) -> dict[str, Array]:
+    """Each key's arrays, with the realisations on the first axis. Bandpower windows are summed."""
+    results = defaultdict[str, list[Array]](list)
+    for key, values in chain.from_iterable(realisations):
+        if key.endswith("/windows") and results[key]:
+            results[key][0] = results[key][0] + values
+        else:
+            results[key].append(values)
+    return {key: np.array(rows) for key, rows in results.items()}
+
+
 def _measure(
     truths: Truths, index: int, fit: ChannelFit, by_method: Mapping[str, CleanedSky]
-) -> Iterator[tuple[str, Array]]:
-    fields, findings = truths.simulator.experiment.fields, []
+) -> Results:
     yield from _calibration(truths.simulator, index, fit)
     # The checks of a result run once, on the method that `clean` takes by default if it is there.
-    checked = DEFAULT_METHOD if DEFAULT_METHOD in by_method else next(iter(by_method))
-    compare = Comparison(truths, index, fit)
+    checked = DEFAULT_METHOD if DEFAULT_METHOD in by_method else next(iter(by_method), None)
+    compare, reviewed = (
+        Comparison(truths, index, fit),
+        Review([], input_findings(fit.pipeline, fit.sky)),
+    )
     for name, cleaned in by_method.items():
         spectra = master_spectra(fit.pipeline, cleaned)
-        for spectrum, quantity, values in compare(cleaned, spectra):
-            if set(spectrum) <= set(fields):
-                yield f"{spectrum}/{name}/{quantity}", values
+        yield from compared(compare, cleaned, spectra)
         if name == checked:
             reviewed = review(fit.pipeline, fit.sky, cleaned, spectra)
-            findings += reviewed.findings
-            yield "null_tests", records_to_array(reviewed.null_tests)
+    yield "null_tests", records_to_array(reviewed.null_tests)
+    findings = list(reviewed.findings)
     if posterior := fit.r:
         findings += posterior.findings
         yield from fitted_numbers(posterior).items()
@@ -76,12 +97,6 @@ def measure_batch(simulator: Simulator, realisations: Iterable[Realisation]) -> 
     fit's numbers are "joint/name", and the first realisation's cross-spectra "channels/name".
     """
     pipeline = pipeline_of(simulator)
-    truths, results = Truths(simulator, pipeline), defaultdict[str, list[Array]](list)
-    for index, sky, by_method in realisations:
-        for key, values in _measure(truths, index, ChannelFit(pipeline, sky), by_method):
-            if key.endswith("/windows") and results[key]:
-                results[key][0] = results[key][0] + values
-            else:
-                results[key].append(values)
-    results["edges"].append(np.array(pipeline.kept_edges))
-    return {key: np.array(rows) for key, rows in results.items()}
+    truths = Truths(simulator, pipeline)
+    each = (_measure(truths, i, ChannelFit(pipeline, sky), maps) for i, sky, maps in realisations)
+    return stacked(each) | {"edges": np.array([pipeline.kept_edges])}

@@ -12,6 +12,10 @@ from ..sphere import pixels
 from .foregrounds import AME_PEAK_GHZ, FREE_FREE_BETA, REFERENCE_GHZ, Foregrounds, ame_emissivity
 
 
+def _stokes(component: str) -> str:
+    return "iqu" if component in ("dust", "synchrotron") else "i"
+
+
 class PlainGalaxy(Foregrounds):
     """What `Foregrounds.from_galaxy` gives, but with no models that could be changed."""
 
@@ -19,6 +23,13 @@ class PlainGalaxy(Foregrounds):
         super().__init__(nside, {name: None for name in REFERENCE_GHZ if f"{name}_i" in templates})
         self._template = cache(lambda name: pixels.regrade(templates[name], nside))
         self._at_reference = cache(lambda name: self._law(name, REFERENCE_GHZ[name]))
+
+    def templates(self, component: str, stokes: str) -> list[Array]:
+        return (
+            [self._template(f"{component}_{stokes.lower()}")]
+            if stokes.lower() in _stokes(component)
+            else []
+        )
 
     def _law(self, name: str, ghz: float) -> Array:
         """Each pixel's spectrum in K_RJ, up to a factor."""
@@ -38,8 +49,6 @@ class PlainGalaxy(Foregrounds):
         for name in [component] if component else self.models:
             samples = zip(band.frequencies_ghz, band.weights, strict=True)
             factor = sum(w * self._law(name, ghz) for ghz, w in samples) / self._at_reference(name)
-            for row, stokes in zip(
-                total, "iqu" if name in ("dust", "synchrotron") else "i", strict=False
-            ):
+            for row, stokes in zip(total, _stokes(name), strict=False):
                 row += factor * self._template(f"{name}_{stokes}")
         return total

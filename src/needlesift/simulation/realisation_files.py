@@ -14,13 +14,11 @@ from ..formats import files
 from ..formats.healpix_output import beam_card, stokes_columns, write_maps
 from ..sphere.harmonics import stokes_maps
 from .cut_sky import MapSimulator
-from .harmonic import HarmonicSimulator
+from .simulator import Simulator
 
 
 class _Writer:
-    def __init__(
-        self, simulator: HarmonicSimulator | MapSimulator, index: int, sky: str, folder: Path
-    ) -> None:
+    def __init__(self, simulator: Simulator, index: int, sky: str, folder: Path) -> None:
         self.simulator, self.index, self.folder = simulator, index, folder
         self.cards = {"SKY": sky, "REALISAT": index}
         # Rounding would move coefficients across thresholds, and `clean` is to repeat the run.
@@ -32,24 +30,28 @@ class _Writer:
         write_maps(path, columns, unit=unit, frame="galactic", cards=cards, dtype=self.dtype)
         return path.name
 
+    def _splits(self, name: str, splits: Array, fwhm: float | None) -> list[str]:
+        """Write I, Q and U of each split, and return the files' names."""
+        endings = [f"_split{i + 1}" for i in range(len(splits))] if len(splits) > 1 else [""]
+        return [
+            self.write(name + ending, stokes_columns("IQU", maps), "uK_CMB", fwhm)
+            for ending, maps in zip(endings, splits, strict=True)
+        ]
+
     def channels(self) -> list[dict[str, Any]]:
-        """Write each channel's maps and hits, and return the entries that describe them."""
+        """Write each channel's maps, their three parts and its hits; return the entries for the maps."""
         simulator, entries = self.simulator, []
         frequencies = simulator.experiment.frequencies_ghz
+        signal, foregrounds = (simulator.signal_maps(self.index, with_cmb=x) for x in (True, False))
         for i, splits in enumerate(simulator.channel_maps(self.index)):
             detector = simulator.responses[i].detector
             entry = detector.model_dump(exclude_defaults=True, exclude={"hits"})
-            twins = frequencies.count(frequencies[i]) > 1
-            name = f"channel_{frequencies[i]:g}" + (f"_{i}" if twins else "")
-            paths = [
-                self.write(
-                    name + (f"_split{split}" if len(splits) > 1 else ""),
-                    stokes_columns("IQU", maps),
-                    "uK_CMB",
-                    entry.get("fwhm_arcmin"),
-                )
-                for split, maps in enumerate(splits, start=1)
-            ]
+            twins, fwhm = frequencies.count(frequencies[i]) > 1, entry.get("fwhm_arcmin")
+            name = f"{frequencies[i]:g}" + (f"_{i}" if twins else "")
+            paths = self._splits(f"channel_{name}", splits, fwhm)
+            self._splits(f"cmb_{name}", (signal[i] - foregrounds[i])[None], fwhm)
+            self._splits(f"foregrounds_{name}", foregrounds[i][None], fwhm)
+            self._splits(f"noise_{name}", splits - signal[i], fwhm)
             entry |= {"splits": paths} if len(paths) > 1 else {"file": paths[0]}
             if isinstance(simulator, MapSimulator) and (hits := simulator.hits_name(i)):
                 entry["hits"] = self.write(hits, {"HITS": simulator.masks[hits]}, "", None)
@@ -85,7 +87,7 @@ class _Writer:
 
 
 def write_realisation(
-    simulator: HarmonicSimulator | MapSimulator,
+    simulator: Simulator,
     index: int,
     names: Sequence[str],
     sky: str,

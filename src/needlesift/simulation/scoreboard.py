@@ -65,7 +65,7 @@ def score(
     row: dict[str, float | None] = {"r_input": r_input}
     row |= dict.fromkeys(("r_mean", "r_scatter", "r_sigma", "coverage68", "r_mean_sem", "r_rms"))
     used, of_mean = bins_within(edges, *rules.likelihood_ell), None
-    if n >= MIN_FOR_LIKELIHOOD and used.any():
+    if n >= MIN_FOR_LIKELIHOOD and used.any() and np.isfinite(bb["recovered"]).all():
         each, of_mean = fit_realisations(bb, used)
         row |= r_statistics(each, r_input)
     row["realisations"] = n

@@ -76,8 +76,18 @@ class Simulator(ABC):
         """The true foregrounds as a faultless instrument sees them. They serve diagnostics alone."""
 
     @abstractmethod
-    def faulty_foregrounds(self, index: int, leakage: Array | None) -> dict[str, Array]:
-        """By field, the true foregrounds as they lie in what `observe` gives, faults included."""
+    def faulty_signal(
+        self, index: int, leakage: Array | None = None, *, with_cmb: bool
+    ) -> dict[str, Array]:
+        """By field, the true foregrounds and any CMB as `observe` sees them, faults included."""
+
+    @abstractmethod
+    def signal_maps(self, index: int, *, with_cmb: bool) -> Array:
+        """The true foregrounds and any CMB as they lie in `channel_maps`, (channels, 3, npix)."""
+
+    @abstractmethod
+    def channel_maps(self, index: int) -> Array:
+        """One realisation as I, Q and U at each channel's own beam, (channels, splits, 3, npix)."""
 
     @abstractmethod
     def stated_noise(self, field: str) -> Array:
@@ -112,6 +122,10 @@ class Simulator(ABC):
     def cmb(self, index: int, field: str) -> Array:
         """The true CMB at the common beam, on the full sky. It serves diagnostics alone."""
         return harmonics.filtered(self._sky_cmb(index, field), self.survey.beams[field])
+
+    def seen_cmb(self, index: int) -> dict[str, Array]:
+        """By field, what a perfect method would return. It serves diagnostics alone."""
+        return {field: self.cmb(index, field) for field in self.fields}
 
     def faulty_sky(self, index: int, fields: str, *, with_cmb: bool = True) -> dict[str, Array]:
         """By field, each channel's sky before its stated response, with the errors of that response.

@@ -21,6 +21,20 @@ def join_batches(batches: Iterable[Mapping[str, Array]]) -> dict[str, Any]:
     return {key: np.concatenate(values) for key, values in parts.items()}
 
 
+def less_remainder_noise(bandpowers: Mapping[str, Array]) -> dict[str, Array]:
+    """Subtract the noise that another program's cleaned noise holds beyond its equivalent weights.
+
+    Each realisation loses the mean of the others', since an analyst cannot know a map's own noise.
+    """
+    result = dict(bandpowers)
+    for key in [key for key in result if key.endswith("/noise_remainder")]:
+        stem, own = key.removesuffix("noise_remainder"), result.pop(key)
+        others = (own.sum(axis=0) - own) / (len(own) - 1)
+        result[f"{stem}recovered"] = result[f"{stem}recovered"] - others
+        result[f"{stem}noise"] = result[f"{stem}noise"] + others
+    return result
+
+
 def summarise(
     bandpowers: Mapping[str, Array], names: Sequence[str], fields: Sequence[str], edges: list[int]
 ) -> list[Row]:
@@ -52,6 +66,7 @@ def summarise(
         ):
             values = bandpowers.get(f"{field}/{name}/{column}", np.nan * truth)
             columns[column] = values.mean(axis=0)
+        columns["input_scatter"] = truth.std(axis=0, ddof=1)
         for i, (low, high) in enumerate(pairwise(edges)):
             row = {"method": name, "field": (2 * field)[:2], "ell_min": low, "ell_max": high - 1}
             rows.append(row | {column: values[i] for column, values in columns.items()})

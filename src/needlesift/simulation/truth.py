@@ -19,14 +19,15 @@ from ..spectra.measure import Spectrometer
 from ..spectra.spectrum import Spectrum
 from ..sphere import harmonics
 from ..sphere.frames import turn_modes
+from .map_scores import MapComparison
 from .simulator import Simulator
 
 # A spectrum's fields, such as B or TE; the name of a quantity; and its values.
 Quantity = tuple[str, str, Array]
 
 
-def _applied(solutions: Sequence[Solution], alms: Iterable[Array]) -> Array:
-    return np.array([solution.apply(own) for solution, own in zip(solutions, alms, strict=True)])
+def _passed(solutions: Iterable[Solution], alms: Iterable[Array]) -> Array:
+    return np.array([solution.passed(own) for solution, own in zip(solutions, alms, strict=True)])
 
 
 class _GroupTruth:
@@ -53,14 +54,18 @@ class _GroupTruth:
     def residual(
         self, seen: Mapping[str, Array] | None, solutions: Sequence[Solution], estimator: Estimator
     ) -> Array:
-        """The bandpowers of the foregrounds that `solutions` leave. `seen` is None without faults."""
-        if not self._present:
+        """The bandpowers of the foregrounds that `solutions` leave; NaN if those are not linear.
+
+        `seen` is None without faults.
+        """
+        if not (self._present and all(solution.is_linear for solution in solutions)):
             nothing = np.zeros((len(solutions), solutions[0].needlets.lmax + 1))
-            return estimator.master.decouple(nothing)
-        if not seen and self._shortcut and estimator is self._fixed and not solutions[0].variations:
+            return estimator.master.decouple(nothing) + (np.nan if self._present else 0)
+        constant = not (solutions[0].variations or solutions[0].remainder)
+        if not seen and self._shortcut and estimator is self._fixed and constant:
             return self._shortcut.bandpowers(solutions[0].raw_weights)
         alms = [seen[field] for field in self._group] if seen else self._foregrounds
-        return total_bandpowers(estimator, _applied(solutions, alms))
+        return total_bandpowers(estimator, _passed(solutions, alms))
 
 
 def _quantities(simulator: Simulator, name: str, spectrum: Spectrum) -> dict[str, Array]:
@@ -97,13 +102,16 @@ class Comparison:
         self._index, self._fit = index, fit
         self._inputs = {g: cache(partial(each.cmb, index)) for g, each in self._truths.items()}
         self._foregrounds = self._foregrounds_in(fit.sky)
+        self.fields = truths.simulator.experiment.fields
+        cmb = truths.simulator.seen_cmb(index)
+        self._maps = {f: MapComparison(fit.sky.observations[f], cmb[f]) for f in self.fields}
 
     def _foregrounds_in(self, sky: CalibratedSky) -> dict[str, Array] | None:
         """The foregrounds as faults and calibration have left them; None if neither has changed them."""
         simulator, leakage = self._simulator, sky.calibration.removed_leakage
         turns = sky.calibration.angles.turns
         if simulator.experiment.has_faults or leakage is not None:
-            seen = simulator.faulty_foregrounds(self._index, leakage)
+            seen = simulator.faulty_signal(self._index, leakage, with_cmb=False)
         elif turns.any():
             seen = {field: simulator.foregrounds(field).copy() for field in sky.observations}
         else:
@@ -115,6 +123,9 @@ class Comparison:
     def __call__(self, cleaned: CleanedSky, spectra: CleanedSpectra) -> Iterator[Quantity]:
         yield from self._own_spectra(cleaned, spectra)
         yield from self._cross_spectra(cleaned, spectra)
+        for field, compare in self._maps.items():
+            scores = compare(cleaned.solutions[field], cleaned.alms[field])
+            yield from ((field, quantity, values) for quantity, values in scores)
 
     def _own_spectra(self, cleaned: CleanedSky, spectra: CleanedSpectra) -> Iterator[Quantity]:
         for group, measured in spectra.measurements.items():
@@ -136,7 +147,11 @@ class Comparison:
             return
         cmb = cross.of_true_sky({field: simulator.cmb(self._index, field) for field in solutions})
         seen = self._foregrounds or {field: simulator.foregrounds(field) for field in solutions}
-        residuals = cross.of_true_sky({f: each.apply(seen[f]) for f, each in solutions.items()})
+        residuals = {pair: np.nan * values for pair, values in cmb.items()}
+        if all(solution.is_linear for solution in solutions.values()):
+            residuals = cross.of_true_sky(
+                {f: each.passed(seen[f]) for f, each in solutions.items()}
+            )
         for pair in cmb:
             found = _quantities(simulator, pair, spectra.by_name[pair])
             found |= {"input": cmb[pair], "foreground_residual": residuals[pair]}

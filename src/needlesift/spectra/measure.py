@@ -116,6 +116,14 @@ class Spectrometer:
         cleaned = ([s.apply(a) for s, a in zip(solutions, draw, strict=True)] for draw in draws)
         return np.array([estimator.pseudo(np.array(alms)) for alms in cleaned])
 
+    def _remainder_noise(self, estimator: Estimator, solutions: Sequence[Solution]) -> Array:
+        """The pseudo-spectra of the noise that a user's method passes beyond its equivalent weights."""
+        total = np.zeros((len(solutions), self.survey.needlets.lmax + 1))
+        for row, solution in zip(np.eye(len(solutions)), solutions, strict=True):
+            for factor, alm in (solution.remainder and solution.remainder.noise) or ():
+                total += factor * estimator.pseudo(np.outer(row, alm))
+        return total
+
     def measure(
         self,
         seen: Sequence[Observation],
@@ -143,6 +151,9 @@ class Spectrometer:
             noise = parts.sum(axis=0)
         else:
             noise, parts, known = np.zeros_like(total), np.zeros((0, *total.shape)), False
+        if known and any(solution.remainder for solution in solutions):
+            further = self._remainder_noise(estimator, solutions)
+            noise, parts = noise + further, parts + master.smoothed(further) / len(parts)
         signal, edges = master.smoothed(total - noise), np.array(self.edges)
 
         terms = [self.uneven.terms(i, signal[i], parts[:, i]) for i in range(len(self.group))]
@@ -154,6 +165,8 @@ class Spectrometer:
                 of_noise = _with_simulations(of_noise, [master.decouple(d)[i] for d in draws])
             if draws is not None:  # the noise that is subtracted scatters too
                 of_noise *= 1 + 1 / len(draws)
+            if remainder := solutions[i].remainder:
+                of_noise *= 1 + remainder.noise_variance
             spectra[2 * field] = Spectrum(
                 ell_min=edges[:-1],
                 ell_max=edges[1:] - 1,

@@ -68,6 +68,8 @@ def recover_cmb(
     others = [masked_cmb(f"cmb_recovery/other {index}") for index in range(_OTHER_CMBS)]
     cmb = harmonics.analysis(truth, lmax)
     result = {"edges": np.array(edges), "cmb": bandpowers(cmb)}
+    result["fsky"] = np.array(masks.effective_fsky(window))
+    result["resolved_ell"] = 2 * np.min(list(part(intensity, "nside").values()), initial=nside)
     for name, values in foregrounds.items():
         masked = (values - np.average(values, weights=window)) * window
         foreground = harmonics.analysis(masked, lmax)

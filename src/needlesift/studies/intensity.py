@@ -6,18 +6,18 @@ import numpy as np
 
 from ..arrays import Array
 from ..simulation.foregrounds import Foregrounds
+from ..simulation.template_limit import template_nside
 
 
 def intensity_maps(
     sky: Foregrounds,
-    template_nside: Mapping[str, int],
     *,
     sparsity: float | None,
     denoising: float | None,
     cmb_recovery: Sequence[float] | None,
 ) -> dict[str, Array]:
     """Maps in µK_CMB at each study's frequencies, by "study/name", and "nside/component"."""
-    maps = {f"nside/{name}": np.array(nside) for name, nside in template_nside.items()}
+    maps = {f"nside/{name}": np.array(template_nside(sky, [name], "I")) for name in sky.models}
     for name in sky.models if sparsity else ():
         maps[f"sparsity/{name}"] = sky.maps(sparsity or 0, component=name)[0].copy()
     if denoising:

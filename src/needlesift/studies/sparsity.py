@@ -17,6 +17,8 @@ from . import published
 from .intensity import part
 
 _SHOWN_SCALES = (1, 3, 5, 6)
+# One Gaussian sky's index scatters by this over the root of a scale's modes, as the tests measure.
+GAUSSIAN_SCATTER = 0.165
 
 
 def gini_table(
@@ -53,6 +55,7 @@ def gini_table(
                         "gini": index,
                         "paper": published.gini(name, fraction, band.j),
                         "resolved": 2**band.j <= template_nside.get(name, math.inf),
+                        "gaussian_scatter": GAUSSIAN_SCATTER / math.sqrt(fraction * band.modes),
                     }
                 )
     return rows
@@ -79,4 +82,5 @@ def measure_sparsity(
     nsides = {name: int(nside) for name, nside in part(intensity, "nside").items()}
     rows = gini_table(components, cmb, mask, settings.j_max, nsides)
     dust = harmonics.analysis(pixels.regrade(components["dust"], 128), 128, iterations=1)
-    return rows, {"cmb": scale_images(cmb), "dust": scale_images(dust)}
+    limit = {"resolved_ell": np.array(2 * nsides["dust"])}
+    return rows, {"cmb": scale_images(cmb), "dust": scale_images(dust) | limit}

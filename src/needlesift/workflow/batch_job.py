@@ -79,10 +79,14 @@ class BatchJob(Job):
         with files.array_writer(self.output[0]) as add:
             yield write
 
-    def skies(self) -> Iterator[tuple[int, CalibratedSky]]:
-        """Each realisation's index and sky, as the input `calibration` has left it."""
+    def skies(self, *, stored: bool = True) -> Iterator[tuple[int, CalibratedSky]]:
+        """Each realisation's index and sky, as the input `calibration` has left it.
+
+        A job that `master_spectra` does not wait for must not use the `stored` channels: that
+        rule deletes them.
+        """
         path, setup = channels_beside(self.input.calibration), self.simulator.instrument.setup
-        waiting = files.open_arrays(path) if setup and path.exists() else {}
+        waiting = files.open_arrays(path) if stored and setup and path.exists() else {}
         for index in self.indices:
             calibration = self.read(Calibration, "calibration", index)
             if setup and (seen := read_channels(setup, waiting, index)):

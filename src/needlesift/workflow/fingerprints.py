@@ -124,6 +124,28 @@ def of_script(script: str, methods: tuple[str, ...] = (), modules: tuple[str, ..
     return _digest([_versions(tuple(packages)), *about, *sorted(_read(path)[0] for path in files)])
 
 
+@cache
+def of_user_code(path: Path) -> str:
+    """A user's file, and those beside it that it imports, however indirectly."""
+    digests, waiting = dict[Path, str](), {path}
+    while waiting:
+        file = waiting.pop()
+        try:
+            digests[file], names = _parsed(file.read_bytes(), file)
+        except (
+            SyntaxError,
+            ImportError,
+        ):  # as for a relative import, in a package that counts whole
+            digests[file], names = file.read_bytes().hex(), []
+        for first in {name.partition(".")[0] for name in names}:
+            stem = path.parent / first
+            package = stem.rglob("*.py") if (stem / "__init__.py").is_file() else ()
+            waiting |= {x for x in (stem.with_suffix(".py"), *package) if x.is_file()} - set(
+                digests
+            )
+    return _digest(sorted(digests.values()))
+
+
 def of_library() -> str:
     """The whole library but for its presentation, for the record of how a run was made."""
     paths = (path for path in _PACKAGE.rglob("*.py") if path.parent.name != "presentation")

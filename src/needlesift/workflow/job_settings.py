@@ -11,9 +11,10 @@ from pydantic_core import to_jsonable_python
 from ..config.channel import ChannelSettings
 from ..config.cleaning import Cleaning
 from ..config.experiment import Experiment
-from ..config.methods import Needs, Stage, any_needs, of_stage
+from ..config.methods import Needs, Stage, any_needs, of_stage, ours
 from ..config.reading import named_files
 from ..config.sky import is_galactic, template_nside
+from ..formats.functions import function_file
 from . import fingerprints
 from .run_plan import RunPlan
 
@@ -78,13 +79,22 @@ class JobSettings:
         return self._keys(lambda experiment: experiment.cleaning_from(self.config.cleaning), keys)
 
     def methods(self, stage: Stage | None = None) -> OfJob:
-        """The methods of the job's experiment: all, or those of one `stage`."""
+        """Our methods that the job's experiment runs: all, or those of one `stage`."""
 
         def names(wildcards: Any) -> list[str]:
             every = self.variants[wildcards.experiment].methods
-            return of_stage(stage, every) if stage else every
+            return of_stage(stage, every) if stage else ours(every)
 
         return names
+
+    def own_method(self, wildcards: Any) -> dict[str, Any]:
+        """The user's method that a job runs, less its title."""
+        return self.config.own_methods[wildcards.own].model_dump(exclude={"title"})
+
+    def user_code(self, wildcards: Any) -> str | None:
+        """The fingerprint of that method's file, if it is a function."""
+        function = self.config.own_methods[wildcards.own].function
+        return fingerprints.of_user_code(function_file(function)) if function else None
 
     def with_noise(self, wildcards: Any) -> bool:
         """Whether a method of the job's experiment needs the templates' noise."""

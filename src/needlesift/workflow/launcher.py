@@ -1,4 +1,4 @@
-"""`needlesift init` and `needlesift run`."""
+"""`needlesift run`."""
 
 import fcntl
 import hashlib
@@ -18,31 +18,18 @@ import yaml
 
 from ..config.presets import bundled
 from ..config.reading import nested_setting, read_yaml
-from ..config.run import SOURCE_KEY, load_config, resolved_overrides
+from ..config.run import SOURCE_KEY, resolved_overrides
 from ..errors import InputError
 from ..formats.files import write_text
 from ..process import interrupts
 from . import schedulers
 from .former_rules import REPLACEMENTS
+from .new_folder import snakefile_here
 
 _STATE = Path(".snakemake/needlesift")
 _FULL_LOG = "--full-log"
 _CONFIG_FLAGS = ("--configfile", "--configfiles")
 _OVERRIDE_FLAGS = ("--config", "-C")
-
-
-def init(*, overwrite: bool) -> None:
-    """Write the config files into ./config, all or none."""
-    sources = sorted(path for path in (bundled() / "config").iterdir() if path.is_file())
-    texts = {Path("config", path.name): path.read_text(encoding="utf-8") for path in sources}
-    for path, text in texts.items():
-        if path.exists() and not overwrite and path.read_bytes() != text.encode():
-            raise InputError(
-                f"{path}: it exists, with other content. Pass --overwrite to replace it."
-            )
-    for path, text in texts.items():
-        write_text(path, text)
-    print("Wrote config/. Try: needlesift run --configfile config/quick.yaml")
 
 
 def _plain_copy(settings: dict[str, Any], source: str) -> str:
@@ -73,7 +60,7 @@ def _without_dots(entry: str) -> str:
 
 
 def snakemake_arguments(arguments: list[str], overrides_file: str | None = None) -> list[str]:
-    """The user's arguments with the bundled Snakefile, a profile, and readable config files.
+    """The user's arguments with the Snakefile, a profile, and readable config files.
 
     An `overrides_file` takes the place of --config.
     """
@@ -109,7 +96,7 @@ def snakemake_arguments(arguments: list[str], overrides_file: str | None = None)
         own += ["--profile", str(profiles / "workstation")]
     if str(profiles / "generic") in rest:
         own += _scheduler_flags(rest)
-    return [*targets, *own, "--snakefile", str(bundled() / "Snakefile"), *rest]
+    return [*targets, *own, "--snakefile", snakefile_here(), *rest]
 
 
 def _for_a_cluster(arguments: list[str], options: Namespace) -> list[str]:
@@ -152,12 +139,10 @@ def _unlocked_after_a_kill() -> Iterator[None]:
 
 
 def _print_results(options: Namespace) -> None:
-    from snakemake.cli import parse_config
+    from .run_plan import RunPlan
 
     with chdir(options.directory or "."):
-        root = Path(
-            "results", load_config(options.configfile or (), parse_config(options.config)).name
-        )
+        root = Path(RunPlan.latest_root or "results")
         # Other targets leave the report as it was.
         if options.targets and not {"all", "html_report", f"{root}/report.html"} & set(
             options.targets

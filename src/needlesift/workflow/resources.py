@@ -61,6 +61,12 @@ class Needs:
 
         return need
 
+    def own_method(self, wildcards: Any) -> Need:
+        """A guess: twice the memory of ours, and the time of twenty."""
+        experiment = self.variants[wildcards.experiment].experiment
+        need = for_batch(experiment, 20, len(batch_indices(wildcards.batch)))
+        return replace(need, mem_mb=2 * need.mem_mb)
+
     def experiment(self, wildcards: Any) -> Need:
         """The need of the jobs that transform each channel's I, Q and U."""
         variant = self.variants[wildcards.experiment]

@@ -1,5 +1,7 @@
 """A validated config as the rules see it: experiments, batches and paths."""
 
+from typing import ClassVar
+
 from ..config.methods import Needs, any_needs, of_stage
 from ..config.run import Config, resolve_engine
 from ..config.variants import variants_of
@@ -8,9 +10,13 @@ from .batches import batch_names
 
 
 class RunPlan:
+    # The folder of the last plan that was made. A user's Snakefile may name a config that the launcher,
+    # which reports on that folder, has never seen.
+    latest_root: ClassVar[str | None] = None
+
     def __init__(self, config: Config) -> None:
         self.config = config
-        self.root = f"results/{config.name}"
+        self.root = RunPlan.latest_root = f"results/{config.name}"
         # Snakemake's record of past settings lives beside this stamp. Without the record it could
         # not tell a stale result, so a missing stamp reruns everything.
         self.stamp = f".snakemake/needlesift/{config.name}.stamp"
@@ -34,8 +40,10 @@ class RunPlan:
         self.checked = [name for name in self.variants if self._has_findings(name)]
 
     def _has_findings(self, name: str) -> bool:
-        """Whether an experiment's realisations are checked, as maps or by the joint fit."""
-        return name in self.fitted or self.variants[name].experiment.observing == "maps"
+        """Whether an experiment's realisations are checked: as maps, by the joint fit, or for a user."""
+        variant = self.variants[name]
+        as_maps = variant.experiment.observing == "maps"
+        return name in self.fitted or as_maps or bool(variant.own_methods)
 
     def batch_files(self, rule: str, name: str) -> list[str]:
         """What one of the rules on batches writes for an experiment."""

@@ -1,7 +1,5 @@
 """A job that makes maps from the models of the foregrounds."""
 
-from collections.abc import Iterable
-
 from ..formats import files
 from ..simulation.foregrounds import Foregrounds
 from ..simulation.skies import configured_sky
@@ -16,9 +14,3 @@ class SkyJob(Job):
         sky = self.settings["sky"]
         read = {"builtin": files.open_arrays, "pysm": files.read_json}.get(sky["source"])
         return configured_sky(sky, nside, read(self.input.sky) if read else {})
-
-    def template_nside(self, components: Iterable[str]) -> dict[str, int]:
-        """The resolution of the coarsest template behind each component."""
-        if self.settings["sky"]["source"] == "pysm":
-            return dict(files.read_json(self.input.sky)["template_nside"])
-        return dict.fromkeys(components, self.settings["sky"]["nside"])

@@ -19,6 +19,8 @@ def targets(plan: RunPlan) -> dict[str, list[str]]:
         tables["thresholds"] = [f"{root}/tables/thresholds.csv"]
     if plan.scored:
         tables["scoreboard"] = [f"{root}/tables/scoreboard.csv"]
+    if plan.variants:
+        tables["maps_table"] = [f"{root}/tables/maps.csv"]
     if plan.fitted:
         tables["tensor_ratio_table"] = [f"{root}/tables/tensor_ratio.csv"]
     if plan.checked:
@@ -40,4 +42,10 @@ def targets(plan: RunPlan) -> dict[str, list[str]]:
         "tables": [path for paths in tables.values() for path in paths],
         "observations": plan.observation_folders,
     }
-    return stages | figures | tables
+    exports = {
+        f"export_{name}": [
+            f"{root}/maps/{name}/{i}" for i in range(variant.experiment.realisations)
+        ]
+        for name, variant in plan.variants.items()
+    }
+    return stages | exports | figures | tables
