@@ -39,8 +39,9 @@ def mixing_matrix(
 ) -> np.ndarray:
     """A for coefficients `x` of even noise: the column `cmb`, and `count` columns of foregrounds."""
     cmb = cmb / np.linalg.norm(cmb)
-    without_cmb = x - np.outer(cmb, cmb @ x)
-    principal = np.linalg.eigh(without_cmb @ without_cmb.T)[1][:, ::-1]
+    # The start is the principal axes of what is sparse: the strongest coefficients that are not CMB.
+    strength = np.linalg.norm(x - np.outer(cmb, cmb @ x), axis=0)
+    principal = np.linalg.eigh((x * strength**2) @ x.T)[1][:, ::-1]
     mixing = np.column_stack([cmb, principal[:, :count]])
     for progress in np.arange(1, steps + 1) / steps:
         sources = np.linalg.pinv(mixing) @ x

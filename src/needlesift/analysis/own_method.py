@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from ..config.cleaning import Cleaning
 from ..findings import Finding, once_each
 from ..methods.own_function import own_solution
 from ..observations.prepare import Progress, quiet
@@ -16,6 +17,7 @@ def separate_with(
     function: Callable[[Any], Any],
     sky: CalibratedSky,
     fields: str,
+    settings: Cleaning,
     key: tuple[int | str, ...] = (),
     progress: Progress = quiet,
 ) -> CleanedSky:
@@ -24,6 +26,8 @@ def separate_with(
     for field in fields:
         progress(f"cleaning {field}")
         rng = generator(*key, "own method", field)
-        solutions[field], found = own_solution(method, function, sky.channels(field), rng)
+        solutions[field], found = own_solution(
+            method, function, sky.channels(field), rng, with_leverage=settings.correct_fit_bias
+        )
         findings += found
     return CleanedSky(method, solutions, sky.observations, once_each(findings))

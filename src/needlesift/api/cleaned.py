@@ -47,7 +47,9 @@ class Cleaned:
         self._fit, self._sky, self._setup, self._progress = fit, fit.sky, pipeline.setup, progress
         if callable(method):
             function, method = guarded(method), name_of_function(method)
-            self._cleaned = separate_with(method, function, fit.sky, pipeline.fields, (), progress)
+            self._cleaned = separate_with(
+                method, function, fit.sky, pipeline.fields, pipeline.cleaning, (), progress
+            )
         else:
             by_method = separate(fit.sky, pipeline.fields, [method], pipeline.cleaning, progress)
             self._cleaned = by_method[method]

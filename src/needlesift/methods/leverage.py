@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..linear import RIDGE, scales_of
 from ..observations.needlet_maps import NeedletMaps
+from ..observations.survey import Survey
 from ..sphere import harmonics
 from ..sphere.needlets import Band
 
@@ -34,6 +35,15 @@ def whitened_power(maps: Array, mask: Array, lmax: int) -> Array:
     variances, axes = np.linalg.eigh(covariance / np.outer(scale, scale))
     white = (axes / np.sqrt(np.abs(variances) + RIDGE)).T @ (maps / scale[:, None])
     return harmonics.power(harmonics.analysis(white, lmax)).sum(axis=0)
+
+
+def real_space_leverage(survey: Survey, alms: Array) -> Array:
+    """The loss at each ℓ from one amplitude for each of these maps, shared out by the map's power."""
+    loss = np.zeros(survey.needlets.lmax + 1)
+    for power in map(harmonics.power, alms):
+        if power.any():
+            loss += power / (power @ harmonics.mode_counts(survey.needlets.lmax))
+    return loss / survey.mask.mean()
 
 
 def leverage(

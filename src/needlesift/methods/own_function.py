@@ -1,16 +1,16 @@
 """A user's function as a `Solution`: its equivalent weights, and the remainder that they leave."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..findings import Finding, note
+from ..findings import Finding
 from ..formats.functions import guarded
 from ..observations.observation import Observation
 from ..observations.survey import Survey
@@ -24,6 +24,7 @@ from .equivalent_weights import (
     remainder_share,
 )
 from .own_calls import MapFunction, MethodData
+from .own_leverage import counted_leverage
 from .solution import Remainder, Solution
 
 # Two results agree to this share of their rms if they differ by rounding alone, in single precision too.
@@ -57,13 +58,13 @@ class _Run:
         self.channels, self.survey, self._rng = channels, channels.survey, rng
         self.data = data = MethodData.of(channels)
         self.function = MapFunction(function, data.with_maps, data.mask)
-        self.returned = function(data.with_maps(data.maps))
-        self.is_linear = callable(self.returned)
+        self._method, returned = function, function(data.with_maps(data.maps))
+        self.is_linear = callable(returned)
         if self.is_linear:
-            self.function = MapFunction(guarded(self.returned), np.array, data.mask)
+            self.function = MapFunction(guarded(returned), np.array, data.mask)
             self.cleaned = self.function(data.maps)
         else:
-            self.cleaned = self.function.checked(self.returned, data.maps)
+            self.cleaned = self.function.checked(returned, data.maps)
         # Beyond the mask a function may give zeros or nothing.
         self.own = HealpixPixels(data.mask | (np.nan_to_num(self.cleaned) != 0), np.float64)
 
@@ -155,35 +156,41 @@ class _Run:
             spread / len(draws) if draws and self.channels.noise_alms is None else 0.0,
         )
 
-    def leverage(self) -> Array:
-        """The share of each ℓ's amplitude that the fit has removed, if the linear function states it."""
-        size = self.survey.needlets.lmax + 1
-        stated = np.asarray(getattr(self.returned, "leverage", np.zeros(size)))
-        if (
-            stated.shape != (size,)
-            or stated.dtype.kind not in "iuf"
-            or not np.isfinite(stated).all()
-        ):
-            raise self.function.error(
-                self.data.maps, f"its 'leverage' must be {size} finite numbers, one for each ℓ."
+    def refitted(self, of_probe: Array) -> Array:
+        """The equivalent weights for the data plus a random CMB, which is as strong as `of_probe`."""
+        lmax = self.survey.needlets.lmax
+        masked = harmonics.analysis(np.where(self.data.mask, of_probe, 0), lmax)
+        cmb = harmonics.gaussian_alm(harmonics.power(masked) / self.data.mask.mean(), rng=self._rng)
+        added = self._maps(
+            harmonics.filtered(cmb, np.arange(lmax + 1) <= self.survey.reach[:, None])
+        )
+        again = self._method(self.data.with_maps(self.data.maps + added))
+        if not callable(again):
+            raise InputError(
+                "it returns a function for some data, and a map for others. Keep to one."
             )
-        return stated.astype(float)
+        changed = MapFunction(guarded(again), np.array, self.data.mask)(self._maps(self.probe))
+        return EquivalentWeights.fit(
+            self.survey, self.probe[None], changed[None], self.own
+        ).weights[0]
 
-    def findings(self, method: str, fit: EquivalentWeights, whole: bool) -> Iterator[Finding]:
-        yield from fit.check_response(self.survey, method, self.data.field)
-        if not (self.is_linear or whole):
-            text = (
-                f"{method} is not linear, so its noise is measured by adding drawn noise to the data, "
-                "which holds to first order only. The foreground that it leaves is not given."
-            )
-            yield Finding("own_not_linear", "caveat", method, text)
-        elif not hasattr(self.returned, "leverage"):
-            yield note(
-                "own_fit_bias",
-                f"{method} states no 'leverage', so the power that a fit cancels by chance is not put "
-                "back, as it is for needlesift's methods.",
-                method,
-            )
+
+def uncorrected(method: str) -> Finding:
+    """The caveat on a method whose fit's loss of power is not known."""
+    text = (
+        f"The spectra of {method} are not corrected for the power that a fit cancels by chance, as "
+        "those of needlesift's methods are. To compare like with like, set "
+        "'cleaning.correct_fit_bias: false'."
+    )
+    return Finding("own_fit_bias", "caveat", method, text)
+
+
+def _not_linear(method: str) -> Finding:
+    text = (
+        f"{method} is not linear, so its noise is measured by adding drawn noise to the data, which "
+        "holds to first order only. The foreground that it leaves is not given."
+    )
+    return Finding("own_not_linear", "caveat", method, text)
 
 
 def own_solution(
@@ -191,21 +198,29 @@ def own_solution(
     function: Callable[[MethodData], Any],
     channels: Observation,
     rng: np.random.Generator,
+    *,
+    with_leverage: bool,
 ) -> tuple[Solution, list[Finding]]:
-    """The solution of a user's `function` for one field, and what a reader must know of it.
+    """The solution of a user's `guarded` function for one field, and what a reader must know of it.
 
     The function returns a linear function from the channels' maps to one map, or else the cleaned map.
-    It must be `guarded`.
     """
+    survey, leverage = channels.survey, None
     try:
         run = _Run(function, channels, rng)
         of_probe, _ = run.responses(run.probe)
         run.require_what_it_claims(of_probe)
-        fit = EquivalentWeights.fit(run.survey, run.probe[None], of_probe[None], run.own)
-        remainder, leverage = run.remainder(fit), run.leverage()
+        fit = EquivalentWeights.fit(survey, run.probe[None], of_probe[None], run.own)
+        remainder = run.remainder(fit)
+        if with_leverage and run.is_linear and remainder is None:
+            leverage = counted_leverage(channels, fit.weights[0], partial(run.refitted, of_probe))
     except InputError as error:
         raise InputError(f"{method} on {channels.name}: {error}") from error.__cause__
+    loss = np.zeros(survey.needlets.lmax + 1) if leverage is None else leverage
     solution = Solution(
-        run.survey.needlets, fit.weights[0], leverage, gains=channels.gains, remainder=remainder
+        survey.needlets, fit.weights[0], loss, gains=channels.gains, remainder=remainder
     )
-    return solution, list(run.findings(method, fit, remainder is None))
+    findings = list(fit.check_response(survey, method, channels.name))
+    findings += [] if solution.is_linear else [_not_linear(method)]
+    findings += [uncorrected(method)] if with_leverage and leverage is None else []
+    return solution, findings

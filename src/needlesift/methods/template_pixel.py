@@ -6,6 +6,7 @@ from ..arrays import Array
 from ..config.cleaning import Cleaning
 from ..linear import solve
 from ..sphere import harmonics
+from .leverage import real_space_leverage
 from .template_fit import TemplateFit
 from .template_thresholds import Thresholds, rebuilt_scales, thresholded_alms
 from .templates import Templates
@@ -19,11 +20,7 @@ def _fit(templates: Templates, alms: Array) -> tuple[Array, Array]:
         templates.shared[key] = window.rings.synthesis(target, lmax)
     maps = np.vstack([templates.shared[key], window.rings.synthesis(alms, lmax)])
     covariance = window.covariance(np.vstack([target, alms]), maps)
-    # One parameter per template, shared among the multipoles by the template's power.
-    power = harmonics.power(alms)
-    totals = power @ harmonics.mode_counts(lmax)
-    leverage = (power[totals > 0] / totals[totals > 0, None]).sum(axis=0) / survey.mask.mean()
-    return solve(covariance[1:, 1:], covariance[0, 1:]), leverage
+    return solve(covariance[1:, 1:], covariance[0, 1:]), real_space_leverage(survey, alms)
 
 
 def plain(templates: Templates, thresholds: Thresholds | None, settings: Cleaning) -> TemplateFit:

@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..calibration.angles import Angles
 from ..config.own_methods import OwnMethod
 from ..errors import InputError
-from ..findings import Finding, note
+from ..findings import Finding
 from ..methods.equivalent_weights import (
     NEGLIGIBLE,
     EquivalentWeights,
@@ -19,6 +19,7 @@ from ..methods.equivalent_weights import (
     remainder_of,
     remainder_share,
 )
+from ..methods.own_function import uncorrected
 from ..methods.solution import Remainder, Solution
 from ..observations.sources import FIELDS
 from ..sphere.kept_pixels import HealpixPixels
@@ -39,14 +40,7 @@ class OutsideResult:
     noise: tuple[Mapping[str, Array], Mapping[str, Array]] | None
 
 
-def _finding(method: str, *, noise_known: bool) -> Finding:
-    if noise_known:
-        return note(
-            "own_fit_bias",
-            f"{method} comes as files, so the power that a fit cancels by chance is not put back, as "
-            "it is for needlesift's methods.",
-            method,
-        )
+def _without_parts(method: str) -> Finding:
     text = (
         f"The maps of {method} are no sum of the channels with weights by scale, so their noise and "
         "foreground are unknown, and their spectra and r are left empty. For those, also clean the "
@@ -126,7 +120,10 @@ class OutsideMaps:
                 dict(zip(fields, described["noise"], strict=True)),
             )
         findings = [*fit.check_response(survey, self._method, fields)]
-        findings.append(_finding(self._method, noise_known=whole or with_parts))
+        if not (whole or with_parts):
+            findings.append(_without_parts(self._method))
+        elif self._simulator.cleaning.correct_fit_bias:
+            findings.append(uncorrected(self._method))
         solutions = {field: solution(fields.index(field)) for field in self._measured}
         return OutsideResult(
             sky, CleanedSky(self._method, solutions, sky.observations, findings), noise

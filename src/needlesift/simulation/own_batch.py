@@ -62,7 +62,9 @@ class OwnBatch:
             for index, sky in skies:
                 try:
                     key = (*simulator.key, index)
-                    cleaned = separate_with(method, function, sky, simulator.fields, key)
+                    cleaned = separate_with(
+                        method, function, sky, simulator.fields, simulator.cleaning, key
+                    )
                     yield list(self._measure(index, sky, cleaned))
                 except InputError as error:
                     raise InputError(f"realisation {index}: {error}") from error.__cause__
