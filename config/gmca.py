@@ -20,15 +20,15 @@ SIGMA_PER_MEDIAN = 1.4826
 def coefficients(data: Any) -> np.ndarray:
     """The channels' needlet coefficients inside the mask, (channels, samples).
 
-    Each scale is in units of its noise, so that one threshold suits all. Coarse scales are oversampled,
-    and are thinned to about four coefficients a mode.
+    Each scale is in units of its noise, so that one threshold suits all. All are oversampled,
+    and are thinned to about one coefficient a mode.
     """
     transforms = [needlet_transform(x, lmax=data.lmax, mask=data.mask) for x in data.maps]
     modes, scales = 2 * np.arange(data.lmax + 1) + 1, []
     for j, window in transforms[0].windows.items():
         noise = np.sqrt(data.noise_spectra.min(axis=0) @ (modes * window**2))
         inside = transforms[0].masks[j]
-        step = max(1, int(inside.size / (4 * modes @ window**2)))
+        step = max(1, int(inside.size / (modes @ window**2)))
         if noise > 0:
             scales.append(np.array([each.scales[j][inside][::step] for each in transforms]) / noise)
     return np.hstack(scales)
@@ -51,8 +51,8 @@ def mixing_matrix(
         thresholds = lowest**progress * sizes.max(axis=1) ** (1 - progress)
         sources *= sizes > thresholds[:, None]
         found = 1 + np.flatnonzero(sources[1:].any(axis=1))  # the others keep their columns
-        target = x - np.outer(cmb, sources[0])
-        columns = np.linalg.lstsq(sources[found].T, target.T, rcond=None)[0].T
+        kept = sources[found].T
+        columns = (x @ kept - np.outer(cmb, sources[0] @ kept)) @ np.linalg.pinv(kept.T @ kept)
         mixing[:, found] = columns / np.linalg.norm(columns, axis=0)
     return mixing
 
