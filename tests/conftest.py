@@ -25,7 +25,7 @@ settings.load_profile("seeded")
 def pytest_collection_modifyitems(items):
     """The longest files start first, so that all processes end together."""
     first = "system checks faults workflow rules errors joint methods null_tests released cut_sky"
-    first += " filters first_run embedding gains angles download published"
+    first += " filters own_workflow first_run embedding gains angles download published"
     order = {f"test_{name}": place for place, name in enumerate(first.split())}
     items.sort(key=lambda item: order.get(item.path.stem, len(order)))
 

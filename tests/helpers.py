@@ -45,6 +45,14 @@ def workflow(folder, *arguments, succeeds=True, **options):
     return output
 
 
+def snakemake(folder, *arguments, succeeds=True):
+    """Plain Snakemake in a folder; returns all that it printed."""
+    command = [sys.executable, "-m", "snakemake", "--cores", "2", *map(str, arguments)]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    assert (done.returncode == 0) == succeeds, done.stderr[-5000:]
+    return done.stderr + done.stdout
+
+
 def follow_tutorial(page, folder, programs=Path(sys.executable).parent):
     """Run a page's code blocks in a new folder, as its reader would. None may print a warning."""
     folder.mkdir(exist_ok=True)

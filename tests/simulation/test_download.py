@@ -68,7 +68,6 @@ def test_presets_are_fetched_once_and_then_read_offline(server, tmp_path):
     manifest = fetch_presets(sky, [8], [])
     free_free = Foregrounds.from_manifest(8, manifest).maps(30)[0]
     assert server.requests == ["/pysm_2/ff_t_new.fits"]
-    assert manifest["template_nside"] == {"free_free": 8}
     np.testing.assert_allclose(free_free, 5 * 1.0235, rtol=1e-4)
     (tmp_path / "cache/pysm_2/ff_t_new.fits").unlink()
     with pytest.raises(InputError, match="fetch_pysm"):

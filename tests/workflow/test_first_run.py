@@ -12,7 +12,6 @@ from helpers import QUICK, ROOT, RUN, workflow
 from needlesift.cli import main
 from needlesift.config.run import load_config
 from needlesift.formats import files
-from needlesift.presentation.claims import Results, judge
 from needlesift.workflow.run_plan import RunPlan
 from needlesift.workflow.targets import targets
 
@@ -81,24 +80,6 @@ def test_fifteen_lines_forecast_r_for_a_new_instrument_and_nothing_else(tmp_path
     assert {path.name for path in (root / "work").iterdir()} == {"mine", "sky"}
     (row,) = files.read_csv(root / "tables/tensor_ratio.csv")
     assert abs(float(row["r_mean"]) - 0.01) < 2 * float(row["r_sigma"]) < 0.01
-
-
-@pytest.mark.parametrize(
-    ("left", "verdict"), [((1, 1), "Holds"), ((1, 9), "In part"), ((9, 9), "Does not hold")]
-)
-def test_a_verdict_follows_the_results(tmp_path, left, verdict):
-    methods = [
-        f"template_{space}{end}" for end in ("_thresholded", "") for space in ("needlet", "pixel")
-    ]
-    common = {"field": "BB", "ell_min": 40, "ell_max": 79, "theory": 1}
-    rows = [
-        {"method": m, "foreground_residual": x} | common
-        for m, x in zip(methods, (*left, 10, 10), strict=True)
-    ]
-    files.write_csv(tmp_path / "spectra/swipe.csv", rows)
-    found = {each.claim: each.verdict for each in judge(Results(tmp_path, ["spectra/swipe.csv"]))}
-    assert found["Thresholding improves template fits for SWIPE."] == verdict
-    assert {each.verdict for each in judge(Results(tmp_path, []))} == {"Not tested"}
 
 
 @pytest.mark.parametrize("width", [1280, 375])

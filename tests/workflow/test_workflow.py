@@ -35,6 +35,8 @@ def test_quick_makes_every_figure_and_table(quick):
         "tables/table3_swipe": "frequency_ghz fwhm_arcmin depth_p_uk_arcmin",
         "tables/scoreboard": "experiment method r_input r_mean r_scatter r_sigma coverage68",
         "tables/tensor_ratio": "experiment r_input r_mean r_scatter r_sigma r_rms coverage68",
+        "tables/maps": "experiment method field rms_error cmb_response",
+        "tables/claims": "claim source verdict case range outcome ratio_min ratio_max sigma_min",
         "tables/thresholds": "experiment method field j template threshold_sigma",
         "spectra/swipe": "method field ell_min ell_max input input_sem recovered recovered_sem bias "
         "bias_sem foreground_residual noise",
@@ -47,8 +49,14 @@ def test_quick_makes_every_figure_and_table(quick):
     assert r"\textit{0.599}" in (root / "tables/table1_gini.tex").read_text()
     report = (root / "report.html").read_text()
     assert report.count('src="data:image/png') == len(list(root.glob("figures/*.png")))
-    assert report.count("<table>") == 6
-    assert re.findall(r'<img alt="(\w+)"', report)[:2] == ["tensor_ratio", "posterior_swipe"]
+    assert report.split("</nav>")[1].count("<table>") == 7
+    titles = [title.partition(":")[0] for title in re.findall(r"<h2 id=.*?>(.*?)</h2>", report)]
+    figures, tables = ([f"{kind} {n}" for n in range(1, 10)] for kind in ("Figure", "Table"))
+    papers = [*figures[:2], tables[0], *figures[2:4], *tables[1:3], *figures[4:]]
+    assert (
+        titles[:13] == [*papers, "Beyond the paper"] and "The tensor-to-scalar ratio" in titles[13:]
+    )
+    assert all(rf"\label{{tab:{x.stem}}}" in x.read_text() for x in root.glob("tables/*.tex"))
     record = files.read_json(root / "provenance.json")
     assert (record["format_version"], record["sky"]["source"]) == (1, "builtin")
     assert record["master_engine"] in ("namaster", "ducc0") and record["versions"]["ducc0"]
@@ -207,6 +215,8 @@ def test_init_never_replaces_an_edited_file_unasked(tmp_path, monkeypatch, capsy
     (tmp_path / "config/quick.yaml").write_text("name: mine")
     assert main(["init"]) == 2 and "--overwrite" in capsys.readouterr().err
     assert (tmp_path / "config/quick.yaml").read_text() == "name: mine"
+    (tmp_path / "Snakefile").write_text("# mine")
+    assert main(["init", "--overwrite"]) == 0 and (tmp_path / "Snakefile").read_text() == "# mine"
 
 
 def test_without_root_or_apt_the_installer_says_so_and_gives_way(tmp_path):

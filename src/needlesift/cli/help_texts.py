@@ -8,6 +8,8 @@ Run the workflow in the current folder. Results go to results/<name>/.
 targets (by default everything, with report.html):
   fig1 ... fig9, table1 ... table3   the paper's figures and tables
   tensor_ratio, scoreboard           r from the joint fit; every method's errors
+  maps_table                         every cleaned map against the true CMB
+  export_swipe                       an experiment's realisations as FITS, for other programs
   templates, thresholds              the templates as FITS; their thresholds by scale
   findings                           each warning, and how many realisations raise it
   figures, tables, spectra           all of one kind

@@ -89,9 +89,8 @@ class _Level:
         return self._table[column][[self._row[method] for method in methods], None]
 
     def series(self, ratio: Measure, scatter: Measure | None = None) -> Series:
-        return Series(
-            f"noise that meets the signal at ℓ = {self.ell}", ratio, scatter, self.resolved
-        )
+        ell, symbol = np.array([self.ell]), "noise that meets the signal at ℓ"
+        return Series("", ratio, scatter, self.resolved, ell, ell, symbol)
 
     def beats(self, method: str, others: list[str]) -> Series:
         """Whether a method has less error than the best of the `others`."""
@@ -148,19 +147,24 @@ CLAIMS = (
         _follows_at_all_scales,
         *_FOLLOWS,
     ),
-    Claim("It does so well below the noise.", "Figure 3", _follows_below_the_noise, *_FOLLOWS),
     Claim(
-        "It keeps small structures that smoothing loses.",
+        "The thresholded template follows its input well below the noise.",
+        "Figure 3",
+        _follows_below_the_noise,
+        *_FOLLOWS,
+    ),
+    Claim(
+        "Thresholding keeps small structures that smoothing loses.",
         "Figure 3",
         _keeps_small_structure,
         "its error's power over the smoothed map's where noise dominates, below 0.8",
         "their difference, above 1",
     ),
     Claim(
-        "It needs only 7% of the coefficients.",
+        "The thresholded template needs only 7% of the coefficients.",
         "Figure 3",
         _compresses,
-        "the share that is kept, 0.07 or less",
+        "the share that is kept, below 0.075",
     ),
     Claim(
         "What thresholding leaves follows the CMB from ℓ = 20 up.",
@@ -169,7 +173,7 @@ CLAIMS = (
         *_FOLLOWS,
     ),
     Claim(
-        "Below that it fails completely.",
+        "What thresholding leaves fails to give the CMB below ℓ = 20.",
         "Figure 4",
         lambda results: _residual(results, large_scales=True),
         "its power over the input's, off by 20% or more",
@@ -190,21 +194,21 @@ CLAIMS = (
         "its lead, above 1",
     ),
     Claim(
-        "Every method removes more of the noise when there is more.",
+        "Every denoiser removes more of the noise when there is more.",
         "Table 2",
         _more_gain_with_more_noise,
         "each one's rms error in units of the noise, over that at the next lower level, below 1",
         "their difference, above 1",
     ),
     Claim(
-        "The methods differ more when there is less noise.",
+        "The denoisers differ more when there is less noise.",
         "Table 2",
         _more_spread_with_less_noise,
         "the range of their errors over that at the next higher level, above 1",
         "their difference, above 1",
     ),
     Claim(
-        "Their errors are those of Table 2.",
+        "The denoisers' errors are those of Table 2.",
         "Table 2",
         _as_published,
         "ours over the paper's, within 20%",

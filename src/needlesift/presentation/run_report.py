@@ -106,7 +106,10 @@ def run_report(contents: Mapping[str, Any], provenance: Mapping[str, Any], root:
     verdicts, lines, shown = judge_all(Results(root, contents["files"])), [], sections("paper")
     if any(each.verdict != NOT_TESTED for each in verdicts):
         found += claims_html(verdicts, on_pysm=sky["source"] == "pysm")
-        lines = ["The paper's claims:", *(f"  {v.claim.text} {v.verdict}." for v in verdicts)]
+        lines = [
+            "The paper's claims:",
+            *(f"  {v.verdict + ': ':15}{v.claim.text}" for v in verdicts),
+        ]
         if contents["ours"]:
             shown.append(Section("Beyond the paper", "All that follows is ours.", r_html))
     else:

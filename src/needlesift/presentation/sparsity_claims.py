@@ -82,10 +82,10 @@ def _less_sparse_off_the_plane(results: Results) -> Iterator[Series]:
 
 
 def _as_published(results: Results) -> Iterator[Series]:
-    for sky in _skies(results):
+    for sky, prefix in zip(_skies(results), ("", "masked "), strict=True):
         rows = zip(sky.components, sky.foregrounds / sky.published, sky.resolved, strict=True)
         for name, ratio, resolved in rows:
-            given, case = np.isfinite(ratio), f"{COMPONENTS.get(name, name)} on {sky.name}"
+            given, case = np.isfinite(ratio), prefix + COMPONENTS.get(name, name)
             measure, j = Measure.between(ratio[given], 0.97, 1.03), sky.j[given]
             yield Series(case, measure, None, resolved[given], j, j, "j")
 
@@ -106,21 +106,21 @@ CLAIMS = (
         "their difference, above 3",
     ),
     Claim(
-        "They are less sparse on the largest scales.",
+        "Foregrounds are less sparse on the largest scales.",
         "Table 1",
         _large_scales_are_less_sparse,
         "each one's index over that at j = 2, above 1",
         "their difference, above 1",
     ),
     Claim(
-        "They are less sparse outside the Galactic plane.",
+        "Foregrounds are less sparse outside the Galactic plane.",
         "Table 1",
         _less_sparse_off_the_plane,
         "each one's masked index over that of the whole sky, below 1",
         "the fall, above 1",
     ),
     Claim(
-        "Their indices are those of Table 1.",
+        "The foregrounds' Gini indices are those of Table 1.",
         "Table 1",
         _as_published,
         "ours over the paper's, within 3%",

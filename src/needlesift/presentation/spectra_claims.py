@@ -22,7 +22,9 @@ class _Pair:
     """One panel of figures 5 to 9: a method's spectra with thresholding, and without."""
 
     def __init__(self, results: Results, experiment: str, pair: str, field: str) -> None:
-        self.case = f"{_NAMES.get(experiment, experiment)}'s {pair} in {field}"
+        self.case = f"{_NAMES.get(experiment, experiment)}'s {field}"
+        if experiment == "swipe" and pair in _FITS:
+            self.case = f"the {pair}'s {field}"
         self.cut, self.plain = (
             results.columns(f"spectra/{experiment}.csv", method=method, field=field)
             for method in _PAIRS[pair]
@@ -89,7 +91,7 @@ def _useful_when_noisy(results: Results) -> Iterator[Series]:
         raise Absent("Give SWIPE a 'noise_sweep', as config/paper.yaml does.")
     for factor, name in sorted(zip(levels["noise_factor"], levels["experiment"], strict=True)):
         pair = _Pair(results, name, "needlet fit", "BB")
-        pair.case = f"{factor:g} times SWIPE's noise"
+        pair.case = f"noise × {factor:g}"
         cut, plain = (np.hypot(each["bias"], each["scatter"]) for each in (pair.cut, pair.plain))
         noisy = pair.plain["noise"] > pair.plain["theory"]
         yield pair.series(
@@ -109,7 +111,8 @@ def _best_for_swipe_bb(results: Results) -> Iterator[Series]:
         )
         resolved = np.array([best.resolved.any() and other.resolved.any()])
         last = other.cut["ell_max"][other.resolved | ~resolved][-1:]
-        yield Series(f"against {other.case}", ratio, lead, resolved, other.cut["ell_min"][:1], last)
+        case = f"{_NAMES[panel[0]]}'s {panel[1]} in {panel[2]}"
+        yield Series(case, ratio, lead, resolved, other.cut["ell_min"][:1], last)
 
 
 _LEFT = "the foreground left, over the plain method's"
@@ -124,7 +127,7 @@ CLAIMS = (
         *_IMPROVES,
     ),
     Claim(
-        "It recovers SWIPE's BB over a large part of the range.",
+        "Thresholding recovers SWIPE's BB over a large part of the range.",
         "Figures 5 and 6",
         _recovers_swipe,
         *_RECOVERS,
@@ -138,7 +141,7 @@ CLAIMS = (
         f"{_GAIN}, below 1",
     ),
     Claim(
-        "Some can still be seen in Planck's BB.",
+        "Some gain can still be seen in Planck's BB.",
         "Figure 7",
         _improves_planck,
         *_IMPROVES,
@@ -152,7 +155,7 @@ CLAIMS = (
         f"{_GAIN}, within 1",
     ),
     Claim(
-        "It recovers the input spectrum without a mask.",
+        "The thresholded ILC recovers the input spectrum.",
         "Figures 8 and 9",
         _ilc_recovers,
         *_RECOVERS,
@@ -166,10 +169,10 @@ CLAIMS = (
         extent="some",
     ),
     Claim(
-        "It does best in template fits of SWIPE's BB.",
+        "Thresholding does best in template fits of SWIPE's BB.",
         "Abstract",
         _best_for_swipe_bb,
-        "the share of foreground that it leaves in that needlet fit, over the share in another panel, "
+        "the share of foreground that it leaves in that needlet fit, over the share in the panel named, "
         "below 1; both are geometric means over ℓ",
         "the mean bias that it saves there, less the other panel's, above 0",
     ),

@@ -12,10 +12,12 @@ from .style import (
     DL_LABEL,
     ELL_LABEL,
     PAGE_INCHES,
+    SCATTER_GREY,
     legend_below,
     log_points,
     method_style,
     panels,
+    plain_log_ticks,
     shade_unresolved,
     wrapped,
 )
@@ -59,6 +61,7 @@ def _fit_to(axes: Axes, curves: Sequence[Array], margin: float = 1.4) -> None:
     sizes = np.abs(np.concatenate(curves))
     if len(sizes := sizes[sizes > 0]):
         axes.set_ylim(sizes.min() / margin, sizes.max() * margin)
+        plain_log_ticks(axes)
 
 
 def _over_ell(axes: Axes, truth: Mapping[str, Array]) -> None:
@@ -72,7 +75,7 @@ def _one_field(
     (spectra, biases, residuals), truth = axes, by_method[0][0]
     ell, theory = truth["ell"], truth["theory"]
     floor, mean = np.abs(theory).min() / 2, _unwindowed(truth, "input")
-    band: dict[str, Any] = {"color": "0.75", "lw": 0}
+    band: dict[str, Any] = {"color": SCATTER_GREY, "lw": 0}
     spectra.plot(ell, theory, color="black", label="Input CMB")
     spread = truth["input_scatter"]
     spectra.fill_between(ell, mean - spread, mean + spread, label="Scatter of one sky", **band)
@@ -99,6 +102,7 @@ def _one_field(
         _size(residuals, ell, data["foreground_residual"], look)
         tops.append(values + error)
     spectra.set_ylim(floor / 1.3, 1.6 * np.nanmax(tops))
+    plain_log_ticks(spectra)
     _fit_to(residuals, [data["foreground_residual"] for data, _ in by_method])
     for panel in axes:
         _over_ell(panel, truth)

@@ -15,6 +15,7 @@ from .style import (
     DL_LABEL,
     ELL_LABEL,
     PAGE_INCHES,
+    SCATTER_GREY,
     UK,
     legend_below,
     panels,
@@ -28,7 +29,7 @@ _MAP, _THRESHOLDED, _FOREGROUND = COLOURS[0], COLOURS[1], COLOURS[2]
 
 
 def needlet_scales(images: Mapping[str, Array]) -> Figure:
-    figure, axes = panels(2, 2, (PAGE_INCHES, 4.5))
+    figure, axes = panels(2, 2, (PAGE_INCHES, 5.1))
     for panel, j in zip(axes.flat, filter(str.isdigit, images), strict=True):
         low, high = 2 ** (int(j) - 1), 2 ** (int(j) + 1)
         title = rf"$j = {j}$,  ${low} < \ell < {high}$"
@@ -42,14 +43,14 @@ def needlet_scales(images: Mapping[str, Array]) -> Figure:
 def _ratio_panel(axes: Axes, bins: Bins, scatter: Array, label: str) -> None:
     """What a ratio to the input is read against: 1, and the `scatter` of one sky."""
     band: dict[str, Any] = {
-        "color": "0.75",
+        "color": SCATTER_GREY,
         "lw": 0,
         "label": "Scatter of one sky",
         "baseline": 1 - scatter,
     }
     axes.stairs(1 + scatter, bins.edges - 0.5, fill=True, **band)
     axes.axhline(1, color="black", lw=0.8)
-    axes.set(xscale="log", xlabel=ELL_LABEL, ylabel=label, xlim=(2, bins.edges[-1]))
+    axes.set(xscale="log", xlabel=ELL_LABEL, ylabel=label, xlim=(0.8 * bins.ell[0], bins.edges[-1]))
     shade_unresolved(axes, bins.resolved_ell)
 
 
@@ -74,7 +75,9 @@ def _denoised_spectra(spectra: Axes, ratios: Axes, data: Mapping[str, Array]) ->
             ratios.plot(bins.ell, power[name] / power["signal"], **look)
         else:
             spectra.loglog(bins.ell, power[name], color=colour, label=label)
-    spectra.set(xlabel=ELL_LABEL, ylabel=r"$C_\ell$ [$\mu$K$^2$]", xlim=(2, bins.edges[-1]))
+    spectra.set(
+        xlabel=ELL_LABEL, ylabel=r"$C_\ell$ [$\mu$K$^2$]", xlim=(0.8 * bins.ell[0], bins.edges[-1])
+    )
     shade_unresolved(spectra, bins.resolved_ell)
     scatter = bins.cosmic_scatter * power["input"] / power["signal"]
     _ratio_panel(ratios, bins, scatter, "Recovered / signal")
@@ -126,7 +129,7 @@ def cmb_recovery(data: Mapping[str, Array]) -> Figure:
         spectra.set(title=f"{name} GHz", ylim=(least / 1.3, 1.3 * data[f"{name}/map"].max()))
         shade_unresolved(spectra, bins.resolved_ell)
         _ratio_panel(ratios, bins, bins.cosmic_scatter, "")
-        ratios.set_xlim(left=0.8 * bins.ell[0])
+        plain_log_ticks(spectra)
         plain_log_ticks(ratios)
     axes[0, 0].set_ylabel(DL_LABEL)
     axes[1, 0].set_ylabel("Recovered / input")

@@ -32,6 +32,7 @@ _OWN_COLOURS, _OWN_MARKERS = ("#004488", "#DDAA33", "#44AA99", "#EE3377", "#9944
 PAGE_INCHES = 6.0
 # A heading shrinks to this many points before it takes a second line.
 _LEAST_POINTS = 6
+SCATTER_GREY = "0.82"
 DL_LABEL = r"$D_\ell$ [$\mu$K$^2$]"
 ELL_LABEL = r"Multipole $\ell$"
 UK = r"$\mu$K$_\mathrm{CMB}$"
@@ -81,13 +82,22 @@ def shade_unresolved(axes: Axes, resolved_ell: float) -> None:
     """Shade the multipoles beyond those that the sky's templates resolve, if the axis has any."""
     limits = axes.get_xlim()
     if resolved_ell + 1 < limits[1]:
-        look: dict[str, Any] = {"color": "#F3E9D2", "lw": 0, "zorder": 0}
+        look: dict[str, Any] = {
+            "fc": "#FBF7EC",
+            "ec": "#DCCFAA",
+            "hatch": "///",
+            "lw": 0,
+            "zorder": 0,
+        }
         axes.axvspan(resolved_ell + 0.5, limits[1], label="Templates too coarse", **look)
         axes.set_xlim(limits)
 
 
 def plain_log_ticks(axes: Axes) -> None:
-    """Mark a logarithmic y axis of few decades at 1, 2 and 5, as plain numbers."""
+    """Mark a logarithmic y axis at 1, 2 and 5, as plain numbers, if it spans under two decades."""
+    low, high = axes.get_ylim()
+    if high > 100 * low:
+        return
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.yaxis.set_major_formatter("{x:g}")
     axes.yaxis.set_minor_formatter(NullFormatter())
@@ -175,6 +185,7 @@ def render(
         "font.size": settings.font_size,
         "axes.titlesize": "medium",
         "axes.titley": 1.0,  # the search for a free place takes a tenth of the time
+        "hatch.linewidth": 0.5,
         "legend.frameon": False,
         "lines.linewidth": 1.2,
         "xtick.direction": "in",

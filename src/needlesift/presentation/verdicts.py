@@ -165,6 +165,10 @@ def _numbers(stretches: Sequence[Stretch]) -> str:
     return f"{text}; {interval(*sigmas)}σ" if sigmas else text
 
 
+def _listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
 def _places(stretches: Sequence[Stretch]) -> str:
     """The stretches' spans, with the cases that share them named together."""
     cases: dict[str, list[str]] = {}
@@ -173,8 +177,7 @@ def _places(stretches: Sequence[Stretch]) -> str:
         spans = ", ".join([first, *(span.partition(" = ")[2] for span in others)])
         cases.setdefault(spans, []).append(case)
     return "; ".join(
-        " at ".join(filter(None, [" and ".join(names), spans * (spans != "the whole map")]))
-        or spans
+        " at ".join(filter(None, [_listed(names), spans * (spans != "the whole map")])) or spans
         for spans, names in cases.items()
     )
 

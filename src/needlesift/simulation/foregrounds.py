@@ -61,6 +61,12 @@ def _lines(model: Any, band: Bandpass) -> Array:
     return values.to_value(u.uK_RJ) * band.rj_to_cmb
 
 
+def _parts(model: Any) -> list[Any]:
+    """The models within a preset, which may be a sum of sums."""
+    inner = getattr(model, "components", None)
+    return [model] if inner is None else [part for each in inner for part in _parts(each)]
+
+
 class Foregrounds:
     """PySM models by component name, at one nside, with the resolver of the files they read."""
 
@@ -76,8 +82,7 @@ class Foregrounds:
 
     def templates(self, component: str, stokes: str) -> list[Array]:
         """A component's maps of I, Q or U at its reference frequency, where its model has such."""
-        model = self._plain[component]
-        found = (getattr(x, f"{stokes}_ref", 0) for x in getattr(model, "components", [model]))
+        found = (getattr(part, f"{stokes}_ref", 0) for part in _parts(self._plain[component]))
         return [np.asarray(values) for values in found if np.ndim(values) == 1]
 
     def maps(
