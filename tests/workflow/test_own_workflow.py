@@ -107,7 +107,7 @@ def test_plain_snakemake_scores_three_kinds_of_method(three):
 
 
 def science_jobs(printed):
-    jobs = re.findall(r"(?ms)^(?:local)?rule (\w+):$(.*?)\n\n", printed)
+    jobs = re.findall(r"(?m)^(?:local)?rule (\w+):\n((?: .*\n)*)", printed)
     small = ("collect", "join_scores", "draw_figures", "draw_figure", "html_report", "everything")
     own = [re.search(r"own=(\w+)", text)[1] for name, text in jobs if name == "own_method"]
     return own + [name for name, _ in jobs if name not in (*small, "own_method")]
@@ -120,13 +120,14 @@ def test_an_edit_reruns_that_method_alone_and_a_fault_costs_the_others_nothing(t
     assert "Nothing to be done" in snakemake(three, *OPTIONS, "--dry-run")
     helper.write_text(helper.read_text().replace("maps[2]", "maps[5]"))
     printed = snakemake(three, *OPTIONS, succeeds=False)
-    assert re.search(r"own_methods.copy, for swipe, .*linear.py, line 4: IndexError", printed)
+    assert re.search(r"own_methods.copy, for swipe, .*amplitudes.py, line 4: IndexError", printed)
     assert (
         "amplitudes.py" in (three / "results/three/logs/own_method/swipe/copy/0-7.log").read_text()
     )
     assert table.read_text() == before and set(science_jobs(printed)) == {"copy"}
-    shutil.copy2(backup, helper)
+    # The scores of the last version must not pass for those of the broken one.
     assert science_jobs(snakemake(three, *OPTIONS, "--dry-run")) == ["copy"]
+    shutil.copy2(backup, helper)
 
 
 def config_with(tmp_path, entry, methods="[mine]"):

@@ -12,7 +12,7 @@ from needlesift.config.run import load_config, module_config
 from needlesift.workflow import fingerprints, former_rules
 from needlesift.workflow.input_checks import check_inputs
 from needlesift.workflow.job_settings import JobSettings, depends_on
-from needlesift.workflow.outside_files import OutsideFiles
+from needlesift.workflow.own_inputs import OwnInputs
 from needlesift.workflow.report_contents import caption, report_contents, report_inputs
 from needlesift.workflow.resources import Need, Needs, declare
 from needlesift.workflow.run_plan import RunPlan
@@ -51,7 +51,7 @@ resource_scopes:
     batch_step="local",
 
 
-needs, share, outside = Needs(plan), JobSettings(plan), OutsideFiles(plan, workflow)
+needs, share, own_inputs = Needs(plan), JobSettings(plan), OwnInputs(plan, workflow)
 ROOT = plan.root
 WORK = f"{ROOT}/work"
 THEORY = f"{WORK}/sky/cmb_spectra.npz"
@@ -109,8 +109,10 @@ def solutions_by_stage(wildcards):
 
 def batches_by_method(wildcards):
     """The bandpowers of our methods, and those of each of the user's."""
-    own = {f"own{i}": f"own_method/{name}" for i, name in enumerate(variant(wildcards).own_methods)}
-    rules = {"ours": "master_spectra"} | own
+    theirs = {
+        f"own{i}": f"own_method/{name}" for i, name in enumerate(variant(wildcards).own_methods)
+    }
+    rules = {"ours": "master_spectra"} | theirs
     return {key: plan.batch_files(rule, wildcards.experiment) for key, rule in rules.items()}
 
 

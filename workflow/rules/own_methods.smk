@@ -8,7 +8,7 @@ rule own_method:
         simulation=f"{WORK}/{{experiment}}/simulation.npz",
         masks=of_base("masks.npz"),
         calibration=of_batch("calibrate"),
-        maps=outside.inputs,
+        maps=own_inputs.files,
     output:
         of_batch("own_method/{own}"),
     log:
@@ -27,9 +27,8 @@ rule own_method:
             modules=["api"],
             experiment=share.experiment(*REALISATION, "bin_edges", "cross_spectra"),
             cleaning=share.cleaning(*NEEDLETS, *CALIBRATION, "correct_fit_bias"),
-            method=share.own_method,
-            user_code=share.user_code,
-            maps=outside.fingerprint,
+            method=own_inputs.settings,
+            source=own_inputs.of_batch,
             engine=plan.engine,
             fit_r=share.fit_r,
             seed=share.seed,

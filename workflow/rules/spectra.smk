@@ -61,6 +61,7 @@ rule collect:
         **depends_on(
             "collect",
             scored=lambda wildcards: variant(wildcards).methods,
+            own_methods=own_inputs.of_experiment,
             fields=lambda wildcards: variant(wildcards).experiment.fields,
             columns=lambda wildcards: share.sweep_columns(wildcards.experiment),
             realisations=lambda wildcards: variant(wildcards).experiment.realisations,

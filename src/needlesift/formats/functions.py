@@ -31,9 +31,14 @@ def _file_of(function: Callable) -> str | None:
 
 
 def _own_line(error: BaseException, path: Path | str) -> str:
-    """The error, with the last line of the user's file that led to it."""
-    frames = [x for x in traceback.extract_tb(error.__traceback__) if x.filename == str(path)]
-    line = frames[-1].lineno if frames else getattr(error, "lineno", None)
+    """The error, with the last line of the user's file, or of one beside it, that led to it."""
+    folder, line = Path(path).absolute().parent, getattr(error, "lineno", None)
+    for frame in traceback.extract_tb(error.__traceback__):
+        file = Path(frame.filename)
+        if frame.filename == str(path) or (
+            file.suffix == ".py" and file.absolute().parent == folder
+        ):
+            path, line = frame.filename, frame.lineno
     return f"{path}{f', line {line}' if line else ''}: {type(error).__name__}: {error}. Mend it."
 
 

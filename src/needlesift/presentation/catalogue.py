@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import PurePosixPath
 from typing import Any
 
-from ..config.methods import METHODS, Needs, any_needs
+from ..config.methods import METHODS, Needs, any_needs, ours
 from ..config.run import Config
 
 _PAPER_METHODS = (
@@ -166,6 +166,7 @@ def _experiment_figures(config: Config, name: str) -> dict[str, Item]:
         items[stem] = item(stem, title, _SPECTRA, "recovered", shown, experiment.fields)
     for method in (each for each in methods if each in config.own_methods):
         shown = [m for m in ("template_needlet_thresholded", "ilc_masked") if m in methods]
+        shown = shown or ours(methods)[:2]
         stem, title = f"own_{method}_{name}", f"{config.own_titles[method]} for {label}"
         items[stem] = item(stem, title, _SPECTRA, "recovered", [*shown, method], experiment.fields)
     stem, title = f"methods_{name}", f"All methods for {label}"

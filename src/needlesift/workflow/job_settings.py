@@ -14,7 +14,6 @@ from ..config.experiment import Experiment
 from ..config.methods import Needs, Stage, any_needs, of_stage, ours
 from ..config.reading import named_files
 from ..config.sky import is_galactic, template_nside
-from ..formats.functions import function_file
 from . import fingerprints
 from .run_plan import RunPlan
 
@@ -86,15 +85,6 @@ class JobSettings:
             return of_stage(stage, every) if stage else ours(every)
 
         return names
-
-    def own_method(self, wildcards: Any) -> dict[str, Any]:
-        """The user's method that a job runs, less its title."""
-        return self.config.own_methods[wildcards.own].model_dump(exclude={"title"})
-
-    def user_code(self, wildcards: Any) -> str | None:
-        """The fingerprint of that method's file, if it is a function."""
-        function = self.config.own_methods[wildcards.own].function
-        return fingerprints.of_user_code(function_file(function)) if function else None
 
     def with_noise(self, wildcards: Any) -> bool:
         """Whether a method of the job's experiment needs the templates' noise."""
