@@ -12,6 +12,7 @@ from skies import DUST, cap, draw, dust, noise, observe, pulls
 
 import needlesift
 from needlesift import Channel, InputError
+from needlesift.cli import main
 
 NSIDE, DEPTH, MASK = 32, 30, cap(32, 0.7)
 
@@ -114,3 +115,14 @@ def test_a_fault_names_the_line_and_another_component_is_refused(channels):
         needlesift.clean(channels(False), method=partial(template_fit, target=9))
     with pytest.raises(InputError, match="must keep the CMB"):
         needlesift.clean(channels(False), method=in_zones, component=[1, 2, 3, 4])
+
+
+def test_the_command_takes_a_function_from_a_file(data, tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import numpy as np\ndef middle(data):\n    return np.median(data.maps[2:], axis=0)\n"
+    )
+    observation, method = str(data / "wmap/observation.yaml"), f"{tmp_path}/mine.py:middle"
+    assert main(["clean", observation, "--method", method, "--out", str(tmp_path / "out")]) == 0
+    assert "middle is not linear" in (tmp_path / "out/report.html").read_text()
+    assert (tmp_path / "out/cmb.fits").exists() and not (tmp_path / "out/solution.npz").exists()
+    assert main(["check", observation, "--method", f"{tmp_path}/mine.py:other"]) == 1

@@ -63,7 +63,8 @@ def three(once):
             files.write_text(folder / "theirs" / name, text)
         missing = snakemake(folder, *OPTIONS, succeeds=False)
         assert (
-            "own_methods.outside: cleaned/0.fits is missing. Run the target export_swipe" in missing
+            f"own_methods.outside: {folder}/cleaned/0.fits is missing. Run the target export_swipe"
+            in missing
         )
         assert "Traceback" not in missing and not (folder / "results").exists()
         with (folder / "Snakefile").open("a") as stream:
@@ -121,9 +122,7 @@ def test_an_edit_reruns_that_method_alone_and_a_fault_costs_the_others_nothing(t
     helper.write_text(helper.read_text().replace("maps[2]", "maps[5]"))
     printed = snakemake(three, *OPTIONS, succeeds=False)
     assert re.search(r"own_methods.copy, for swipe, .*amplitudes.py, line 4: IndexError", printed)
-    assert (
-        "amplitudes.py" in (three / "results/three/logs/own_method/swipe/copy/0-7.log").read_text()
-    )
+    assert "linear.py" in (three / "results/three/logs/own_method/swipe/copy/0-7.log").read_text()
     assert table.read_text() == before and set(science_jobs(printed)) == {"copy"}
     # The scores of the last version must not pass for those of the broken one.
     assert science_jobs(snakemake(three, *OPTIONS, "--dry-run")) == ["copy"]

@@ -41,6 +41,11 @@ class LinearSolution:
         return self.reduction.stokes
 
     @property
+    def is_storable(self) -> bool:
+        """Whether weights describe it, as they may not a user's method."""
+        return not any(solution.remainder for solution in self.by_field.values())
+
+    @property
     def mask(self) -> Array:
         return self.reduction.coverage.at(self.nside)
 

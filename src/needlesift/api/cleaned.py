@@ -45,6 +45,10 @@ class Cleaned:
         pipeline, calibration = fit.pipeline, fit.sky.calibration
         assert pipeline.setup is not None
         self._fit, self._sky, self._setup, self._progress = fit, fit.sky, pipeline.setup, progress
+        if callable(method) and self._setup.plan.settings.component != "cmb":
+            raise InputError(
+                "component: a function of your own must keep the CMB. Choose an ILC instead."
+            )
         if callable(method):
             function, method = guarded(method), name_of_function(method)
             self._cleaned = separate_with(

@@ -89,10 +89,7 @@ def clean(
     """
     names, progress = [] if callable(method) else [method], progress or quiet
     plan = _planned(channels, mask, mask_premultiplied, mask_nest, options, names)
-    if callable(method) and plan.settings.component != "cmb":
-        raise InputError(
-            "component: a function of your own must keep the CMB. Choose an ILC instead."
-        )
+
     return Cleaned(ChannelFit(*read_maps(plan, names, progress)), method, progress)
 
 

@@ -46,7 +46,7 @@ class FittedSolution(LinearSolution):
 
     def save(self, path: PathLike) -> None:
         """Write a NumPy .npz file without pickles, which `load_solution` opens."""
-        if any(solution.remainder for solution in self.by_field.values()):
+        if not self.is_storable:
             raise InputError(
                 f"{self.method} does more than weigh the channels by scale, which is all that this file "
                 "can hold. Save the result's 'maps' and 'spectra' instead."

@@ -201,7 +201,9 @@ def _parser() -> argparse.ArgumentParser:
     for command in (check, clean):
         command.add_argument("observation", type=_path, metavar="OBSERVATION.yaml")
         command.add_argument(
-            "--method", metavar="M", help=f"{', '.join(METHODS)} (default: {DEFAULT_METHOD})"
+            "--method",
+            metavar="M",
+            help=f"{', '.join(METHODS)}, or your own as file.py:function (default: {DEFAULT_METHOD})",
         )
         command.add_argument("--quiet", action="store_true", help="show no progress")
     clean.add_argument(

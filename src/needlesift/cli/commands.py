@@ -22,6 +22,7 @@ from ..config.run import load_config
 from ..errors import InputError
 from ..forecasting.experiments import check_config
 from ..formats.files import claimed, write_text
+from ..formats.functions import load_function
 from ..formats.healpix_output import stokes_columns, write_maps
 from ..observations.draft import draft_observation
 from ..observations.from_files import load_observation, open_sources, plan_observation
@@ -61,8 +62,9 @@ def clean(arguments: Namespace) -> None:
     observation = load_observation(arguments.observation)
     if arguments.method is None and len(observation.methods) > 1:
         raise InputError(f"{arguments.observation}: it lists several methods. Pass --method.")
-    method = arguments.method or observation.methods[0]
-    plan = plan_observation(observation, [method])
+    name = arguments.method or observation.methods[0]
+    method = load_function(name) if ":" in name else name
+    plan = plan_observation(observation, [] if callable(method) else [method])
 
     # This loads Matplotlib, which bad input never needs.
     from ..outputs.clean_files import FILE_NAMES, write_result
@@ -76,6 +78,8 @@ def clean(arguments: Namespace) -> None:
 def check(arguments: Namespace) -> None:
     observation = load_observation(arguments.observation)
     methods = [arguments.method] if arguments.method else observation.methods
+    if ":" in methods[0]:  # a user's function asks nothing of the channels
+        load_function(methods.pop())
     plan = plan_observation(observation, methods)
     for text in inspection(plan, methods, progress_printer(arguments.quiet)):
         print(text, flush=True)

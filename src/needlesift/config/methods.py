@@ -76,6 +76,11 @@ METHODS = {
 DEFAULT_METHOD = "ilc_masked"
 
 
+def title_of(name: str) -> str:
+    """A method's title in figures; for a user's function, its name."""
+    return METHODS[name].title if name in METHODS else name
+
+
 def ours(names: Iterable[str]) -> list[str]:
     """The named methods that are in the table, and so no user's own."""
     return [name for name in names if name in METHODS]

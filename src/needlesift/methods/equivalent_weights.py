@@ -124,6 +124,8 @@ class EquivalentWeights:
                     "own_response",
                     f"{method} keeps {responses[worst]:.2f} times the CMB in {field} at ℓ = {band.lmin} "
                     f"to {band.lmax}, and its spectra are not corrected for that. Check that its map is "
-                    "of the same sky, in µK_CMB and at the common beam.",
+                    "of the same sky, in µK_CMB and at the common beam."
+                    + " Use no channel beyond its 'channel_lmax'."
+                    * (not holds_sky.all()),
                     method,
                 )

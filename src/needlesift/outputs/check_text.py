@@ -21,6 +21,7 @@ def inspection(plan: Plan, methods: list[str], progress: Callable[[str], None]) 
     table = sky_table(setup.coverage.cuts, setup.coverage.at(plan.nside).mean())
     yield f"The sky that is kept\n{table.as_text()}"
     findings = list(check_foreground_maps(setup)) if plan.settings.foreground_maps else []
+    findings += [] if methods else check_settings(setup, None)
     for method in methods:
         constraints(setup.survey, plan.settings.cleaning, method)
         findings += check_settings(setup, method)

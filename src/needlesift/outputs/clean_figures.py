@@ -9,7 +9,7 @@ from ..analysis.pipeline import Pipeline
 from ..api.cleaned import Cleaned
 from ..arrays import Array
 from ..config.figures import Figures
-from ..config.methods import METHODS
+from ..config.methods import title_of
 from ..config.observation import TensorFit
 from ..findings import travelling
 from ..observations.plan import Plan
@@ -132,7 +132,7 @@ def draw_result(
     for name, draw in figures.items():
         paths = [folder / f"{name}.{ending}" for ending in ("png", "pdf")]
         warnings = travelling(result.findings) if name == "spectra" else ()
-        style.render(draw, f"{label}: {METHODS[result.method].title}", paths, settings, warnings)
+        style.render(draw, f"{label}: {title_of(result.method)}", paths, settings, warnings)
     captions = {
         name: CAPTIONS[name]
         for name in CAPTIONS

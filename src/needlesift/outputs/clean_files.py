@@ -14,7 +14,7 @@ from ..api.foreground_maps import ForegroundMaps
 from ..arrays import Array
 from ..checks.null_test import NullTest
 from ..config.components import KEPT
-from ..config.methods import METHODS
+from ..config.methods import title_of
 from ..config.observation import ObservationFile
 from ..findings import Finding, travelling
 from ..formats import files
@@ -156,14 +156,17 @@ def _write_map(result: Cleaned, plan: Plan, path: Path, cards: dict[str, Any]) -
 def write_result(
     plan: Plan,
     observation: ObservationFile,
-    method: str,
+    method: str | Callable[..., Any],
     folder: Path,
     progress: Callable[[str], None],
 ) -> str:
-    """Clean with one method, write everything into `folder`, and return the summary."""
-    pipeline, sky = read_maps(plan, [method], progress, for_spectra=True)
+    """Clean with one method or function, write everything into `folder`, and return the summary."""
+    pipeline, sky = read_maps(
+        plan, [] if callable(method) else [method], progress, for_spectra=True
+    )
     fit, setup = ChannelFit(pipeline, sky), pipeline.setup
     result = Cleaned(fit, method, progress)
+    method = result.method
     # The spectra come before the maps, which would add to their peak of memory.
     rows = _spectra_rows(result, bool(plan.settings.pixel_window))
     pipeline.free()
@@ -196,7 +199,8 @@ def write_result(
     windows |= {f"covariance_{name}": s.covariance for name, s in result.spectra.items()}
     windows |= {f"beam_{field}": beam for field, beam in result.beams.items()}
     files.write_arrays(folder / "windows.npz", windows | {"beam": result.beam})
-    result.save(folder / "solution.npz")
+    if result.solution.is_storable:
+        result.save(folder / "solution.npz")
     bands = setup.survey.needlets.bands
     masks = {
         f"{field}_j{band.j}": mask
@@ -209,7 +213,7 @@ def write_result(
     files.write_text(folder / "summary.txt", summary)
     _write_for_other_codes(result, observation, folder)
     label = observation.label or "Observation"
-    title = f"{label}: {METHODS[method].title}"
+    title = f"{label}: {title_of(method)}"
     warnings, drawn = travelling(result.findings), {}
     if plan.settings.fit_r:
         joint = result.r.foregrounds != "none"

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..api.cleaned import Cleaned
 from ..checks.null_test import failures
-from ..config.methods import METHODS
+from ..config.methods import title_of
 from ..formats.files import read_json
 from ..observations.prepare import Setup
 from ..presentation import fit_report, input_tables
@@ -22,7 +22,7 @@ _STOKES = {"I": "I", "QU": "Q and U", "IQU": "I, Q and U"}
 
 
 def _found(result: Cleaned, setup: Setup) -> str:
-    plan, title = setup.plan, METHODS[result.method].title
+    plan, title = setup.plan, title_of(result.method)
     what = (
         f"{_SEPARATED.get(result.component, 'The given component')} was separated in "
         f"{_STOKES[plan.stokes]} from {len(plan.sources)} channels, on {result.mask.mean():.1%} of the "

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..arrays import Array
+from ..config.methods import METHODS
 from ..inference.residual import Residual
 from ..spectra.spectrum import Spectrum
 from ..sphere.harmonics import dl_factor
@@ -49,7 +50,9 @@ def _draw_model(panel: Axes, spectrum: Spectrum, model: Model, left: Residual | 
 def _draw_data(
     panel: Axes, spectrum: Spectrum, expected: Array, logarithmic: bool, method: str
 ) -> None:
-    ell, values, error, look = spectrum.ell, spectrum.d_ell, spectrum.error, method_style(method)
+    ell, values, error = spectrum.ell, spectrum.d_ell, spectrum.error
+    look = method_style(method, None if method in METHODS else {method: method})
+    look.pop("linestyle", None)
     if logarithmic and np.any(expected > 0):
         floor = max(expected[expected > 0].min() / 5, np.median(expected[expected > 0]) / 300)
         log_points(panel, ell, values, error, floor, ls="none", **look)

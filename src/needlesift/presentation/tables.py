@@ -1,6 +1,7 @@
 """A table's layout, and the same as HTML, as LaTeX and as text for a terminal."""
 
 import html
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -76,12 +77,12 @@ class Table:
             return "\\hline\n" * (row.kind == "first") + " & ".join(cells) + r" \\"
 
         layout = "".join("l" if i in self.worded else "r" for i in range(len(self.head)))
-        # A long title would widen its column of numbers, so it breaks at its comma.
-        broken = [escape_latex(title).replace(", ", r",\\") for title in self.head]
+        # A long title would widen its column of numbers, so it breaks at commas and hyphens.
+        broken = [re.sub(r"(,) |(\w-)", r"\1\2\\\\", escape_latex(title)) for title in self.head]
         head = " & ".join(rf"\shortstack{{{title}}}" for title in broken)
         lines = [
             r"\begin{table}",
-            r"\centering\small",
+            r"\centering\footnotesize\setlength{\tabcolsep}{3pt}\renewcommand{\arraystretch}{1.15}",
             rf"\begin{{tabular}}{{{layout}}}",
             r"\hline",
         ]

@@ -24,7 +24,7 @@ class OwnInputs:
             for path in map(Path, self._methods[name].paths(experiment, index).values()):
                 near = path.relative_to(here) if path.is_relative_to(here) else path
                 made = [x for x in map(str, (near, path)) if any(r.is_producer(x) for r in rules)]
-                found[made[0] if made else str(near)] = bool(made)
+                found[made[0] if made else str(path)] = bool(made)
         return found
 
     def _fingerprint(self, name: str, experiment: str, indices: Iterable[int]) -> str:
