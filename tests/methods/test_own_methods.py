@@ -189,6 +189,17 @@ def test_a_function_gets_copies_of_the_data_and_nothing_of_the_truth(swipe):
         )
 
 
+def test_a_linear_function_must_keep_its_own_weights(swipe):
+    state = {}
+
+    def forgetful(data):
+        state["scale"], zones = {"E": 1, "B": 2}[data.field], in_zones(data)
+        return lambda maps: state["scale"] * zones(maps)
+
+    with pytest.raises(InputError, match="for E changed when the next field was fitted"):
+        scored(swipe, forgetful, 1)
+
+
 FAULTY = {
     "return data.maps[7]": (3, "IndexError"),
     "raise SystemExit(0)": (3, "SystemExit"),

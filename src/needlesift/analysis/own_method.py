@@ -3,13 +3,26 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
+from ..arrays import Array
 from ..config.cleaning import Cleaning
+from ..errors import InputError
 from ..findings import Finding, once_each
 from ..methods.own_function import own_solution
+from ..methods.solution import Solution
 from ..observations.prepare import Progress, quiet
 from ..seeds import generator
 from .calibration import CalibratedSky
 from .cleaned_sky import CleanedSky
+
+
+def _has_changed(solution: Solution, alms: Array) -> bool:
+    """Whether a linear function that is still to be used no longer gives the map that it gave."""
+    if not (solution.remainder and solution.is_linear):
+        return False
+    cleaned = solution.cleaned(alms)
+    return bool(np.linalg.norm(solution.passed(alms) - cleaned) > 1e-3 * np.linalg.norm(cleaned))
 
 
 def separate_with(
@@ -30,4 +43,10 @@ def separate_with(
             method, function, sky.channels(field), rng, with_leverage=settings.correct_fit_bias
         )
         findings += found
+    for field in fields[:-1]:
+        if _has_changed(solutions[field], sky.observations[field].alms):
+            raise InputError(
+                f"{method}: the linear function for {field} changed when the next field was fitted. "
+                "Let each call return a function that keeps its own weights."
+            )
     return CleanedSky(method, solutions, sky.observations, once_each(findings))

@@ -13,6 +13,10 @@ from typing import Any
 from ..errors import InputError, suggest
 
 
+class _LocatedError(InputError):
+    """An error that already names the user's line."""
+
+
 def _bare(function: Callable) -> Callable:
     """The function within any decorators and partials; for an object, its `__call__`."""
     function = inspect.unwrap(function)
@@ -49,9 +53,11 @@ def guarded(function: Callable, path: Path | str | None = None) -> Callable:
     def call(*arguments: Any, **keywords: Any) -> Any:
         try:
             return function(*arguments, **keywords)
+        except _LocatedError:
+            raise
         except (Exception, SystemExit) as error:
             where = path or _file_of(function) or name_of_function(function)
-            raise InputError(_own_line(error, where)) from error
+            raise _LocatedError(_own_line(error, where)) from error
 
     return call
 
