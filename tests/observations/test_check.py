@@ -195,7 +195,7 @@ def test_a_patch_fills_its_picture():
 def test_one_layout_gives_html_latex_and_text():
     table = Table(["ℓ", "σ, mK"], [Row(["a<b", "1†"], "first"), Row(["paper", "5%"], "paper")])
     assert "a&lt;b</td><td>1†</td>" in table.as_html()
-    latex = table.as_latex("50% & more")
+    latex = table.as_latex("50% & more", "mine")
     assert (
         latex.isascii()
         and r"\textit{paper} & \textit{5\%} \\" in latex

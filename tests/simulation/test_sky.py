@@ -182,7 +182,7 @@ def test_thresholding_removes_dust_and_spares_the_cmb(data, theory):
     dust = pysm_sky(data, 64).maps(217)[0]
     maps = {"cmb_recovery/217": dust, "cmb_recovery/none": 0 * dust}
     result = recover_cmb(maps, theory, CmbRecovery(nside=64), 1)
-    ratio = {key: values[2:6] / result["cmb"][2:6] for key, values in result.items()}
+    ratio = {key: values[2:6] / result["cmb"][2:6] for key, values in result.items() if "/" in key}
     np.testing.assert_allclose([ratio["none/residual"], ratio["none/adaptive"]], 1, atol=0.05)
     assert np.all(ratio["217/residual"] - 1 < 0.25 * (ratio["217/map"] - 1))
     # An estimate of least error lacks just the power of its error. Wiener's keeps CMB over map.
