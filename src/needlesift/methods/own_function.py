@@ -188,7 +188,8 @@ def uncorrected(method: str) -> Finding:
 def _not_linear(method: str) -> Finding:
     text = (
         f"{method} is not linear, so its noise is measured by adding drawn noise to the data, which "
-        "holds to first order only. The foreground that it leaves is not given."
+        "holds to first order only: with a threshold, spectra can come out low by a tenth of the noise. "
+        "The foreground that it leaves is not given."
     )
     return Finding("own_not_linear", "caveat", method, text)
 
