@@ -169,13 +169,18 @@ def test_a_slip_is_refused_before_any_job(tmp_path, entry, message):
 
 
 def test_a_package_beside_the_users_file_counts_as_its_code(tmp_path):
-    texts = {"f.py": "import tools", "tools/__init__.py": "from . import a", "tools/a.py": "x = 1"}
+    texts = {
+        "f.py": "import tools\nfrom loose.b import y",
+        "loose/b.py": "y = 1",
+        "tools/__init__.py": "from . import a",
+        "tools/a.py": "x = 1",
+    }
     prints = []
-    for changes in ({}, {"other.py": "x = 2"}, {"tools/a.py": "x = 2"}):
+    for changes in ({}, {"other.py": "x = 2"}, {"tools/a.py": "x = 2"}, {"loose/b.py": "y = 2"}):
         for name, text in (texts | changes).items():
             files.write_text(tmp_path / name, text)
         prints.append(fingerprints.of_user_code.__wrapped__(tmp_path / "f.py"))
-    assert prints[0] == prints[1] != prints[2]
+    assert prints[0] == prints[1] and len(set(prints)) == 3
 
 
 def test_conda_takes_from_conda_forge_alone():

@@ -89,7 +89,6 @@ def clean(
     """
     names, progress = [] if callable(method) else [method], progress or quiet
     plan = _planned(channels, mask, mask_premultiplied, mask_nest, options, names)
-
     return Cleaned(ChannelFit(*read_maps(plan, names, progress)), method, progress)
 
 

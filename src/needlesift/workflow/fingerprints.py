@@ -124,25 +124,30 @@ def of_script(script: str, methods: tuple[str, ...] = (), modules: tuple[str, ..
     return _digest([_versions(tuple(packages)), *about, *sorted(_read(path)[0] for path in files)])
 
 
+def _user_files(module: str, folder: Path) -> set[Path]:
+    """The files in `folder` that a dotted name may import. A package counts whole."""
+    parts = module.split(".")
+    modules = (
+        folder.joinpath(*parts[: depth + 1]).with_suffix(".py") for depth in range(len(parts))
+    )
+    is_package = (folder / parts[0] / "__init__.py").is_file()
+    return {
+        *filter(Path.is_file, modules),
+        *((folder / parts[0]).rglob("*.py") if is_package else ()),
+    }
+
+
 @cache
 def of_user_code(path: Path) -> str:
     """A user's file, and those beside it that it imports, however indirectly."""
     digests, waiting = dict[Path, str](), {path}
     while waiting:
         file = waiting.pop()
-        try:
+        # A file that does not parse, or that has relative imports, counts byte by byte.
+        digests[file], names = file.read_bytes().hex(), list[str]()
+        with suppress(SyntaxError, ImportError):
             digests[file], names = _parsed(file.read_bytes(), file)
-        except (
-            SyntaxError,
-            ImportError,
-        ):  # as for a relative import, in a package that counts whole
-            digests[file], names = file.read_bytes().hex(), []
-        for first in {name.partition(".")[0] for name in names}:
-            stem = path.parent / first
-            package = stem.rglob("*.py") if (stem / "__init__.py").is_file() else ()
-            waiting |= {x for x in (stem.with_suffix(".py"), *package) if x.is_file()} - set(
-                digests
-            )
+        waiting |= {x for name in names for x in _user_files(name, path.parent)} - set(digests)
     return _digest(sorted(digests.values()))
 
 

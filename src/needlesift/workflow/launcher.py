@@ -144,9 +144,12 @@ def _print_results(options: Namespace) -> None:
     with chdir(options.directory or "."):
         root = Path(RunPlan.latest_root or "results")
         # Other targets leave the report as it was.
-        if options.targets and not {"all", "html_report", f"{root}/report.html"} & set(
-            options.targets
-        ):
+        if options.targets and not {
+            "all",
+            "everything",
+            "html_report",
+            f"{root}/report.html",
+        } & set(options.targets):
             print(f"Results are in {root.absolute()}")
         elif (root / "summary.txt").exists():
             summary = (root / "summary.txt").read_text(encoding="utf-8")
