@@ -120,10 +120,13 @@ def test_an_edit_reruns_that_method_alone_and_a_fault_costs_the_others_nothing(t
     helper.write_text(f"# A comment.\n{helper.read_text()}")
     assert "Nothing to be done" in snakemake(three, *OPTIONS, "--dry-run")
     helper.write_text(helper.read_text().replace("maps[2]", "maps[5]"))
-    printed = snakemake(three, *OPTIONS, succeeds=False)
+    assert science_jobs(snakemake(three, *OPTIONS, "--dry-run")) == ["copy"]
+    (ours := three / "results/three/work/swipe/master_spectra/0-7.npz").unlink()
+    printed = snakemake(three, *OPTIONS, "--cores", "1", succeeds=False)
     assert re.search(r"own_methods.copy, for swipe, .*amplitudes.py, line 4: IndexError", printed)
     assert "linear.py" in (three / "results/three/logs/own_method/swipe/copy/0-7.log").read_text()
-    assert table.read_text() == before and set(science_jobs(printed)) == {"copy"}
+    assert table.read_text() == before and ours.exists()
+    assert science_jobs(printed) == ["copy", "master_spectra"]
     # The scores of the last version must not pass for those of the broken one.
     assert science_jobs(snakemake(three, *OPTIONS, "--dry-run")) == ["copy"]
     shutil.copy2(backup, helper)

@@ -38,14 +38,6 @@ for line in former_rules.carry_over(workflow):
     if workflow.is_main_process:
         logger.warning(line)
 
-# A fault in a user's method must not cost the other methods their results.
-if (
-    plan.config.own_methods
-    and workflow.execution_settings
-    and workflow.modifier.is_main_snakefile()
-):
-    workflow.execution_settings.keep_going = True
-
 # On a cluster, a batch's steps go in one submission. There each takes the one `batch_step`, so they run
 # in turn, and the submission asks for the cores and memory of one step alone.
 workflow.register_resource("batch_step", 1)

@@ -2,6 +2,12 @@
 # touch no other.
 
 
+onstart:
+    # As with --keep-going: a fault in a user's method must not keep the others from their results.
+    if plan.config.own_methods:
+        workflow.scheduler.keepgoing = True
+
+
 rule own_method:
     """A user's function on a batch, or another program's maps of it, with their bandpowers."""
     input:
