@@ -61,7 +61,13 @@ def planck(root, left, scatter, resolved=(True, True, True)):
         ((1, 0.9, 1), (1, 0.01, 1), (True,) * 3, "In part", "In part"),
         ((1, 1, 0.1), (1, 1, 0.1), (True,) * 3, "In part", "Holds"),
         ((0.1,) * 3, (0.1,) * 3, (True,) * 3, "Does not hold", "Holds"),
-        ((1, 1, 0.1), (1, 1, 0.1), (True, True, False), "Holds where testable", "Does not hold"),
+        (
+            (1, 1, 0.1),
+            (1, 1, 0.1),
+            (True, True, False),
+            "Holds where testable",
+            "Not testable on these templates",
+        ),
         ((1, 1, 1), (1, 1, 1), (False,) * 3, *["Not testable on these templates"] * 2),
     ],
 )

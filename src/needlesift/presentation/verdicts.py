@@ -203,7 +203,8 @@ class Verdict:
 
 def _word(claim: Claim, series: Sequence[Series], stretches: Sequence[Stretch]) -> str:
     outcomes = {each.outcome for each in stretches}
-    if outcomes == {NOT_TESTABLE}:
+    # What is claimed of some bin may hold in one that cannot be tested.
+    if outcomes - ({FAILS} if claim.extent == "some" else set()) == {NOT_TESTABLE}:
         return NOT_TESTABLE.capitalize()
     shares = [each.share_that_holds() for each in series if each.resolved.any()]
     enough = {"all": min(shares) == 1, "most": min(shares) > 0.5, "some": min(shares) > 0}
