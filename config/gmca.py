@@ -4,6 +4,7 @@ The channels are X = A·S + noise. GMCA seeks the mixing matrix A whose sources 
 thresholds the sources, fits A to what is left of them, and repeats with a lower threshold. This is the
 fast algorithm of Bobin, Starck, Fadili and Moudden (2007, IEEE Trans. Image Process. 16, 2662), with the
 CMB's column of A held fixed as in Bobin et al. (2008, arXiv:0712.0588). One A serves all of the sky.
+The first guess of A, and the geometric fall of the thresholds, are our choices.
 """
 
 from collections.abc import Callable
