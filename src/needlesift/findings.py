@@ -26,6 +26,10 @@ def warning(code: str, text: str, channel: str | None = None) -> Finding:
     return Finding(code, "warning", channel, text)
 
 
+def caveat(code: str, text: str, channel: str | None = None) -> Finding:
+    return Finding(code, "caveat", channel, text)
+
+
 def note(code: str, text: str, channel: str | None = None) -> Finding:
     return Finding(code, "note", channel, text)
 

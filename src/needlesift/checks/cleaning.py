@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 
 from ..config.methods import Needs, any_needs
-from ..findings import Finding, note, warning
+from ..findings import Finding, caveat, note, warning
 from ..methods.solution import Solution
 from ..spectra.spectrum import Spectrum
 
@@ -16,7 +16,7 @@ def check_cleaning(
     for name, spectrum in spectra.items():
         if spectrum.includes_noise:
             text = f"{name} INCLUDES NOISE: neither depths nor splits were given."
-            yield Finding("includes_noise", "caveat", None, text)
+            yield caveat("includes_noise", text)
         elif name[0] == name[1] and np.any(spectrum.d_ell < -5 * spectrum.error):
             yield warning(
                 "negative_power",

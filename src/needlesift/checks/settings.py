@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from ..config.components import name_of
 from ..config.observation import ObservationFile
 from ..emission.units import depends_on_band
-from ..findings import Finding, note, warning
+from ..findings import Finding, caveat, note, warning
 from ..observations.plan import Plan
 from ..observations.prepare import Setup
 from ..observations.response import PLANCK_BAND
@@ -23,7 +23,7 @@ def _bands(plan: Plan, method: str | None) -> Iterator[Finding]:
                 f"{source.title} is in MJy/sr and states no band, so it is converted with Planck's "
                 "published factor. If it is not Planck's, give its 'bandwidth_ghz', however small."
             )
-            yield Finding("planck_factor", "caveat", source.label, text)
+            yield caveat("planck_factor", text, source.label)
     single = [source for source in plan.sources if not source.response.bandpass.width_ghz]
     converted = [
         source.label
@@ -61,7 +61,7 @@ def check_settings(setup: Setup, method: str | None) -> Iterator[Finding]:
             f"out; {coverage.kept.mean():.0%} is kept. To keep that sky too, give a mask that is 1 "
             "there. If this one is a weight by depth, give it as 'hits' instead."
         )
-        yield Finding("faint_mask", "caveat", None, text)
+        yield caveat("faint_mask", text)
 
 
 def check_foreground_maps(setup: Setup) -> Iterator[Finding]:

@@ -46,11 +46,14 @@ def band_variances(survey: Survey, alms: Array) -> Array:
     return np.transpose([np.mean(band.analyse(alms)[:, mask] ** 2, axis=1) for band, mask in pairs])
 
 
-def remainder_share(survey: Survey, remainder: Array, described: Array) -> float:
-    """The largest share of any scale's power that lies in the `remainder`."""
-    of_remainder = band_variances(survey, remainder)
+def _largest_share(survey: Survey, of_remainder: Array, described: Array) -> float:
     total = of_remainder + band_variances(survey, described)
     return float(np.max(of_remainder / np.maximum(total, np.finfo(float).tiny)))
+
+
+def remainder_share(survey: Survey, remainder: Array, described: Array) -> float:
+    """The largest share of any scale's power that lies in the `remainder`."""
+    return _largest_share(survey, band_variances(survey, remainder), described)
 
 
 def _whitening(survey: Survey, alms: Array) -> Array:
@@ -63,6 +66,34 @@ def _whitening(survey: Survey, alms: Array) -> Array:
     variances, axes = np.linalg.eigh(gram / np.outer(scale, scale))
     real = variances > RIDGE
     return axes[:, real] / np.sqrt(variances[real]) / scale[:, None]
+
+
+def least_squares(
+    survey: Survey, alms: Array, maps: Array, own: HealpixPixels
+) -> tuple[Array, Array]:
+    """The weights, (fields, bands, channels), that best give `maps` from `alms` inside the mask.
+
+    The `alms` are (fields, channels, coefficients): one scalar field for one map, or else the fields of
+    the Stokes maps. Also returns the variance of each scale's sum of weights, for a unit error a mode.
+    """
+    windows, lmax = survey.needlets.squared_windows, survey.needlets.lmax
+    shape, counts = (len(alms), len(windows), alms.shape[1]), harmonics.mode_counts(lmax)
+    basis = block_diag(*(_whitening(survey, field) for field in alms))
+
+    def projected(values: Array) -> Array:
+        summed = own.summed(np.where(survey.mask, values, 0), lmax)
+        pairs = zip(summed, alms, strict=True)
+        spectra = np.array([[harmonics.cross_power(s, a) for a in field] for s, field in pairs])
+        return basis.T @ np.ravel(windows * counts @ spectra.swapaxes(1, 2))
+
+    def normal(solved: Array) -> Array:
+        return projected(own.maps(combined(survey, (basis @ solved).reshape(shape), alms)))
+
+    # Conjugate gradients take two transforms a step, where the normal matrix would take two a weight.
+    operator = LinearOperator((basis.shape[1],) * 2, normal, dtype=float)
+    solved, _ = cg(operator, projected(maps), rtol=_TOLERANCE, maxiter=_MOST_STEPS)
+    weights = (basis @ solved).reshape(shape)
+    return weights, np.sum(basis.reshape(*shape, -1).sum(axis=2) ** 2, axis=2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,38 +113,17 @@ class EquivalentWeights:
     def fit(
         cls, survey: Survey, alms: Array, maps: Array, own: HealpixPixels
     ) -> "EquivalentWeights":
-        """Least squares inside the mask, for the `maps` that a method has made of these `alms`.
-
-        The `alms` are (fields, channels, coefficients): one scalar field for one map, or else the
-        fields of the Stokes maps. Those are known on the `own` pixels, which cover the mask.
-        """
-        windows, lmax = survey.needlets.squared_windows, survey.needlets.lmax
-        shape, counts = (len(alms), len(windows), alms.shape[1]), harmonics.mode_counts(lmax)
-        basis = block_diag(*(_whitening(survey, field) for field in alms))
-
-        def projected(values: Array) -> Array:
-            summed = own.summed(np.where(survey.mask, values, 0), lmax)
-            pairs = zip(summed, alms, strict=True)
-            spectra = np.array([[harmonics.cross_power(s, a) for a in field] for s, field in pairs])
-            return basis.T @ np.ravel(windows * counts @ spectra.swapaxes(1, 2))
-
-        def normal(solved: Array) -> Array:
-            return projected(own.maps(combined(survey, (basis @ solved).reshape(shape), alms)))
-
-        # Conjugate gradients take two transforms a step, where the normal matrix would take two a weight.
-        operator = LinearOperator((basis.shape[1],) * 2, normal, dtype=float)
-        solved, _ = cg(operator, projected(maps), rtol=_TOLERANCE, maxiter=_MOST_STEPS)
-        weights = (basis @ solved).reshape(shape)
+        """The weights and remainder of `maps`, known on the `own` pixels, that are made of `alms`."""
+        weights, of_sums = least_squares(survey, alms, maps, own)
         described = combined(survey, weights, alms)
         remainder = remainder_of(survey, own, maps, described)
-        of_sums = np.sum(basis.reshape(*shape, -1).sum(axis=2) ** 2, axis=2)
-        errors = np.sqrt(of_sums * band_variances(survey, remainder) / survey.band_modes)
-        return cls(weights, remainder, remainder_share(survey, remainder, described), errors)
+        variances = band_variances(survey, remainder)
+        errors = np.sqrt(of_sums * variances / survey.band_modes)
+        return cls(weights, remainder, _largest_share(survey, variances, described), errors)
 
     def check_response(self, survey: Survey, method: str, fields: str) -> Iterator[Finding]:
         """A warning if the weights do not keep the CMB, as with a wrong unit, beam or realisation."""
-        needlets = survey.needlets
-        holds_sky = np.arange(needlets.lmax + 1) <= survey.reach[:, None]
+        needlets, holds_sky = survey.needlets, survey.holds_sky
         for field, weights, errors in zip(fields, self.weights, self.response_errors, strict=True):
             by_ell = np.sum(weights.T @ needlets.squared_windows * holds_sky, axis=0)
             responses = np.array([4 * np.pi * b.variance(by_ell) / b.modes for b in needlets.bands])

@@ -58,7 +58,7 @@ class MethodData:
         if channels.noise_alms is not None:
             draws = channels.noise_alms[:_DRAWS_FOR_SPECTRA]
             noise = np.mean([harmonics.power(survey.mask_window.times(x)) for x in draws], axis=0)
-            noise *= (np.arange(noise.shape[1]) <= survey.reach[:, None]) / survey.mask.mean()
+            noise *= survey.holds_sky / survey.mask.mean()
         return cls(
             harmonics.synthesis(channels.alms, survey.nside).astype(float, copy=False),
             survey.mask,

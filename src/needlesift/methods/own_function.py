@@ -20,10 +20,12 @@ from .equivalent_weights import (
     NEGLIGIBLE,
     EquivalentWeights,
     combined,
+    least_squares,
     remainder_of,
     remainder_share,
 )
 from .own_calls import MapFunction, MethodData
+from .own_caveats import own_caveat
 from .own_leverage import counted_leverage
 from .solution import Remainder, Solution
 
@@ -85,15 +87,19 @@ class _Run:
         known = False if noise is None else noise.any(axis=1, keepdims=True)
         return self._gaussian(np.where(known, 0 if noise is None else noise, faint))
 
-    def responses(self, alms: Array) -> tuple[Array, Array | None]:
-        """The change of the cleaned map for a change `alms` of the channels: its odd and even parts.
+    @cached_property
+    def probe_maps(self) -> Array:
+        return self._maps(self.probe)
+
+    def responses(self, change: Array) -> tuple[Array, Array | None]:
+        """The change of the cleaned map for a `change` of the channels' maps: its odd and even parts.
 
         The power of the first less that of the second is the cross-power of the changes for a step up
         and a step down. That is free of the jumps at a hard threshold, which only one of them crosses.
         """
         if self.is_linear:
-            return self.function(self._maps(alms)), None
-        step = _STEP * self._maps(alms)
+            return self.function(change), None
+        step = _STEP * change
         up, down = self.function(self.data.maps + step), self.function(self.data.maps - step)
         return (up - down) / (2 * _STEP), (up + down - 2 * self.cleaned) / (2 * _STEP)
 
@@ -101,7 +107,7 @@ class _Run:
         """Refuse a returned function that is not linear, and a returned map that changes by chance."""
         maps = self.data.maps
         if self.is_linear:
-            mixed = -0.6 * maps + 2.3 * self._maps(self.probe)
+            mixed = -0.6 * maps + 2.3 * self.probe_maps
             if self._differ(self.function(mixed), -0.6 * self.cleaned + 2.3 * of_probe):
                 raise self.function.error(
                     mixed,
@@ -144,7 +150,8 @@ class _Run:
         draws = self._noise_draws(min(math.ceil(spread / 0.02), most))
         terms = []
         for alms in draws:
-            weighted, (odd, even) = combined(survey, fit.weights, alms[None]), self.responses(alms)
+            weighted = combined(survey, fit.weights, alms[None])
+            odd, even = self.responses(self._maps(alms))
             terms += [(1 / len(draws), self._alm(odd, weighted)), (-1 / len(draws), weighted[0])]
             terms += [] if even is None else [(-1 / len(draws), self._alm(even, 0 * weighted))]
         return Remainder(
@@ -161,37 +168,14 @@ class _Run:
         lmax = self.survey.needlets.lmax
         masked = harmonics.analysis(np.where(self.data.mask, of_probe, 0), lmax)
         cmb = harmonics.gaussian_alm(harmonics.power(masked) / self.data.mask.mean(), rng=self._rng)
-        added = self._maps(
-            harmonics.filtered(cmb, np.arange(lmax + 1) <= self.survey.reach[:, None])
-        )
+        added = self._maps(harmonics.filtered(cmb, self.survey.holds_sky))
         again = self._method(self.data.with_maps(self.data.maps + added))
         if not callable(again):
             raise InputError(
                 "it returns a function for some data, and a map for others. Keep to one."
             )
-        changed = MapFunction(guarded(again), np.array, self.data.mask)(self._maps(self.probe))
-        return EquivalentWeights.fit(
-            self.survey, self.probe[None], changed[None], self.own
-        ).weights[0]
-
-
-def uncorrected(method: str) -> Finding:
-    """The caveat on a method whose fit's loss of power is not known."""
-    text = (
-        f"The spectra of {method} are not corrected for the power that a fit cancels by chance, as "
-        "those of needlesift's methods are. To compare like with like, set "
-        "'cleaning.correct_fit_bias: false'."
-    )
-    return Finding("own_fit_bias", "caveat", method, text)
-
-
-def _not_linear(method: str) -> Finding:
-    text = (
-        f"{method} is not linear, so its noise is measured by adding drawn noise to the data, which "
-        "holds to first order only: with a threshold, spectra can come out low by a tenth of the noise. "
-        "The foreground that it leaves is not given."
-    )
-    return Finding("own_not_linear", "caveat", method, text)
+        changed = MapFunction(guarded(again), np.array, self.data.mask)(self.probe_maps)
+        return least_squares(self.survey, self.probe[None], changed[None], self.own)[0][0]
 
 
 def own_solution(
@@ -209,7 +193,7 @@ def own_solution(
     survey, leverage = channels.survey, None
     try:
         run = _Run(function, channels, rng)
-        of_probe, _ = run.responses(run.probe)
+        of_probe, _ = run.responses(run.probe_maps)
         run.require_what_it_claims(of_probe)
         fit = EquivalentWeights.fit(survey, run.probe[None], of_probe[None], run.own)
         remainder = run.remainder(fit)
@@ -222,6 +206,6 @@ def own_solution(
         survey.needlets, fit.weights[0], loss, gains=channels.gains, remainder=remainder
     )
     findings = list(fit.check_response(survey, method, channels.name))
-    findings += [] if solution.is_linear else [_not_linear(method)]
-    findings += [uncorrected(method)] if with_leverage and leverage is None else []
+    findings += [] if solution.is_linear else [own_caveat("own_not_linear", method)]
+    findings += [own_caveat("own_fit_bias", method)] if with_leverage and leverage is None else []
     return solution, findings

@@ -51,9 +51,10 @@ def counted_leverage(
     changes = [refitted() - weights]
     one_set = np.allclose(changes[0], changes[0][0], atol=1e-3 * np.abs(changes[0]).max())
     if one_set:
-        window = survey.mask_window
-        maps = window.rings.synthesis(channels.alms, harmonics.lmax_of(channels.alms))
-        covariances, modes = [window.covariance(channels.alms, maps)], [sum(survey.band_modes)]
+        covariances, modes = (
+            [survey.mask_window.covariance(channels.alms)],
+            [sum(survey.band_modes)],
+        )
     else:
         covariances, modes = list(map(channels.covariance, range(len(weights)))), survey.band_modes
     sets = slice(len(covariances))

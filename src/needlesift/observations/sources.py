@@ -1,6 +1,6 @@
 """A channel's maps before their pixels are read, whether files, arrays or a simulation."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +14,11 @@ from .response import Response
 # of U, and NaN where there are no data. HEALPix is in RING order. The caller may change the array.
 Reader = Callable[[str], Array]
 FIELDS = {"I": "T", "QU": "EB", "IQU": "TEB"}
+
+
+def stokes_for(fields: Collection[str]) -> str:
+    """The Stokes maps that give these of T, E and B."""
+    return "I" * ("T" in fields) + "QU" * (set(fields) != {"T"})
 
 
 @dataclass(frozen=True)

@@ -107,6 +107,11 @@ class Survey:
         return np.min(list(self.filters.values()), axis=(0, 1))
 
     @cached_property
+    def holds_sky(self) -> Array:
+        """Whether each channel reaches each ℓ, (channels, lmax + 1)."""
+        return np.arange(self.needlets.lmax + 1) <= self.reach[:, None]
+
+    @cached_property
     def usable(self) -> Array:
         """Whether each channel's beam has left each band, (bands, channels)."""
         return np.array([self.reach >= band.lmax for band in self.needlets.bands])

@@ -6,16 +6,17 @@ from itertools import pairwise
 import numpy as np
 
 from ..arrays import Array
+from ..studies.published import DENOISERS
 from .study_spectra import Bins, recovered_frequencies
 from .verdicts import Claim, Measure, Results, Series
 
 _TABLE = "tables/table2_denoising.csv"
-_LINEAR = ["smoothing", "james_stein_real", "james_stein_needlet", "james_stein_harmonic"]
-_PAPERS = [*_LINEAR, "hard", "soft"]
+_PAPERS = list(DENOISERS)
+_LINEAR = [name for name in DENOISERS if name not in ("hard", "soft")]
 
 
 def _in_bins(case: str, bins: Bins, used: Array, ratio: Measure, scatter: Measure) -> Series:
-    ratio, scatter = (Measure(x.values[:, used], x.passed[used]) for x in (ratio, scatter))
+    ratio, scatter = ratio.within(used), scatter.within(used)
     return Series(case, ratio, scatter, bins.resolved[used], bins.low[used], bins.high[used])
 
 
@@ -101,7 +102,7 @@ class _Level:
 
 
 def _levels(results: Results) -> list[_Level]:
-    """From the most noise to the least."""
+    """The rows of Table 2, from the most noise to the least."""
     table = results.columns(_TABLE)
     return [_Level(table, ell) for ell in np.unique(table["ell_match"])]
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Literal
 
-from ..config.methods import METHODS, Needs
+from ..config.methods import METHODS, Needs, title_of
 from .numbers import with_error
 from .tables import Row, Table
 
@@ -28,7 +28,7 @@ class Names:
         return label + ("" if factor == 1 else f", noise × {factor:g}")
 
     def method(self, record: Mapping[str, str]) -> str:
-        return self.own.get(record["method"]) or METHODS[record["method"]].title
+        return self.own.get(record["method"]) or title_of(record["method"])
 
 
 def _number(text: str, form: str = ".3g") -> str:

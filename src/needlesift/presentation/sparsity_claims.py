@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..thresholding.gini import GAUSSIAN_GINI
 from .run_tables import COMPONENTS
 from .verdicts import Absent, Claim, Measure, Results, Series
-
-_GAUSSIAN = 2 / np.pi
 
 
 class _Indices(NamedTuple):
@@ -55,16 +54,16 @@ def _skies(results: Results) -> list[_Indices]:
 
 def _cmb_is_gaussian(results: Results) -> Iterator[Series]:
     sky, _ = _skies(results)
-    ratio = Measure.between(sky.cmb / _GAUSSIAN, 0.9, 1.1)
-    scatter = Measure.between((sky.cmb - _GAUSSIAN) / sky.scatter, -3, 3)
+    ratio = Measure.between(sky.cmb / GAUSSIAN_GINI, 0.9, 1.1)
+    scatter = Measure.between((sky.cmb - GAUSSIAN_GINI) / sky.scatter, -3, 3)
     yield Series("", ratio, scatter, np.ones(len(sky.j), bool), sky.j, sky.j, "j")
 
 
 def _foregrounds_are_sparse(results: Results) -> Iterator[Series]:
     for sky in _skies(results):
         indices = sky.foregrounds[:, 1:]
-        excess = Measure.between((indices - _GAUSSIAN) / sky.scatter[1:], 3)
-        yield sky.series(Measure.between(indices / _GAUSSIAN, 1.1), excess, 1)
+        excess = Measure.between((indices - GAUSSIAN_GINI) / sky.scatter[1:], 3)
+        yield sky.series(Measure.between(indices / GAUSSIAN_GINI, 1.1), excess, 1)
 
 
 def _large_scales_are_less_sparse(results: Results) -> Iterator[Series]:

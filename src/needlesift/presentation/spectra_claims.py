@@ -36,7 +36,7 @@ class _Pair:
         self.gain = (np.abs(self.plain["bias"]) - np.abs(self.cut["bias"])) / self.plain["scatter"]
 
     def series(self, ratio: Measure, scatter: Measure, used: Array | slice = slice(None)) -> Series:
-        ratio, scatter = (Measure(x.values[:, used], x.passed[used]) for x in (ratio, scatter))
+        ratio, scatter = ratio.within(used), scatter.within(used)
         low, high = self.cut["ell_min"][used], self.cut["ell_max"][used]
         return Series(self.case, ratio, scatter, self.resolved[used], low, high)
 

@@ -56,11 +56,11 @@ def _size(axes: Axes, ell: Array, values: Array, look: dict[str, Any]) -> None:
         axes.set_yscale("log")
 
 
-def _fit_to(axes: Axes, curves: Sequence[Array], margin: float = 1.4) -> None:
+def _fit_to(axes: Axes, curves: Sequence[Array]) -> None:
     """Limit a log axis to these curves. A curve that is drawn for comparison may then leave it."""
     sizes = np.abs(np.concatenate(curves))
     if len(sizes := sizes[sizes > 0]):
-        axes.set_ylim(sizes.min() / margin, sizes.max() * margin)
+        axes.set_ylim(sizes.min() / 1.4, sizes.max() * 1.4)
         plain_log_ticks(axes)
 
 
@@ -253,6 +253,5 @@ def noise_sweep(rows: Rows, labels: Mapping[str, str], own: Titles = None) -> Fi
             )
     for panel in axes[:, 0]:
         panel.set_ylabel("rms error / least rms error")
-    entries = {line.get_label(): line for panel in axes[0] for line in panel.lines}
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=3)
+    legend_below(figure, axes[0])
     return figure

@@ -70,6 +70,9 @@ class Measure:
         values = np.atleast_2d(values)
         return cls(values, np.all((low < values) & (values < high), axis=0))
 
+    def within(self, bins: Array | slice) -> "Measure":
+        return Measure(self.values[:, bins], self.passed[bins])
+
 
 @dataclass(frozen=True)
 class Series:
@@ -98,7 +101,7 @@ class Series:
         return f"{self.symbol} = {low}" + f"–{high}" * (high > low)
 
     def share_that_holds(self) -> float:
-        """Of the testable multipoles."""
+        """The share of the testable multipoles at which both tests pass."""
         widths = self.resolved * (1 if self.low is None else self.high - self.low + 1)
         holds = [self.outcome(index) == HOLDS for index in range(len(widths))]
         return float(widths @ holds / widths.sum())

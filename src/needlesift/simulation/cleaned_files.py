@@ -1,21 +1,15 @@
 """The header of a map that another program has cleaned, against the experiment that it is from."""
 
-from collections.abc import Iterable
-
 from ..config.experiment import Experiment
 from ..config.own_methods import OwnMethod
 from ..emission.bandpass import Bandpass
 from ..emission.units import depends_on_band
 from ..errors import InputError
 from ..observations.from_files import StokesReader
+from ..observations.sources import stokes_for
 
 # The CMB's own unit needs no band, and a cleaned map has none.
 _ANY_BAND = Bandpass.top_hat(150)
-
-
-def stokes_for(fields: Iterable[str]) -> str:
-    """The Stokes maps that give these fields."""
-    return "I" * ("T" in set(fields)) + "QU" * (set(fields) != {"T"})
 
 
 def open_cleaned(path: str, settings: OwnMethod, experiment: Experiment) -> StokesReader:

@@ -16,7 +16,7 @@ from ..observations.layers import Layer
 from ..observations.observation import Observation
 from ..observations.plan import Plan, make_plan
 from ..observations.prepare import Setup, quiet
-from ..observations.sources import FIELDS, Source
+from ..observations.sources import FIELDS, Source, stokes_for
 from ..observations.survey import Survey
 from ..seeds import generator
 from ..sphere import harmonics
@@ -30,12 +30,12 @@ class MapSimulator(Simulator):
         """The settings that an observation file would give for these maps."""
         experiment = self.experiment
         shared = ("target_ghz", "templates", "lmax", "apodisation_deg", "depth_at")
-        wanted = set(experiment.fields)
-        with_i = "T" in wanted or experiment.leakage_rms > 0  # an analyst fits the leakage from I
+        # An analyst fits the leakage from I.
+        wanted = {*experiment.fields, *"T" * (experiment.leakage_rms > 0)}
         return Analysis.model_validate(
             {key: getattr(experiment, key) for key in shared}
             | {
-                "stokes": "I" * with_i + "QU" * (wanted != {"T"}),
+                "stokes": stokes_for(wanted),
                 "fwhm_arcmin": experiment.common_fwhm_arcmin,
                 "pixel_window": False,
                 "cross_spectra": experiment.cross_spectra,

@@ -28,11 +28,8 @@ def write_sacc(folder: Path, bandpowers: Mapping[str, Array], edges: list[int], 
     with files.atomic(folder) as scratch:
         scratch.mkdir()
         if spectra:
-            path, about = (
-                scratch / "spectra_sacc.fits",
-                {"sky": sky, "realisations": len(samples[0])},
-            )
+            path, count = scratch / "spectra_sacc.fits", len(samples[0])
             covariance = np.atleast_2d(np.cov(np.hstack(samples), rowvar=False))
-            write_spectra(path, spectra, covariance, "uK_CMB", **about)
+            write_spectra(path, spectra, covariance, "uK_CMB", sky=sky, realisations=count)
         if channels:
             write_channels(scratch, channels, sky=sky)

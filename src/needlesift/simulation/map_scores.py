@@ -24,10 +24,9 @@ class MapComparison:
 
     def __init__(self, channels: Observation, cmb: Array) -> None:
         survey, self._cmb = channels.survey, cmb
-        self._window, self._fsky = survey.mask_window, survey.mask.mean()
-        lmax, self._masked = survey.needlets.lmax, survey.mask_window.times(cmb) / self._fsky
-        holds_sky = np.arange(lmax + 1) <= survey.reach[:, None]
-        others = channels.alms - harmonics.filtered(cmb, holds_sky)
+        self._window, lmax = survey.mask_window, survey.needlets.lmax
+        self._masked = self._window.times(cmb) / survey.mask.mean()
+        others = channels.alms - harmonics.filtered(cmb, survey.holds_sky)
         spectra = np.array([harmonics.cross_power(each, self._masked) for each in others])
         # The noise's and the foregrounds' chance products with the CMB, (bands, channels).
         self._chance = survey.needlets.squared_windows * harmonics.mode_counts(lmax) @ spectra.T
@@ -36,9 +35,8 @@ class MapComparison:
     def __call__(self, solution: Solution, cleaned: Array) -> Iterator[tuple[str, Array]]:
         """The means of (cleaned − CMB)², cleaned·CMB and CMB², and what frees the second of chance."""
         error = (cleaned - self._cmb)[None]
-        maps = self._window.rings.synthesis(error, harmonics.lmax_of(error))
         products = harmonics.inner_products(np.array([cleaned, self._cmb]), self._masked[None])
-        moments = np.append(self._window.covariance(error, maps), products / (4 * np.pi))
+        moments = np.append(self._window.covariance(error), products / (4 * np.pi))
         yield from zip(_QUANTITIES, (moments, solution.raw_weights, self._chance), strict=True)
 
 

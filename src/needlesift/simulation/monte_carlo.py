@@ -70,15 +70,13 @@ def _measure(
     yield from _calibration(truths.simulator, index, fit)
     # The checks of a result run once, on the method that `clean` takes by default if it is there.
     checked = DEFAULT_METHOD if DEFAULT_METHOD in by_method else next(iter(by_method), None)
-    compare, reviewed = (
-        Comparison(truths, index, fit),
-        Review([], input_findings(fit.pipeline, fit.sky)),
-    )
+    compare, reviewed = Comparison(truths, index, fit), None
     for name, cleaned in by_method.items():
         spectra = master_spectra(fit.pipeline, cleaned)
         yield from compared(compare, cleaned, spectra)
         if name == checked:
             reviewed = review(fit.pipeline, fit.sky, cleaned, spectra)
+    reviewed = reviewed or Review([], input_findings(fit.pipeline, fit.sky))
     yield "null_tests", records_to_array(reviewed.null_tests)
     findings = list(reviewed.findings)
     if posterior := fit.r:

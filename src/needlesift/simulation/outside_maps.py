@@ -11,7 +11,6 @@ from ..arrays import Array
 from ..calibration.angles import Angles
 from ..config.own_methods import OwnMethod
 from ..errors import InputError
-from ..findings import Finding
 from ..methods.equivalent_weights import (
     NEGLIGIBLE,
     EquivalentWeights,
@@ -19,11 +18,11 @@ from ..methods.equivalent_weights import (
     remainder_of,
     remainder_share,
 )
-from ..methods.own_function import uncorrected
+from ..methods.own_caveats import own_caveat
 from ..methods.solution import Remainder, Solution
-from ..observations.sources import FIELDS
+from ..observations.sources import FIELDS, stokes_for
 from ..sphere.kept_pixels import HealpixPixels
-from .cleaned_files import open_cleaned, stokes_for
+from .cleaned_files import open_cleaned
 from .simulator import Simulator
 
 
@@ -38,15 +37,6 @@ class OutsideResult:
     sky: CalibratedSky
     cleaned: CleanedSky
     noise: tuple[Mapping[str, Array], Mapping[str, Array]] | None
-
-
-def _without_parts(method: str) -> Finding:
-    text = (
-        f"The maps of {method} are no sum of the channels with weights by scale, so their noise and "
-        "foreground are unknown, and their spectra and r are left empty. For those, also clean the "
-        "exported noise and foregrounds, and put {part} in 'files'."
-    )
-    return Finding("own_without_parts", "caveat", method, text)
 
 
 class OutsideMaps:
@@ -100,7 +90,9 @@ class OutsideMaps:
         fitted = "noise" if with_parts and np.nan_to_num(maps["noise"]).any() else "channel"
         fit = EquivalentWeights.fit(survey, exported[fitted], maps[fitted], own)
         described = {part: combined(survey, fit.weights, exported[part]) for part in maps}
-        left = {part: remainder_of(survey, own, maps[part], described[part]) for part in maps}
+        others = (part for part in maps if part != fitted)
+        left = {part: remainder_of(survey, own, maps[part], described[part]) for part in others}
+        left[fitted] = fit.remainder
         of_data = remainder_share(survey, left["channel"], described["channel"])
         whole = max(fit.share, of_data) < NEGLIGIBLE
 
@@ -121,9 +113,9 @@ class OutsideMaps:
             )
         findings = [*fit.check_response(survey, self._method, fields)]
         if not (whole or with_parts):
-            findings.append(_without_parts(self._method))
+            findings.append(own_caveat("own_without_parts", self._method))
         elif self._simulator.cleaning.correct_fit_bias:
-            findings.append(uncorrected(self._method))
+            findings.append(own_caveat("own_fit_bias", self._method))
         solutions = {field: solution(fields.index(field)) for field in self._measured}
         return OutsideResult(
             sky, CleanedSky(self._method, solutions, sky.observations, findings), noise

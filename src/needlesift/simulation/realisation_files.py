@@ -12,6 +12,7 @@ from ..analysis.sequence import separate
 from ..arrays import Array
 from ..formats import files
 from ..formats.healpix_output import beam_card, stokes_columns, write_maps
+from ..observations.sources import stokes_for
 from ..sphere.harmonics import stokes_maps
 from .cut_sky import MapSimulator
 from .simulator import Simulator
@@ -65,7 +66,7 @@ class _Writer:
         experiment = experiment.model_copy(update={"fields": list(simulator.survey.beams)})
         simulator = replace(simulator, experiment=experiment)
         survey, fields = simulator.survey, "".join(simulator.survey.beams)
-        stokes = "I" * ("T" in fields) + "QU" * ("B" in fields)
+        stokes = stokes_for(fields)
 
         def write(name: str, alms: list[Array], kept: Array | bool) -> None:
             maps = np.where(kept, stokes_maps(np.array(alms), fields, experiment.nside), np.nan)

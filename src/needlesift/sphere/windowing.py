@@ -88,8 +88,9 @@ class Window(Product):
             alm[: len(constant)] += constant
         return alm
 
-    def covariance(self, alms: Array, maps: Array) -> Array:
-        """The mean products of n fields inside a mask of 0 and 1, given their `maps` on the `rings`."""
+    def covariance(self, alms: Array, maps: Array | None = None) -> Array:
+        """The mean products of n fields inside a mask of 0 and 1. `maps` are theirs on the `rings`."""
+        maps = self.rings.synthesis(alms, harmonics.lmax_of(alms)) if maps is None else maps
         area, summed = self._every.areas[0], self.values != 0
         total, inside = area * products(maps, summed), area * np.count_nonzero(summed)
         if not self.whole:
