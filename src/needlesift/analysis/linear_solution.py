@@ -42,7 +42,7 @@ class LinearSolution:
 
     @property
     def is_storable(self) -> bool:
-        """Whether weights describe it, as they may not a user's method."""
+        """Whether solution.npz can hold the solution: not if a user's method has a remainder."""
         return not any(solution.remainder for solution in self.by_field.values())
 
     @property

@@ -80,7 +80,7 @@ def _heading_findings(rows: Records, names: Names) -> list[str]:
 
 
 def run_report(contents: Mapping[str, Any], provenance: Mapping[str, Any], root: Path) -> RunReport:
-    """`contents` is from `report_contents`, and `root` the run's folder."""
+    """The report of the run in the folder `root`. `contents` is from `report_contents`."""
     names, sky = Names(contents["labels"], contents["own"]), provenance["sky"]
     of_r, others = [], []
     if "tables/tensor_ratio.csv" in contents["files"]:

@@ -18,7 +18,7 @@ class Bins:
 
     @classmethod
     def of_denoising(cls, data: Mapping[str, Array]) -> "Bins":
-        """Half an octave each, but with the lowest multipoles together; and an edge at the limit."""
+        """Figure 3's bins: half an octave each from ℓ = 9 up, with an edge at the templates' limit."""
         lmax, limit = len(data["spectrum_signal"]) - 1, int(data["resolved_ell"])
         inner = np.round(2 ** np.arange(3, np.log2(lmax), 0.5)).astype(int)
         return cls(np.unique([1, *inner, min(limit, lmax), lmax]) + 1, limit)

@@ -11,7 +11,7 @@ from ..sphere.projection import Patch
 from .style import UK, sky_image
 
 _WIDTH_INCHES = 9.6
-# Paul Tol's, and none that marks a method.
+# Paul Tol's, and none that marks one of our methods.
 _TEMPLATE_COLOURS = ("#004488", "#DDAA33", "#BB5566", "#44AA99", "#000000", "#AA4499")
 
 

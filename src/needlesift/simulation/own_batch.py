@@ -26,7 +26,7 @@ Noises = Sequence[Mapping[str, Array]]
 
 
 class OwnBatch:
-    """Its results are like those of `measure_batch`, for one method, and without the joint fit."""
+    """Measures one user's method. Its results are arrays by "field/method/quantity", and "findings"."""
 
     def __init__(self, simulator: Simulator) -> None:
         self._simulator, self._pipeline = simulator, pipeline_of(simulator)
@@ -55,7 +55,7 @@ class OwnBatch:
         function: Callable[[Any], Any],
         skies: Iterable[tuple[int, CalibratedSky]],
     ) -> dict[str, Array]:
-        """For a `function` that is `guarded`, on each realisation's index and sky."""
+        """The bandpowers and scores of a `guarded` function, on each realisation's index and sky."""
         simulator = self._simulator
 
         def each() -> Iterator[Results]:
@@ -74,6 +74,6 @@ class OwnBatch:
     def of_files(
         self, read: OutsideMaps, calibrations: Iterable[tuple[int, Calibration]]
     ) -> dict[str, Array]:
-        """For the maps of another program, on each realisation's index and calibration."""
+        """The bandpowers and scores of another program's maps, by realisation's index and calibration."""
         results = ((index, read(index, calibration)) for index, calibration in calibrations)
         return stacked(self._measure(index, x.sky, x.cleaned, x.noise) for index, x in results)

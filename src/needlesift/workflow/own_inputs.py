@@ -28,7 +28,7 @@ class OwnInputs:
         return found
 
     def _fingerprint(self, name: str, experiment: str, indices: Iterable[int]) -> str:
-        """Of the function's code; or of the files that no rule makes, which may be replaced by older."""
+        """The fingerprint of a method's code, or of those of its files that no rule makes."""
         if function := self._methods[name].function:
             return fingerprints.of_user_code(function_file(function))
         paths = self._paths(name, experiment, indices)
@@ -50,7 +50,7 @@ class OwnInputs:
         return list(paths)
 
     def settings(self, wildcards: Any) -> dict[str, Any]:
-        """Those of the job's method, less its title."""
+        """The settings of the job's method, less its title."""
         return self._methods[wildcards.own].model_dump(exclude={"title"})
 
     def of_batch(self, wildcards: Any) -> str:

@@ -62,7 +62,7 @@ class Needs:
         return need
 
     def own_method(self, wildcards: Any) -> Need:
-        """A guess: twice the memory of ours, and the time of twenty."""
+        """The need of a user's method on a batch: as a guess, twice our memory and 20 methods' time."""
         experiment = self.variants[wildcards.experiment].experiment
         need = for_batch(experiment, 20, len(batch_indices(wildcards.batch)))
         return replace(need, mem_mb=2 * need.mem_mb)
