@@ -14,7 +14,7 @@ from ..spectra.spectrum import Spectrum
 from ..sphere.harmonics import dl_factor
 from .style import COLOURS, DL_LABEL, ELL_LABEL, log_points, method_style, panels
 
-_FOREGROUND = "#CC6677"
+_FOREGROUND = "#997700"
 
 
 class Model(NamedTuple):
