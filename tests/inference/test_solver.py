@@ -17,7 +17,6 @@ from needlesift.inference.gaussian import (
     Evidence,
     GaussianPosterior,
     LinearPrior,
-    NormalEquations,
     bounded_minimum,
     positive_inverse,
 )
@@ -27,15 +26,16 @@ from needlesift.inference.posterior import posterior_of
 from needlesift.inference.wishart import WishartLikelihood
 
 
-@given(st.integers(0, 1000))
-def test_the_solver_is_plain_gaussian_algebra(seed):
+@given(st.integers(0, 1000), st.sampled_from([2, 5]))
+def test_the_solver_is_plain_gaussian_algebra(seed, count):
+    """With fewer data in a group than it has coefficients, and with more."""
     rng = np.random.default_rng(seed)
-    design, data = rng.normal(size=(3, 5, 4)), rng.normal(size=(3, 5))
+    design, data = rng.normal(size=(3, count, 4)), rng.normal(size=(3, count))
     prior = LinearPrior(rng.normal(size=(3, 4)), rng.random((3, 4)), rng.normal(size=(3, 4, 2)))
-    solved = GaussianPosterior(NormalEquations.of(design, data), prior)
+    solved = GaussianPosterior(design, data, prior)
     a, shared = linalg.block_diag(*design), prior.shared.reshape(12, 2)
     before = np.diag(prior.own.ravel() ** 2) + shared @ shared.T
-    of_data = a @ before @ a.T + np.eye(15)
+    of_data = a @ before @ a.T + np.eye(3 * count)
     gain = before @ a.T @ np.linalg.inv(of_data)
     expected = prior.mean.ravel() + gain @ (data.ravel() - a @ prior.mean.ravel())
     np.testing.assert_allclose(solved.coefficients.ravel(), expected, atol=1e-9)
@@ -43,20 +43,24 @@ def test_the_solver_is_plain_gaussian_algebra(seed):
     np.testing.assert_allclose(solved.variances.ravel(), np.diag(after), atol=1e-9)
     assert solved.variance_of(weights.reshape(3, 4)) == pytest.approx(weights @ after @ weights)
     density = stats.multivariate_normal(a @ prior.mean.ravel(), of_data).logpdf(data.ravel())
-    assert Evidence(design, data).log(prior) == pytest.approx(density + 7.5 * np.log(2 * np.pi))
+    assert Evidence(design, data).logs([prior])[0] == pytest.approx(
+        density + 1.5 * count * np.log(2 * np.pi)
+    )
 
 
 @given(st.integers(0, 1000))
 def test_the_evidence_of_many_data_compares_priors_as_their_density_does(seed):
     rng = np.random.default_rng(seed)
     design, data = rng.normal(size=(2, 9, 3)), rng.normal(size=(2, 9))
-    a, offsets = linalg.block_diag(*design), []
-    for _ in range(2):
-        prior = LinearPrior(rng.normal(size=(2, 3)), rng.random((2, 3)), rng.normal(size=(2, 3, 2)))
+    a, priors, densities, own = linalg.block_diag(*design), [], [], rng.random((2, 3))
+    for factors in ([1, 1, 1], [1, 3, 0.2]):
+        priors.append(
+            prior := LinearPrior(rng.normal(size=(2, 3)), own * factors, rng.normal(size=(2, 3, 2)))
+        )
         root = a @ np.hstack([np.diag(prior.own.ravel()), prior.shared.reshape(6, 2)])
         normal = stats.multivariate_normal(a @ prior.mean.ravel(), root @ root.T + np.eye(18))
-        offsets.append(Evidence(design, data).log(prior) - normal.logpdf(data.ravel()))
-    assert offsets[0] == pytest.approx(offsets[1])
+        densities.append(normal.logpdf(data.ravel()))
+    assert np.diff(Evidence(design, data).logs(priors)) == pytest.approx(np.diff(densities))
 
 
 @given(st.integers(0, 1000))

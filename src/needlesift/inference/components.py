@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from .bandpowers import Bandpowers
 from .fisher_scoring import Fit
-from .gaussian import GaussianPosterior, LinearPrior, NormalEquations
+from .gaussian import GaussianPosterior, LinearPrior
 from .marginalised import Marginalised
 from .model import FLAT_WIDTH
 from .priors import AMPLITUDES, CMB_PER_RJ_SQUARED, COMPONENTS
@@ -76,9 +76,7 @@ def _with_free_cmb(fit: Fit, data: Bandpowers) -> GaussianPosterior:
         ..., [i for i, name in enumerate(fit.model.free) if name in ("r", "lensing_amplitude")]
     ] = 0
     freer = LinearPrior(np.pad(prior.mean, ((0, 0), (0, count))), prior.own, shared)
-    return GaussianPosterior(
-        NormalEquations.of(np.dstack([linear.design, columns]), linear.residual), freer
-    )
+    return GaussianPosterior(np.dstack([linear.design, columns]), linear.residual, freer)
 
 
 def components(fit: Fit) -> Components:

@@ -117,7 +117,7 @@ def _moved(before: Estimate, after: Estimate) -> float:
 
 def _learned(foregrounds: Marginalised, linear: Linearised) -> Solved:
     """A linearised problem, solved with the priors' widths that its evidence chooses."""
-    state = foregrounds.learn(linear.point.state, linear.log_evidence)
+    state = foregrounds.learn(linear.point.state, linear.log_evidences)
     linear.point = replace(linear.point, state=state)
     return linear.solve()
 

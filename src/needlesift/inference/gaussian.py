@@ -1,5 +1,6 @@
 """A linear Gaussian model in which each group of data has parameters of its own, and all share some."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,20 +11,6 @@ from ..linear import RIDGE, scales_of
 
 # A sum of products is good to about this share of its size.
 _ROUNDING = 1e-13
-
-
-@dataclass(frozen=True)
-class NormalEquations:
-    """The data: in each group, −2 ln L = θᵀ·`fisher`·θ − 2·`score`ᵀθ + const for coefficients θ."""
-
-    fisher: Array
-    score: Array
-
-    @classmethod
-    def of(cls, design: Array, residual: Array) -> "NormalEquations":
-        """For |`residual` − `design`·θ|², of shapes (groups, data) and (groups, data, coefficients)."""
-        score = np.einsum("gna,gn->ga", design, residual)
-        return cls(design.mT @ design, score)
 
 
 @dataclass(frozen=True)
@@ -51,6 +38,12 @@ def _positive_modes(correlation: Array) -> tuple[Array, Array]:
     return np.maximum(values, RIDGE), axes
 
 
+def _plus_identity(matrix: Array) -> Array:
+    """1 + `matrix`, in place, for a matrix that is positive but for rounding."""
+    np.einsum("...aa->...a", matrix)[:] = 1 + (1 + _ROUNDING) * np.einsum("...aa->...a", matrix)
+    return matrix
+
+
 def positive_inverse(matrix: Array) -> Array:
     """A symmetric matrix's inverse by its eigenvalues, which is positive even if it is singular."""
     scale = np.outer(*[1 / scales_of(matrix)] * 2)
@@ -58,29 +51,41 @@ def positive_inverse(matrix: Array) -> Array:
     return axes / values @ axes.T * scale
 
 
+def _shared_columns(design: Array, residual: Array, prior: LinearPrior) -> Array:
+    """What each y does to the data, and last the residual from the prior's mean, (groups, data, y + 1)."""
+    columns = design @ np.dstack([prior.shared, -prior.mean])
+    columns[..., -1] += residual
+    return columns
+
+
 class GaussianPosterior:
-    """Each group's own parameters are integrated out first, which keeps it fast."""
+    """For −2 ln L = |`residual` − `design`·θ|², of shapes (groups, data) and (groups, data, coefficients).
 
-    def __init__(self, equations: NormalEquations, prior: LinearPrior) -> None:
+    Each group's own parameters are integrated out first, which keeps it fast. That takes a matrix over
+    those parameters or over the group's data, whichever are fewer.
+    """
+
+    def __init__(self, design: Array, residual: Array, prior: LinearPrior) -> None:
         self.prior = prior
-        fisher, own = equations.fisher, prior.own
-        score = equations.score - np.einsum("gab,gb->ga", fisher, prior.mean)
-        k = own.shape[1]
-        scaled = own[:, :, None] * fisher[:, :k]
-        self._own_precision = scaled[..., :k] * own[:, None, :] + np.eye(k)
-        right = np.concatenate([scaled, (own * score[:, :k])[..., None]], axis=2)
-        solved = np.linalg.solve(self._own_precision, right)
-        # For fixed y, x is `_x_at_zero` − `_x_slopes` @ `shared` @ y.
-        self._x_slopes, self._x_at_zero = solved[..., :-1], solved[..., -1]
-        fisher_left = fisher - scaled.mT @ self._x_slopes
-        score_left = score - np.einsum("gab,ga->gb", scaled, self._x_at_zero)
-
-        shared = prior.shared.reshape(-1, prior.shared.shape[-1])
-        self._precision = shared.T @ (fisher_left @ prior.shared).reshape(shared.shape)
-        self._precision += np.eye(len(self._precision))
-        projected, scale = score_left.ravel() @ shared, 1 / scales_of(self._precision)
+        self._own = own = design[..., : prior.own.shape[1]] * prior.own[:, None]
+        self._by_data = own.shape[1] < own.shape[2]
+        self._gram = _plus_identity(own @ own.mT if self._by_data else own.mT @ own)
+        columns = _shared_columns(design, residual, prior)
+        if self._by_data:
+            left = np.linalg.solve(self._gram, columns)
+            x = own.mT @ left
+        else:
+            x = np.linalg.solve(self._gram, own.mT @ columns)
+            left = columns - own @ x
+        # For fixed y, x is `_x_at_zero` − `_x_slopes` @ y.
+        self._x_slopes, self._x_at_zero = x[..., :-1], x[..., -1]
+        # As a sum of squares, what is left for y stays positive whatever the rounding.
+        roots = np.concatenate([left, x], axis=1).reshape(-1, columns.shape[-1])
+        products = roots.T @ roots
+        self._precision = products[:-1, :-1] + np.eye(len(products) - 1)
+        scale = 1 / scales_of(self._precision)
         self.y = scale * np.linalg.solve(
-            self._precision * np.outer(scale, scale), scale * projected
+            self._precision * np.outer(scale, scale), scale * products[:-1, -1]
         )
 
     @cached_property
@@ -92,7 +97,7 @@ class GaussianPosterior:
     def response(self) -> Array:
         """How θ follows y, once each group's own parameters have adjusted."""
         response, own = self.prior.shared.copy(), self.prior.own
-        response[:, : own.shape[1]] -= own[:, :, None] * (self._x_slopes @ self.prior.shared)
+        response[:, : own.shape[1]] -= own[:, :, None] * self._x_slopes
         return response
 
     @cached_property
@@ -101,34 +106,40 @@ class GaussianPosterior:
         coefficients[:, : self._x_at_zero.shape[1]] += self.prior.own * self._x_at_zero
         return coefficients
 
-    @cached_property
-    def _own_covariance(self) -> Array:
-        """The covariance of the coefficients that have an `own` part, for fixed y."""
-        own = self.prior.own
-        return own[:, :, None] * np.linalg.inv(self._own_precision) * own[:, None, :]
-
     @property
     def variances(self) -> Array:
-        variances = np.sum(self.response @ self.covariance * self.response, axis=-1)
-        variances[:, : self.prior.own.shape[1]] += np.einsum("gaa->ga", self._own_covariance)
+        """Of each coefficient, (groups, coefficients)."""
+        variances, inverse = self.response @ self.covariance, np.linalg.inv(self._gram)
+        variances = np.sum(variances * self.response, axis=-1)
+        if self._by_data:
+            of_x = 1 - np.sum(inverse @ self._own * self._own, axis=1)
+        else:
+            of_x = np.einsum("gaa->ga", inverse)
+        variances[:, : of_x.shape[1]] += self.prior.own**2 * of_x
         return variances
 
     def variance_of(self, combination: Array) -> Array:
         """The variance of Σ `combination`·θ, for a combination of shape (..., groups, coefficients)."""
-        first = combination[..., None, : self.prior.own.shape[1]]
-        own = np.sum(first @ self._own_covariance * first, axis=(-3, -2, -1))
+        of_x = combination[..., : self.prior.own.shape[1]] * self.prior.own
+        of_x = np.moveaxis(
+            of_x.reshape(np.prod(of_x.shape[:-2], dtype=int), *of_x.shape[-2:]), 0, -1
+        )
+        if self._by_data:
+            solved = of_x - self._own.mT @ np.linalg.solve(self._gram, self._own @ of_x)
+        else:
+            solved = np.linalg.solve(self._gram, of_x)
+        own = np.sum(of_x * solved, axis=(0, 1)).reshape(combination.shape[:-2])
         through = np.tensordot(combination, self.response, 2)
         return own + np.sum(through @ self.covariance * through, axis=-1)
 
 
 def _root(matrix: Array) -> Array:
-    """The Cholesky factor of 1 + `matrix`, which is positive but for rounding."""
-    np.einsum("...aa->...a", matrix)[:] = 1 + (1 + _ROUNDING) * np.einsum("...aa->...a", matrix)
-    return np.linalg.cholesky(matrix)
+    """The Cholesky factor of 1 + `matrix`."""
+    return np.linalg.cholesky(_plus_identity(matrix))
 
 
 class Evidence:
-    """The evidence of many priors, for one `design` and `residual` as `NormalEquations.of` takes them.
+    """The evidence of many priors, for one `design` and `residual` as `GaussianPosterior` takes them.
 
     It works on the data's covariance, which for few channels is far smaller than the parameters'.
     """
@@ -137,17 +148,27 @@ class Evidence:
         both = np.concatenate([design, residual[..., None]], axis=2)
         if both.shape[1] > both.shape[2]:  # the other combinations of the data hold noise alone
             both = np.asarray(np.linalg.qr(both, mode="r"))
-        self._design, self._residual = both[..., :-1], both[..., -1:]
+        self._design, self._residual = np.ascontiguousarray(both[..., :-1]), both[..., -1]
 
-    def log(self, prior: LinearPrior) -> float:
-        """Up to a constant that depends on the data alone."""
-        design = self._design
-        own = design[..., : prior.own.shape[1]] * prior.own[:, None]
-        roots = _root(own @ own.mT)
-        whiten = np.linalg.inv(roots)
-        left = whiten @ (self._residual - design @ prior.mean[..., None])
-        columns = np.concatenate([whiten @ design @ prior.shared, left], axis=2)
-        columns = columns.reshape(-1, columns.shape[-1])
+    def logs(self, priors: Sequence[LinearPrior]) -> list[float]:
+        """The ln evidence of each prior, up to a constant that depends on the data alone."""
+        widths = np.array([prior.own for prior in priors])
+        design, varies = self._design[..., : widths.shape[-1]], np.ptp(widths, axis=0).any(axis=0)
+        same, varied = design[..., ~varies] * widths[0][:, None, ~varies], design[..., varies]
+        common, found = same @ same.mT, []
+        for prior in priors:
+            own = varied * prior.own[:, None, varies]
+            found.append(self._log(prior, _root(common + own @ own.mT)))
+        return found
+
+    def _log(self, prior: LinearPrior, roots: Array) -> float:
+        """`roots` holds the Cholesky factor of each group's covariance for fixed y."""
+        from scipy.linalg.lapack import dtrtrs
+
+        columns = _shared_columns(self._design, self._residual, prior)
+        columns = np.vstack(
+            [dtrtrs(*pair, lower=True)[0] for pair in zip(roots, columns, strict=True)]
+        )
         # With the residual as a last column, the last pivot's square is 1 + χ².
         pivots = np.diag(_root(columns.T @ columns))
         volume = np.log(np.einsum("gaa->ga", roots)).sum() + np.log(pivots[:-1]).sum()

@@ -18,10 +18,12 @@ _MOST_PRIOR_VARIANCE = 0.1
 
 def _movable(design: Array) -> tuple[Array, int]:
     """Orthonormal columns for the combinations that unit Gaussians move through a `design`; how many."""
-    variances, axes = np.linalg.eigh(design.mT @ design)
+    by_data = design.shape[-2] < design.shape[-1]  # the smaller matrix has the same variances
+    variances, axes = np.linalg.eigh(design @ design.mT if by_data else design.mT @ design)
     movable = variances > _MOST_PRIOR_VARIANCE
-    scale = movable / np.sqrt(np.where(movable, variances, 1))
-    return design @ (axes * scale[..., None, :]), int(movable.sum())
+    if not by_data:
+        axes = design @ (axes / np.sqrt(np.where(movable, variances, 1))[..., None, :])
+    return axes * movable[..., None, :], int(movable.sum())
 
 
 def _chi2_and_freedom(fit: Fit) -> tuple[float, int]:

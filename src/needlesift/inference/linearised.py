@@ -1,5 +1,6 @@
 """The fit as a linear Gaussian problem about one point, and the step that solves it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,13 +10,7 @@ from ..arrays import Array
 from ..spectra.spectrum import Estimate
 from .bandpowers import BandpowerLikelihood
 from .foregrounds import PriorState
-from .gaussian import (
-    Evidence,
-    GaussianPosterior,
-    NormalEquations,
-    bounded_minimum,
-    positive_inverse,
-)
+from .gaussian import Evidence, GaussianPosterior, bounded_minimum, positive_inverse
 from .model import Point, R, SkyModel
 
 
@@ -34,21 +29,23 @@ class Linearised:
         whitened = self.weighting.whiten(sky.terms, common)
         self.derivatives, self.design = common[:, :-1], whitened[..., :-1]
         self.residual = self.weighting.residual - whitened[..., -1]
-        self.equations = NormalEquations.of(self.design, self.residual)
+        self._information = np.sum(self.design[..., -len(model.free) :] ** 2, axis=(0, 1))
 
     def solve(self, wider: float = 1) -> "Solved":
         """For a step from the point, with the foregrounds' priors so many times `wider`."""
-        prior = self.model.linear_prior(self.point, self.equations.fisher, wider)
-        return Solved(self, GaussianPosterior(self.equations, prior))
+        prior = self.model.linear_prior(self.point, len(self.design), self._information, wider)
+        return Solved(self, GaussianPosterior(self.design, self.residual, prior))
 
     @cached_property
     def _evidence(self) -> Evidence:
         return Evidence(self.design, self.residual)
 
-    def log_evidence(self, state: PriorState) -> float:
-        """With another `state` of the priors."""
-        point = replace(self.point, state=state)
-        return self._evidence.log(self.model.linear_prior(point, self.equations.fisher))
+    def log_evidences(self, states: Sequence[PriorState]) -> list[float]:
+        """The ln evidence for each of some other `states` of the priors."""
+        points, groups = (replace(self.point, state=state) for state in states), len(self.design)
+        return self._evidence.logs(
+            [self.model.linear_prior(p, groups, self._information) for p in points]
+        )
 
     def objective(self, values: Array) -> float:
         """−2 ln of the posterior at other values of the free parameters, for this weighting."""

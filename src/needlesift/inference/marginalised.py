@@ -168,7 +168,9 @@ class Marginalised(Foregrounds):
         squares = np.maximum(coefficients[:, :2], 0) ** 2 + np.abs(variances[:, :2])
         return np.sqrt(squares) + _TINY_POWER
 
-    def learn(self, state: PriorState, log_evidence: Callable[[PriorState], float]) -> PriorState:
+    def learn(
+        self, state: PriorState, log_evidences: Callable[[list[PriorState]], list[float]]
+    ) -> PriorState:
         """Set each factor on the priors to its rms under the posterior, given the others."""
 
         def having(name: str, factor: float) -> PriorState:
@@ -176,7 +178,7 @@ class Marginalised(Foregrounds):
 
         fine = np.linspace(_LOG_FACTORS[0], _LOG_FACTORS[-1], 41)
         for name in LEARNED:
-            trials = [log_evidence(having(name, factor)) for factor in np.exp(_LOG_FACTORS)]
+            trials = log_evidences([having(name, factor) for factor in np.exp(_LOG_FACTORS)])
             log_odds = np.polyval(np.polyfit(_LOG_FACTORS, trials, 3), fine) - fine**2 / 2
             odds = np.exp(log_odds - log_odds.max())
             state = having(name, float(np.sqrt(odds @ np.exp(2 * fine) / odds.sum())))

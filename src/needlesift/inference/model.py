@@ -111,13 +111,15 @@ class SkyModel:
         pulls = np.linalg.solve(self._correlation_root, (values - self._mean) / self._sigma)
         return float(pulls @ pulls)
 
-    def linear_prior(self, point: Point, fisher: Array, wider: float = 1) -> LinearPrior:
+    def linear_prior(
+        self, point: Point, groups: int, information: Array, wider: float = 1
+    ) -> LinearPrior:
         """A step's prior at a point: in each group, its rows' coefficients, then the `free` values.
 
-        `fisher` is the data's, by group. The foregrounds' priors are made so many times `wider`.
+        `information` is the data's on each free value alone. The foregrounds' priors are made so many
+        times `wider`.
         """
-        groups, count = len(fisher), len(self.free)
-        information = np.einsum("gaa->a", fisher)[-count:]
+        count = len(self.free)
         flat = FLAT_WIDTH / np.sqrt(np.where(information > 0, information, 1))
         sigma = np.where(self.is_flat, flat, self._sigma * np.where(self._of_foregrounds, wider, 1))
         offset = np.where(self.is_flat, 0, self._mean - point.values)
