@@ -91,7 +91,7 @@ def main(name: str) -> None:
     chi2, rounds = cobaya_chi2(dataset, theory, file.labels), []
     for _ in range(5):
         theirs, profile = best_of(1, lambda: peers_profile(chi2))
-        alone = best_of(1, lambda: BandpowerAnalysis(settings, file).posterior("power_law"))[0]
+        alone = best_of(1, lambda: BandpowerAnalysis(settings, file).fits.posterior("power_law"))[0]
         rounds.append([theirs, alone, best_of(1, lambda: BandpowerAnalysis(settings, file).r)[0]])
     print(line("BK15, cobaya", profile))
     seconds = np.array(rounds)

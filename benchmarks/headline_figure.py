@@ -25,7 +25,9 @@ def main(folder: str) -> None:
 
     def draw() -> Figure:
         figure, axes = style.panels(1, 2, (9, 3.7))
-        fit_figures.draw_cmb(axes[0, 0], components(analysis.joint_fit("marginalise")), analysis.r)
+        fit_figures.draw_cmb(
+            axes[0, 0], components(analysis.fits.joint_fit("marginalise")), analysis.r
+        )
         axes[0, 0].set_title("")
         axes[0, 0].legend(
             loc="upper left",

@@ -8,6 +8,7 @@ dependencies:
   - astropy >=6.1
   - camb >=1.5.5
   - ducc0 >=0.41
+  - getdist >=1.5
   - healpy >=1.18.1
   - matplotlib-base >=3.9
   - namaster >=3.0
@@ -16,7 +17,7 @@ dependencies:
   - pysm3 >=3.4.6
   - pyyaml >=6
   - rich >=13.9
-  - sacc >=1.0
+  - sacc >=2.1
   - scipy >=1.13
   - threadpoolctl >=3.5
   - pip

@@ -46,7 +46,7 @@ def test_bk15_with_power_laws_gives_cobayas_r(bk15):
 def test_all_of_bk15_is_marginalised_without_a_warning(bk15):
     found = bk15.r
     assert found.foregrounds == "marginalise" and not found.notes and 0.01 < found.pte < 0.99
-    assert bk15.likelihood.count == 702 and found.sigma > found.models["power_law"].sigma
+    assert bk15.fits.likelihood.count == 702 and found.sigma > found.models["power_law"].sigma
     assert pickle.loads(pickle.dumps(found)).best == found.best
 
 
@@ -54,7 +54,7 @@ def test_the_likelihood_is_cobayas(bk15, folder):
     theirs = cobaya_chi2(
         folder / "bk15/standin.dataset", folder / "theory_bb.txt", bk15.data.labels
     )
-    fit, rng = bk15.joint_fit("power_law"), np.random.default_rng(1)
+    fit, rng = bk15.fits.joint_fit("power_law"), np.random.default_rng(1)
     for _ in range(5):
         values = rng.uniform(
             [0, 1.4, -3.5, 0.01, 0, -1, -1, -1], [0.1, 1.8, -2.7, 0.05, 4, 0, 0, 1]
@@ -64,7 +64,7 @@ def test_the_likelihood_is_cobayas(bk15, folder):
         named |= {
             f"{name}_cmb": factor * named[name] for name, factor in CMB_PER_RJ_SQUARED.items()
         }
-        ours = np.sum(bk15.likelihood.weighting(signal, -0.9).residual ** 2)
+        ours = np.sum(bk15.fits.likelihood.weighting(signal, -0.9).residual ** 2)
         # It gives a band's two end rows twice the trapezoid rule's weight, which is all that differs.
         assert ours == pytest.approx(
             theirs(values[0], {name: named[name] for name in NAMES}), abs=0.02

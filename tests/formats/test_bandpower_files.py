@@ -388,7 +388,7 @@ def test_faults_of_a_sacc_file_are_named(release, tmp_path, spoil, message):
 
 
 def test_limits_on_size_are_stated(dataset, monkeypatch):
-    monkeypatch.setattr("needlesift.formats.bandpower_file.MAX_BANDPOWERS", 29)
+    monkeypatch.setattr("needlesift.formats.bandpower_windows.MAX_BANDPOWERS", 29)
     with pytest.raises(needlesift.InputError, match="3 bins of 10 spectra are above the limit"):
         read(dataset)
 

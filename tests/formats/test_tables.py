@@ -58,7 +58,9 @@ KINDS = {
         [{"ell": ELL}, {"T": BEAM, "Bl_T": BEAM}, {"P": POLARISED, "beam_pol": POLARISED}],
     ),
     "theory": (
-        lambda path: np.array(read_theory(path, 100))[:, 2:] * (ELL * (ELL + 1))[2:] / (2 * np.pi),
+        lambda path: (
+            np.array(read_theory(path, 100)[:2])[:, 2:] * (ELL * (ELL + 1))[2:] / (2 * np.pi)
+        ),
         [LENSING[2:], TENSOR[2:]],
         [{"ell": ELL, "L": ELL}, {"lensing": LENSING, "BB_lens": LENSING}, {"tensor": TENSOR}],
     ),

@@ -74,7 +74,9 @@ class ChannelFit:
     @property
     def bandpowers(self) -> dict[str, Array]:
         """The data of the joint fit as other codes take them; empty if there are none."""
-        return channel_bandpowers(self.fits.joint_fit(), self.spectra) if self.spectra else {}
+        if self.spectra is None:
+            return {}
+        return channel_bandpowers(self.fits.joint_fit(), self.spectra, self.fits.settings)
 
     @cached_property
     def residual_estimator(self) -> ResidualEstimator | None:

@@ -18,6 +18,7 @@ def fit_bandpowers(
     *,
     noise: PathLike | None = None,
     fiducial: PathLike | None = None,
+    covariance: PathLike | None = None,
     channels: Sequence[str] | None = None,
     **fit_r: Any,
 ) -> Posterior:
@@ -30,17 +31,27 @@ def fit_bandpowers(
     noise, fiducial
         SACC files of the noise, and of the sky at which the covariance holds. With both the likelihood
         is that of Hamimeche & Lewis (2008), and else it is Gaussian. A .dataset file names its own.
+    covariance
+        A second SACC file that holds the covariance, or for a .dataset another table of it.
     channels
         Names as in the file, less "_B". By default all.
     **fit_r
         `foregrounds` ("marginalise", "power_law" or "none"), `priors`, `lensing_amplitude`, and
-        `theory_file` or `cosmology`. `ell` chooses the bins by their window's mean ℓ.
+        `theory_file` or `cosmology`. `ell` chooses the bins by their window's mean ℓ. `apply_beams`
+        and `windows_act_on` say what a file leaves open.
 
     Returns
     -------
     The same as `clean(...).r`: `best`, `sigma`, `upper95`, `pte`, `parameters`, `notes` and more.
     """
-    given = {"file": path, "noise": noise, "fiducial": fiducial, "channels": channels, **fit_r}
+    given = {
+        "file": path,
+        "noise": noise,
+        "fiducial": fiducial,
+        "covariance": covariance,
+        "channels": channels,
+        **fit_r,
+    }
     given = {key: os.fspath(x) if isinstance(x, os.PathLike) else x for key, x in given.items()}
     settings = validate(BandpowerFit, resolve_paths(given, Path.cwd()), "fit_bandpowers")
     return BandpowerAnalysis(settings, read_bandpowers(settings)).r

@@ -63,6 +63,7 @@ def _add_fit(commands: Any) -> argparse.ArgumentParser:
     fit.add_argument(
         "--fiducial", metavar="FILE", help="the sky at which the covariance holds, as SACC"
     )
+    fit.add_argument("--covariance", metavar="FILE", help="a second SACC file that holds it")
     fit.add_argument(
         "--channels", nargs="+", metavar="NAME", help="as in the file, less _B (default: all)"
     )

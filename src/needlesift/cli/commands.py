@@ -32,7 +32,7 @@ from ..outputs.check_text import inspection
 from ..outputs.forecast_files import FORECAST_FILES, write_forecast
 from ..presentation.progress import progress_printer
 from ..process import interrupts
-from .output_paths import check_outputs
+from .output_paths import check_outputs, require_own_folder
 
 
 @contextmanager
@@ -47,6 +47,7 @@ def _results(
     outputs = [out / name for name in names]
     check_outputs(outputs, inputs, overwrite=True)
     with claimed(out):
+        require_own_folder(out, arguments.command)
         check_outputs(outputs, inputs, arguments.overwrite)
         with tempfile.TemporaryDirectory(prefix=".partial-", dir=out) as scratch:
             yield Path(scratch)
@@ -89,7 +90,7 @@ def _fit_settings(arguments: Namespace) -> BandpowerFit:
     path: Path = arguments.file
     is_yaml = path.suffix.lower() in (".yaml", ".yml", ".json")
     stated = read_yaml(path) if is_yaml else {"file": str(path.absolute())}
-    keys = ("noise", "fiducial", "channels", "ell", "foregrounds", "theory_file")
+    keys = ("noise", "fiducial", "covariance", "channels", "ell", "foregrounds", "theory_file")
     flags = {key: value for key in keys if (value := getattr(arguments, key)) is not None}
     return validate(BandpowerFit, stated | resolve_paths(flags, Path.cwd()), str(path))
 
@@ -101,9 +102,6 @@ def fit(arguments: Namespace) -> None:
 
     from ..outputs.fit_files import FIT_FILES, write_bandpower_fit
 
-    # A folder of `clean` has files of the same names, which would no longer match the rest.
-    if (arguments.out / FILE_NAME).exists():
-        raise InputError(f"{arguments.out}: it holds a result of `clean`. Write elsewhere.")
     with _results(
         arguments, FIT_FILES, [arguments.file, *named_files(settings.model_dump())]
     ) as folder:
@@ -114,8 +112,6 @@ def fit(arguments: Namespace) -> None:
 def forecast(arguments: Namespace) -> None:
     config = load_config(arguments.configs, settings_from_words(arguments.config))
     check_config(config)
-    if (arguments.out / "report.html").exists():  # it has files of the same names
-        raise InputError(f"{arguments.out}: it holds another command's result. Write elsewhere.")
     inputs = [*arguments.configs, *named_files(config.model_dump())]
     with _results(arguments, FORECAST_FILES, inputs) as folder:
         progress, show = progress_printer(arguments.quiet), partial(print, end="", flush=True)

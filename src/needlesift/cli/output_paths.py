@@ -6,6 +6,9 @@ from pathlib import Path
 
 from ..errors import InputError
 
+# By command, a file that it always writes. `clean` may write those of `fit` too, so it comes first.
+_SIGNS = {"clean": "weights.csv", "fit": "r_fit.csv", "forecast": "forecast.csv"}
+
 
 def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path | str], overwrite: bool) -> None:
     """Refuse to replace an input, to replace anything unasked, or to write where one cannot."""
@@ -24,3 +27,12 @@ def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path | str], overwri
             raise InputError(
                 f"{folder}: this is no folder that can be written to. Write elsewhere."
             )
+
+
+def require_own_folder(folder: Path, command: str) -> None:
+    """Refuse a folder with another command's result. They share names, so the two would be mixed."""
+    owner = next((name for name, sign in _SIGNS.items() if (folder / sign).exists()), command)
+    if owner != command:
+        raise InputError(
+            f"{folder}: it holds another command's result, that of `{owner}`. Write elsewhere."
+        )

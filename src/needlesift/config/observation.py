@@ -110,6 +110,9 @@ class BandpowerFit(TensorFit):
     file: str
     noise: str | None = None
     fiducial: str | None = None
+    covariance: str | None = None
+    windows_act_on: Literal["c_ell", "d_ell"] | None = None
+    apply_beams: bool | None = None
     channels: list[str] | None = Field(default=None, min_length=1)
     ell: tuple[int, int] = (2, 3 * MAX_NSIDE)
     label: str | None = None

@@ -18,7 +18,7 @@ from ..errors import InputError
 _PATH_KEYS = {
     *("file", "mask", "hits", "splits", "noise_simulations"),
     *("beam_file", "bandpass_file", "cache", "style"),
-    *("theory_file", "noise", "fiducial"),
+    *("theory_file", "noise", "fiducial", "covariance"),
 }
 MAX_YAML_BYTES, MAX_DEPTH, MAX_ENTRIES = 2e6, 20, 100_000
 _MARKS = (

@@ -1,4 +1,4 @@
-"""Writes what BBPower needs beside the SACC files: our two theory tables, and a config."""
+"""What BBPower needs beside the SACC files: our two theory tables, and a config."""
 
 from pathlib import Path
 from typing import Any
@@ -7,6 +7,7 @@ import numpy as np
 import yaml
 
 from ..arrays import Array
+from ..config.reading import read_yaml
 from ..sphere.harmonics import dl_factor
 from .files import atomic, write_text
 
@@ -91,3 +92,11 @@ def write_bbpower(
         _config(ell, lmax, lensing_amplitude), sort_keys=False, default_flow_style=None
     )
     write_text(folder / CONFIG, _HEADING + text)
+
+
+def read_bbpower(folder: Path) -> tuple[float | str, Array]:
+    """The lensing's amplitude or "fit", and the C_ℓ of lensing and tensors, from our own files."""
+    kind, numbers = read_yaml(folder / CONFIG)["BBCompSep"]["cmb_model"]["params"]["A_lens"][1:]
+    lensing, both = (np.loadtxt(folder / name)[:, 3] for name in TABLES)
+    c_ell = np.array([lensing, both - lensing]) / dl_factor(len(lensing) + 1)[2:]
+    return float(numbers[0]) if kind == "fixed" else "fit", np.pad(c_ell, ((0, 0), (2, 0)))

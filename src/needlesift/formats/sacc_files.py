@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import __version__
 from ..arrays import Array, PathLike
-from . import bbpower
+from . import bbpower, fit_record
 from .files import atomic
 
 CHANNEL_FILES = {
@@ -77,6 +77,11 @@ def write_spectra(
     _save(data, path, metadata)
 
 
+def tracer_names(count: int) -> list[str]:
+    """The names of so many channels in the files for BBPower."""
+    return [f"band{channel + 1:02}" for channel in range(count)]
+
+
 def write_channels(folder: Path, arrays: Mapping[str, Array], **metadata: Any) -> None:
     """The channels' BB spectra, as BBPower's coadded, noise and fiducial spectra, with its config.
 
@@ -85,10 +90,12 @@ def write_channels(folder: Path, arrays: Mapping[str, Array], **metadata: Any) -
     import sacc
 
     count, windows = arrays["signal"].shape[1], arrays["windows"]
-    names = [f"band{channel + 1:02}" for channel in range(count)]
+    names = tracer_names(count)
     if "gains" in arrays:  # a run's stored batches may be older than these and the theory's tables
         for name, gain, error in zip(names, arrays["gains"], arrays["gain_errors"], strict=True):
             metadata |= {f"gain_{name}": float(gain), f"gain_error_{name}": float(error)}
+    if "settings" in arrays:
+        metadata |= fit_record.as_metadata(arrays)
     for kind, file in CHANNEL_FILES.items():
         data, window = sacc.Sacc(), _window(windows)
         for channel, name in enumerate(names):

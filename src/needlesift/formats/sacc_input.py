@@ -1,11 +1,9 @@
-"""Reads the BB bandpowers of SACC files as BBPower does.
-
-The windows act on C_ℓ and hold all of the beams, so the tracers' own beams are not used.
-"""
+"""Reads the BB bandpowers of SACC files."""
 
 import warnings
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,10 +14,20 @@ from ..config.reading import first_bytes, is_fits
 from ..emission.bandpass import Bandpass
 from ..emission.units import is_stated, to_uk_cmb
 from ..errors import InputError
-from ..findings import warning
+from ..findings import Finding, warning
+from ..sphere.harmonics import dl_factor
 from . import bandpower_file as common
 from .bandpasses import published_bandpass
 from .bandpower_file import BandpowerFile
+from .bandpower_windows import (
+    MOST_LOST,
+    acts_on_d_ell,
+    chosen_bins,
+    require_multipoles,
+    trimmed,
+    window_sums,
+)
+from .fit_record import earlier_fit
 
 _GHZ = {"hz": 1e-9, "khz": 1e-6, "mhz": 1e-3, "ghz": 1, "thz": 1e3}
 
@@ -125,7 +133,7 @@ class _Sacc:
                 f"{self.path}: {' × '.join(self.data.data[place].tracers)} has no bandpower "
                 "window. Save each spectrum with a sacc.BandpowerWindow."
             )
-        ell = common.require_multipoles(np.asarray(tags["window"].values, float), self.path)
+        ell = require_multipoles(np.asarray(tags["window"].values, float), self.path)
         return ell, tags["window"].weight[:, tags["window_ind"]]
 
     def windows(self, places: Array) -> Array:
@@ -136,21 +144,51 @@ class _Sacc:
         windows[:, :2] = 0
         return windows.reshape(*places.shape, -1)
 
+    def beams(self, labels: Sequence[str], size: int) -> Array:
+        """The products of the tracers' beams, each scaled to a peak of 1, (pairs, size)."""
+        own = {label: np.ones(size) for label in labels}
+        for label in labels:
+            tracer = self.data.tracers.get(label)
+            ell, beam = (np.asarray(getattr(tracer, name, ()), float) for name in ("ell", "beam"))
+            if (
+                beam.size > 1
+                and ell.shape == beam.shape
+                and np.isfinite(beam).all()
+                and beam.max() > 0
+            ):
+                own[label] = np.interp(np.arange(size), ell, beam / beam.max())
+        return np.array([own[a] * own[b] for a, b in common.pairs_of(labels)])
+
+    def _blocks(self) -> Sequence[Array]:
+        """The covariance as sacc holds it: blocks along the diagonal, or a column of variances."""
+        if (stored := self.data.covariance) is None:
+            raise InputError(
+                f"{self.path}: it has no covariance. Name a SACC file that has one, as 'covariance'."
+            )
+        if stored.size != len(self.data.data):
+            raise InputError(
+                f"{self.path}: its covariance has {stored.size} rows for {len(self.data.data)} "
+                "bandpowers. Save one of their size."
+            )
+        if hasattr(stored, "diag"):
+            return list(np.reshape(stored.diag, (-1, 1, 1)))
+        return stored.blocks if hasattr(stored, "blocks") else [stored.covmat]
+
+    def errors(self, places: Array, labels: Sequence[str]) -> Array:
+        """The roots of the covariance's diagonal, shaped like `places`."""
+        variances = np.concatenate([np.diagonal(block) for block in self._blocks()])
+        return np.sqrt(np.abs(variances[places])) * self.factors(labels)
+
     def covariance(self, places: Array, labels: Sequence[str]) -> Array:
-        if self.data.covariance is None:
-            raise InputError(
-                f"{self.path}: it has no covariance. Give the file of the data, with one added."
-            )
-        whole, count = np.asarray(self.data.covariance.dense, float), len(self.data.data)
-        if whole.shape != (count, count):
-            raise InputError(
-                f"{self.path}: its covariance has {len(whole)} rows for {count} bandpowers. Save "
-                "one of their size."
-            )
+        """Only that of the `places` is made dense, since a file may hold far more than is fitted."""
+        blocks, wanted = self._blocks(), places.ravel()
+        starts = np.cumsum([0, *map(len, blocks)])
+        within, dense = np.searchsorted(starts, wanted, "right") - 1, np.zeros((len(wanted),) * 2)
+        for index in np.unique(within):
+            own = wanted[within == index] - starts[index]
+            dense[np.ix_(within == index, within == index)] = blocks[index][np.ix_(own, own)]
         factors = np.tile(self.factors(labels), len(places))
-        return common.checked_covariance(
-            whole[np.ix_(places.ravel(), places.ravel())] * np.outer(factors, factors), self.path
-        )
+        return common.checked_covariance(dense * np.outer(factors, factors), self.path)
 
     def gains(self, labels: Sequence[str]) -> Array | None:
         """As our own files give them."""
@@ -160,43 +198,84 @@ class _Sacc:
         ]
         return np.array(found) if all(isinstance(x, float) for row in found for x in row) else None
 
-    def at(self, ell: Array, labels: Sequence[str], data_path: str) -> Array:
-        """The values in the bins that another file has at these `ell`, (bins, pairs)."""
+    def places_at(self, ell: Array, labels: Sequence[str], data_path: str) -> Array:
+        """The places of the bins that another file has at these `ell`, (bins, pairs)."""
         places = self.places(labels)
         same = np.isclose(self.ell(places)[None], ell[:, None])
         if not same.any(axis=1).all():
             raise InputError(
                 f"{self.path}: its bins are not those of {data_path}. Give one with the same ℓ."
             )
-        return self.values(np.take_along_axis(places, same.argmax(axis=1), 0), labels)
+        return np.take_along_axis(places, same.argmax(axis=1), 0)
+
+    @property
+    def warnings(self) -> list[Finding]:
+        """Those with which we wrote it."""
+        text = str(self.data.metadata.get("warnings", "none"))
+        text = text.encode("ascii", "ignore").decode("unicode_escape", "ignore")
+        found = f"the file was written with warnings: {text.replace('WARNING: ', '')}"
+        return [] if text == "none" else [warning("file_has_warnings", found)]
+
+
+def _windows_on_c_ell(
+    settings: BandpowerFit, file: _Sacc, labels: Sequence[str], errors_at: Callable[[Array], Array]
+) -> tuple[Array, Array, list[Finding]]:
+    """The places and the windows of the chosen bins, whatever the file's own windows act on."""
+    places = file.places(labels)
+    windows = file.windows(places)
+    on_d_ell = settings.windows_act_on == "d_ell"
+    findings: list[Finding] = []
+    if settings.windows_act_on is None:
+        bins = chosen_bins(file.path, windows, labels, settings.ell)[0]
+        own = [a == b for a, b in common.pairs_of(labels)]
+        arrays = windows[bins], file.values(places[bins], labels), errors_at(places[bins])
+        bands = common.any_bands(list(map(file.bandpass, labels)))
+        of_own, values, errors = (x[:, own] for x in arrays)
+        on_d_ell, findings = acts_on_d_ell(file.path, of_own, values, errors, bands)
+    if on_d_ell:
+        windows *= dl_factor(windows.shape[-1] - 1)
+    bins, of_bins = chosen_bins(file.path, windows, labels, settings.ell)
+    return places[bins], trimmed(windows[bins]), findings + of_bins
+
+
+def _with_beams(file: BandpowerFile, beams: Array, apply: bool | None) -> BandpowerFile:
+    """With the tracers' `beams` in the windows, left out of them, or kept as an open question."""
+    if apply:
+        return replace(file, windows=file.windows * beams, windows_hold_beams=True)
+    sums = window_sums(file.windows)
+    through = np.sum(file.windows * beams, axis=-1) / file.windows.sum(axis=-1)
+    if np.abs(through - 1).max() < MOST_LOST / 2:
+        return file
+    if np.abs(sums - through).sum() < np.abs(sums - 1).sum():
+        return replace(file, windows_hold_beams=True)
+    return replace(file, beams=beams) if apply is None else file
 
 
 def read_sacc(settings: BandpowerFit) -> BandpowerFile:
+    """The chosen channels and bins of `file`, and the same ones of the other files that are named."""
     file = _Sacc(settings.file)
     labels = common.chosen_channels(file.path, file.channels, settings.channels)
-    places = file.places(labels)
-    windows = file.windows(places)
-    bins = common.chosen_bins(file.path, windows, labels, settings.ell)
-    places = places[bins]
-    noise, fiducial = (
-        _Sacc(path).at(file.ell(places), labels, file.path) if path else None
-        for path in (settings.noise, settings.fiducial)
+    scatter = _Sacc(settings.covariance) if settings.covariance else file
+
+    def places_in(other: _Sacc, places: Array) -> Array:
+        return places if other is file else other.places_at(file.ell(places), labels, file.path)
+
+    places, windows, findings = _windows_on_c_ell(
+        settings, file, labels, lambda at: scatter.errors(places_in(scatter, at), labels)
     )
-    inherited = str(file.data.metadata.get("warnings", "none"))
-    inherited = (
-        inherited.encode("ascii", "ignore")
-        .decode("unicode_escape", "ignore")
-        .replace("WARNING: ", "")
-    )
-    return BandpowerFile(
+    others = (_Sacc(path) if path else None for path in (settings.noise, settings.fiducial))
+    noise, fiducial = (x.values(places_in(x, places), labels) if x else None for x in others)
+    earlier, of_earlier = earlier_fit(file.path, file.data.metadata)
+    found = BandpowerFile(
         labels,
         [file.bandpass(label) for label in labels],
         file.values(places, labels),
         noise,
         fiducial,
-        common.trimmed(windows[bins]),
-        file.covariance(places, labels),
+        windows,
+        scatter.covariance(places_in(scatter, places), labels),
         file.gains(labels),
-        [warning("file_has_warnings", f"the file was written with warnings: {inherited}")]
-        * (inherited != "none"),
+        [*file.warnings, *findings, *of_earlier],
+        earlier=earlier,
     )
+    return _with_beams(found, file.beams(labels, windows.shape[-1]), settings.apply_beams)

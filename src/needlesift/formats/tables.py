@@ -1,5 +1,6 @@
 """Tables of numbers in text, ECSV or FITS files."""
 
+import re
 import warnings
 from dataclasses import replace
 from typing import Any
@@ -14,6 +15,7 @@ from .healpix_file import is_healpix
 from .numbers import Numbers
 from .text_tables import parse_table
 
+_NAN_AT_AN_EDGE = re.compile(r"(?im)nan[^\w\n]*$|^[^\w\n]*nan\b")
 _MAX_BYTES = 50e6
 
 
@@ -69,15 +71,24 @@ def _ecsv_table(text: str, path: str, advice: str) -> Numbers:
     return Numbers(path, values, [_with_unit(c.name, c.unit) for c in columns])
 
 
-def _text_table(path: str, advice: str, max_bytes: float) -> Numbers:
-    text = read_text(path, max_bytes, legacy="anywhere")
+def _parsed(text: str, path: str, advice: str) -> Numbers:
     return (_ecsv_table if text.startswith("# %ECSV") else parse_table)(text, path, advice)
 
 
-def read_text_table(path: str, advice: str, max_bytes: float = _MAX_BYTES) -> Numbers:
-    """A table whose format fixes its columns. Gaps are NaN, and empty columns at its edges go."""
-    table = _text_table(path, advice, max_bytes)
-    return replace(table, values=table.values[table.filled[0] : table.filled[-1] + 1], names=[])
+def read_text_table(
+    path: str, advice: str, max_bytes: float = _MAX_BYTES, count: int = 0
+) -> Numbers:
+    """A table whose format fixes its columns. Gaps are NaN, and empty columns at its edges go.
+
+    Columns there that spell out "nan" stay, if the table then has the `count` of columns that it should.
+    """
+    text = read_text(path, max_bytes, legacy="anywhere")
+    table = _parsed(text, path, advice)
+    first, end = table.filled[0], table.filled[-1] + 1
+    if end - first < count <= len(table.values) and _NAN_AT_AN_EDGE.search(text):
+        first = min(first, len(table.values) - count)
+        end = first + count
+    return replace(table, values=table.values[first:end], names=[])
 
 
 def table_file(given: str | TableFile) -> TableFile:
@@ -88,4 +99,4 @@ def read_table(file: TableFile, key: str, advice: str) -> Numbers:
     """`key` names the setting, and `advice` says what the file should hold; errors give both."""
     if is_fits(file.file):
         return _fits_table(file, key, advice)
-    return _text_table(file.file, advice, _MAX_BYTES)
+    return _parsed(read_text(file.file, _MAX_BYTES, legacy="anywhere"), file.file, advice)

@@ -61,7 +61,7 @@ def _fit(dialect: Dialect, lines: Sequence[str]) -> int:
     rows = [dialect.split(line) for line in lines]
     if dialect.delimiter == "\t" and len({len(row) for row in rows[len(rows) // 4 : -1]}) > 1:
         return -(10**9)  # tabs that align the columns are blanks like any other
-    cells = [cell for row in rows for cell in row[:50] if cell]
+    cells = [cell for row in rows for cell in row[:50] if cell.lower() not in ("", "nan")]
     return sum(1 if np.isfinite(dialect.number(cell)) else -1 for cell in cells)
 
 

@@ -5,7 +5,7 @@ of its parameters that are wanted. A new nuisance is one new block, listed in `m
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -16,6 +16,7 @@ from ..calibration.gains import Gains
 from ..config.observation import Likelihood
 from ..config.priors import StatedPrior, channel_parameters
 from ..emission.spectra import GALACTIC_SPECTRA, GalacticSpectra
+from ..findings import Finding
 from .bandpowers import Bandpowers
 from .priors import STATED, Prior, as_stated
 
@@ -27,10 +28,11 @@ _BAND_STEP = 1e-6
 
 @dataclass(frozen=True)
 class Theory:
-    """C_ℓ^BB in µK² of the lensing, and of tensors with r = 1."""
+    """C_ℓ^BB in µK² of the lensing, and of tensors with r = 1; and the `findings` about their table."""
 
     lensing: Array
     tensor: Array
+    findings: Sequence[Finding] = ()
 
     def up_to(self, lmax: int) -> Array:
         """Tensors and lensing, (2, lmax + 1). Past their end, in a window's far tail, they stay flat."""

@@ -44,5 +44,9 @@ def fit_cleaned_map(measured: Measurement, theory: Theory, settings: Likelihood)
     text = "with 'foregrounds: none', what the cleaning leaves of them counts as r."
     kept = [each for each in found.findings if each.code in ("r_below_zero", "not_converged")]
     return replace(
-        found, pte=None, dof=None, checks={}, findings=[warning("foregrounds_ignored", text), *kept]
+        found,
+        pte=None,
+        dof=None,
+        checks={},
+        findings=[warning("foregrounds_ignored", text), *theory.findings, *kept],
     )

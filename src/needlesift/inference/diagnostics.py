@@ -145,6 +145,7 @@ def _of_the_assumptions(fit: Fit) -> Iterator[Finding]:
 
 
 def findings_of(fit: Fit, posterior: Posterior) -> Iterator[Finding]:
+    yield from fit.model.theory.findings
     yield from _of_the_fit(fit, posterior)
     yield from _of_the_checks(posterior, fit.r.error)
     yield from _of_the_assumptions(fit)

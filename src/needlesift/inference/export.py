@@ -1,10 +1,16 @@
 """The data and the posterior of the joint fit, in the forms that other codes take."""
 
+import json
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from ..arrays import Array
 from ..config.base import MAX_BANDPOWERS, MAX_GAIN_UNCERTAINTY
-from ..config.priors import channel_parameters
+from ..config.observation import Likelihood
+from ..config.priors import PER_CHANNEL, channel_parameters
+from ..formats.sacc_files import tracer_names
 from ..linear import scales_of, square_root
 from ..seeds import generator
 from ..spectra.channel_spectra import ChannelSpectra, zone_weights
@@ -25,13 +31,28 @@ def _root(matrix: Array) -> Array:
     return scale[:, None] * square_root(matrix / np.outer(scale, scale))
 
 
-def channel_bandpowers(fit: Fit, data: ChannelSpectra) -> dict[str, Array]:
+def _to_repeat(settings: Likelihood, labels: Sequence[str]) -> dict[str, Any]:
+    """The keys that shape the model, with each channel's priors named for its tracer in the files."""
+    keys = settings.model_dump(mode="json", include={"foregrounds", "lensing_amplitude", "priors"})
+    own, in_files = (
+        [name for kind in PER_CHANNEL for name in channel_parameters(kind, names)]
+        for names in (labels, tracer_names(len(labels)))
+    )
+    renamed = dict(zip(own, in_files, strict=True))
+    keys["priors"] = {renamed.get(name, name): prior for name, prior in keys["priors"].items()}
+    if settings.foregrounds == "none":  # that was for the cleaned map, which these spectra are not
+        del keys["foregrounds"]
+    return keys
+
+
+def channel_bandpowers(fit: Fit, data: ChannelSpectra, settings: Likelihood) -> dict[str, Array]:
     """The fit's BB spectra over the whole window, in the bins that every channel reaches.
 
     `signal`, `noise` and the best-fit `fiducial` are (bins, channels, channels). The Gaussian
     `covariance` runs over the pairs a ≤ b, and within each over the bins. It is empty if there is
     no such bin, or too many channels. `lensing` and `tensor` are the theory's C_ℓ, and
     `lensing_amplitude` is NaN if it was fitted. `gains` and `gain_errors` are the fit's prior on those.
+    `settings` holds, as JSON, the keys that a fit of these bandpowers should repeat.
     """
     starts, first = np.unique(data.ell_min[data.usable.all(axis=1)], return_index=True)
     count = len(data.bandpasses)
@@ -63,6 +84,7 @@ def channel_bandpowers(fit: Fit, data: ChannelSpectra) -> dict[str, Array]:
         **{name: np.tensordot(whole, values, 1) for name, values in spectra.items()},
         "lensing": lensing,
         "tensor": tensor,
+        "settings": np.array(json.dumps(_to_repeat(settings, fit.model.data.labels))),
         "gains": np.array([prior.mean for prior in gains]),
         "gain_errors": np.minimum([prior.sigma for prior in gains], MAX_GAIN_UNCERTAINTY),
         "lensing_amplitude": np.array(np.nan if amplitude.sigma else amplitude.mean),

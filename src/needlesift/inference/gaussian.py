@@ -52,14 +52,14 @@ def positive_inverse(matrix: Array) -> Array:
 
 
 def _shared_columns(design: Array, residual: Array, prior: LinearPrior) -> Array:
-    """What each y does to the data, and last the residual from the prior's mean, (groups, data, y + 1)."""
+    """What each y does to the data, and last the misfit of the prior's mean, (groups, data, y + 1)."""
     columns = design @ np.dstack([prior.shared, -prior.mean])
     columns[..., -1] += residual
     return columns
 
 
 class GaussianPosterior:
-    """For −2 ln L = |`residual` − `design`·θ|², of shapes (groups, data) and (groups, data, coefficients).
+    """For −2 ln L = |`residual` − `design`·θ|², shaped (groups, data) and (groups, data, coefficients).
 
     Each group's own parameters are integrated out first, which keeps it fast. That takes a matrix over
     those parameters or over the group's data, whichever are fewer.

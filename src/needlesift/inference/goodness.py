@@ -26,7 +26,8 @@ def _movable(design: Array) -> tuple[Array, int]:
     return axes * movable[..., None, :], int(movable.sum())
 
 
-def _chi2_and_freedom(fit: Fit) -> tuple[float, int]:
+def chi2_and_freedom(fit: Fit) -> tuple[float, int]:
+    """The χ² of the combinations that the priors cannot move, and how many they are."""
     linear, prior = fit.linear, fit.solved.posterior.prior
     scale = linear.weighting.variances(fit.cmb)[..., None] ** -0.5
     design, residual = scale * linear.design, scale * linear.residual[..., None]
@@ -45,5 +46,5 @@ def goodness(fit: Fit) -> tuple[float, int]:
     """The probability to exceed, and its degrees of freedom. Without any, the probability is 1."""
     from scipy.special import chdtrc
 
-    (chi2, freedom), spread = _chi2_and_freedom(fit), fit.linear.likelihood.spread
+    (chi2, freedom), spread = chi2_and_freedom(fit), fit.linear.likelihood.spread
     return (float(chdtrc(freedom / spread, chi2 / spread)), freedom) if freedom > 0 else (1.0, 0)

@@ -56,7 +56,7 @@ class Prior:
         return shape + "".join(f"{word} {x:.4g}" for word, x in ends.items() if math.isfinite(x))
 
 
-_BK15 = "BICEP/Keck 2018 (arXiv:1810.05216)"
+_BK15 = "BICEP/Keck's 2015 season (arXiv:1810.05216)"
 POWER_LAW = {
     "dust_beta": Prior(1.59, 0.11, _BK15),
     "dust_temperature_k": Prior(19.6, 0, _BK15),

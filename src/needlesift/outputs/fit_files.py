@@ -139,7 +139,7 @@ def write_bandpower_fit(
     record = provenance.record(None, fit=settings.model_dump(mode="json"))
     files.write_json(folder / "provenance.json", record)
     label = settings.label or Path(settings.file).name
-    drawn = write_fit(result, analysis.joint_fit, folder, label, settings.figures, warnings)
+    drawn = write_fit(result, analysis.fits.joint_fit, folder, label, settings.figures, warnings)
     found = fit_report.in_words(result, result.findings) + paragraph(" ".join(data_lines(analysis)))
     sections = fit_report.fit_sections(result, drawn, folder)
     html = page(f"{label}: the fit of r", found, sections, record)

@@ -38,7 +38,7 @@ def data_lines(analysis: BandpowerAnalysis) -> list[str]:
     return [
         f"Fitted the BB spectra of {', '.join(data.labels)}.",
         f"{len(data.ell)} bins with a mean ℓ of {data.ell[0]:.0f} to {data.ell[-1]:.0f}, "
-        f"{analysis.likelihood.count} bandpowers, {analysis.r.likelihood} likelihood.",
+        f"{analysis.fits.likelihood.count} bandpowers, {analysis.r.likelihood} likelihood.",
     ]
 
 

@@ -26,6 +26,8 @@ _CLEANING_COST = 2.0
 _DECORRELATION_ERROR = 1.0
 # A window of a few degrees' taper is resolved up to here, however early the fields end.
 _WINDOW_LMAX = 256
+# Maps without noise are weighted as if it had this share of the lensing's power.
+_LEAST_NOISE = 1e-9
 _Estimator = FixedWindow | PurifiedWindow
 
 
@@ -205,6 +207,8 @@ class ChannelSpectrometer:
         own = np.einsum("zlcc->zcl", noises)
         if drawn:  # or the bins' weights would follow the noise's scatter
             own = np.apply_along_axis(_smoothed, -1, own)
+        lensing = np.array([self._response(each) @ self._lensing for each in estimators])
+        own = np.maximum(own, _LEAST_NOISE * lensing[:, None])
         binnings, bin_windows, terms = zip(
             *map(self._binning, estimators, unevens, own), strict=True
         )
