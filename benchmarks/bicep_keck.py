@@ -62,7 +62,7 @@ def main(name: str) -> None:
     logging.disable()
     folder = Path(name).absolute()
     dataset, theory, example = (
-        folder / "bk15/standin.dataset",
+        folder / "bk15/covariance_2017.dataset",
         folder / "theory_bb.txt",
         folder / "bbpower",
     )

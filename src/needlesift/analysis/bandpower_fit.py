@@ -177,10 +177,11 @@ class BandpowerAnalysis:
         try:
             with np.errstate(divide="raise", invalid="raise", over="raise"):
                 of_beams = _open_beams(self.fits, self._file, self.settings)
-                return self._checked(self.fits.r, [*self._findings, *of_beams])
+                found = self._checked(self.fits.r, [*self._findings, *of_beams])
         except (np.linalg.LinAlgError, FloatingPointError):
             causes = " ".join(travelling(self._findings)) or "Check the units of all its files."
             raise InputError(
                 f"{self.settings.file}: no model comes near these bandpowers, and the fit broke "
                 f"down. {causes}"
             ) from None
+        return found.with_samples(self.settings.samples, self.settings.seed)

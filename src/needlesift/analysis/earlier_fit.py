@@ -22,7 +22,6 @@ def with_earlier_settings(
     if "lensing_amplitude" in overruled:
         taken.pop("lensing_amplitude", None)
     known = {
-        "r",
         *LIMITS,
         *(n for kind in PER_CHANNEL for n in channel_parameters(kind, file.labels)),
     }
@@ -37,5 +36,7 @@ def with_earlier_settings(
     if not listed:
         return settings, []
     merged = given | taken | {"priors": priors | given.get("priors", {})}
-    text = f"As in the fit to this file's maps, it takes {', '.join(listed)}. Your keys override that."
+    text = (
+        f"As in the fit to this file's maps, it takes {', '.join(listed)}. Your keys override that."
+    )
     return validate(BandpowerFit, merged, settings.file), [note("earlier_settings", text)]

@@ -38,11 +38,13 @@ def fit_bandpowers(
     **fit_r
         `foregrounds` ("marginalise", "power_law" or "none"), `priors`, `lensing_amplitude`, and
         `theory_file` or `cosmology`. `ell` chooses the bins by their window's mean ℓ. `apply_beams`
-        and `windows_act_on` say what a file leaves open.
+        and `windows_act_on` say what a file leaves open. `samples` and `seed` draw the result's
+        `samples`.
 
     Returns
     -------
-    The same as `clean(...).r`: `best`, `sigma`, `upper95`, `pte`, `parameters`, `notes` and more.
+    The same as `clean(...).r`: `best`, `sigma`, `upper95`, `pte`, `parameters`, `notes`, `sample`,
+    `log_posterior` and more.
     """
     given = {
         "file": path,

@@ -243,11 +243,12 @@ class Cleaned:
         settings, pipeline = self._setup.plan.settings.fit_r, self._fit.pipeline
         if settings is None:
             raise InputError("No likelihood was set up. Pass fit_r={} to use its defaults.")
-        self._progress("fitting r")
+        self._progress("fitting r" + " and sampling its posterior" * bool(settings.samples))
         if settings.foregrounds != "none":
-            return self._channels.fits.r
+            return self._channels.fits.r.with_samples(settings.samples, settings.seed)
         spectra = master_spectra(pipeline, self._cleaned.without_common_angle(self._sky))
-        return fit_cleaned_map(spectra.measurements["EB"], pipeline.b_modes, settings)
+        found = fit_cleaned_map(spectra.measurements["EB"], pipeline.b_modes, settings)
+        return found.with_samples(settings.samples, settings.seed)
 
     @cached_property
     def _review(self) -> Review:

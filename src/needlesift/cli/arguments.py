@@ -82,6 +82,9 @@ def _add_fit(commands: Any) -> argparse.ArgumentParser:
         metavar="FILE",
         help="ell, lensing and r = 1 as D_ell (default: Planck 2018, by CAMB)",
     )
+    fit.add_argument(
+        "--samples", type=int, metavar="N", help="also write a chain of N samples and a corner plot"
+    )
     fit.add_argument("--quiet", action="store_true", help="show no progress")
     return fit
 

@@ -90,7 +90,7 @@ def _fit_settings(arguments: Namespace) -> BandpowerFit:
     path: Path = arguments.file
     is_yaml = path.suffix.lower() in (".yaml", ".yml", ".json")
     stated = read_yaml(path) if is_yaml else {"file": str(path.absolute())}
-    keys = ("noise", "fiducial", "covariance", "channels", "ell", "foregrounds", "theory_file")
+    keys = [key for key in BandpowerFit.model_fields if key != "file" and key in arguments]
     flags = {key: value for key in keys if (value := getattr(arguments, key)) is not None}
     return validate(BandpowerFit, stated | resolve_paths(flags, Path.cwd()), str(path))
 

@@ -29,6 +29,8 @@ MAX_GAIN_UNCERTAINTY = 0.2
 MAX_SPLITS = 64
 MAX_NOISE_SIMULATIONS = 10_000
 MAX_REALISATIONS = 100_000
+# A corner plot of fewer would show chance alone.
+MIN_SAMPLES, MAX_SAMPLES = 100, 1_000_000
 
 
 def _check_nside(nside: int) -> int:

@@ -8,7 +8,9 @@ from .base import (
     MAX_CHANNELS,
     MAX_NOISE_SIMULATIONS,
     MAX_NSIDE,
+    MAX_SAMPLES,
     MAX_SPLITS,
+    MIN_SAMPLES,
     Edges,
     Frequency,
     NonNegative,
@@ -71,6 +73,14 @@ class Likelihood(Settings):
             raise ValueError("'lensing_amplitude' is both a key and a prior. Remove one.")
         return self
 
+    @model_validator(mode="after")
+    def _r_is_free_in_simulations(self) -> Self:
+        if "r" in self.priors and not isinstance(self, TensorFit):
+            raise ValueError(
+                "simulations measure the bias of r, so its prior stays flat. Remove 'r'."
+            )
+        return self
+
     @property
     def fixed_lensing(self) -> float | None:
         """The lensing's amplitude, or None if it is fitted."""
@@ -96,9 +106,10 @@ Switched = BeforeValidator(_switch)
 
 
 class TensorFit(Likelihood):
-    """The fit of r to a user's data. `simulations` and `seed` do nothing, but stored files hold them."""
+    """The fit of r to a user's data. `simulations` does nothing, but stored files hold it."""
 
     simulations: int = Field(default=200, ge=10, le=100_000)
+    samples: int | None = Field(default=None, ge=MIN_SAMPLES, le=MAX_SAMPLES)
     seed: int = Field(default=0, ge=0)
     cosmology: Cosmology = Cosmology(r=0)
     theory_file: str | None = None

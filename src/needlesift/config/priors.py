@@ -13,6 +13,7 @@ from .base import Settings
 _POSITIVE = (0, math.inf)
 # By parameter, the range in which the model means anything. No prior may leave it.
 LIMITS: dict[str, tuple[float, float]] = {
+    "r": (-math.inf, math.inf),
     "lensing_amplitude": (-math.inf, math.inf),
     "dust_beta": (-2, 6),
     "dust_temperature_k": (3, 100),
@@ -73,8 +74,8 @@ def _from_number(value: Any) -> Any:
 
 def _within_limits(priors: dict[str, StatedPrior]) -> dict[str, StatedPrior]:
     for name, prior in priors.items():
-        if name == "r":
-            raise ValueError("r always has a flat prior, and its limit is for r ≥ 0. Remove 'r'.")
+        if name == "r" and prior.max is not None and prior.max <= 0:
+            raise ValueError("the limit on r is for r ≥ 0, so its 'max' must be above 0. Raise it.")
         if kind_of(name) not in LIMITS:
             raise ValueError(f"unknown parameter '{name}'. {suggest(name, LIMITS)}")
         if f"{name}_cmb" in priors:

@@ -14,6 +14,7 @@ from ..inference.blocks import Theory
 from ..inference.fisher_scoring import Fit
 from ..inference.joint import fit_jointly, joint_posterior, likelihood_for
 from ..inference.marginalised import Marginalised
+from ..inference.posterior import posterior_of
 from ..inference.priors import COMPONENTS
 from ..inference.profile import profile
 from ..inference.wishart import WishartLikelihood
@@ -122,7 +123,7 @@ class Forecast:
         noise = spectra.noise / np.sqrt(np.outer(factors, factors))
         total = spectra.total - spectra.noise + noise - (1 - lensing) * self._expected.lensing
         fit = self._fit(replace(spectra, total=total, noise=noise), kept, lensing)
-        posterior, model = profile(fit), fit.model.foregrounds
+        posterior, model = posterior_of(profile(fit), fit.r.error), fit.model.foregrounds
         levels = (
             zip(COMPONENTS, model.levels, strict=True) if isinstance(model, Marginalised) else ()
         )

@@ -65,7 +65,9 @@ def acts_on_d_ell(
         share_of_lensing = (values + SIGMAS * errors) / sums / usual_lensing(ell)
     # Delensing may leave a tenth of the lensing, but not a hundredth.
     if too_bright and not np.any(share_of_lensing < 0.01):
-        text = f"The windows of {path} are taken to act on D_ℓ: as C_ℓ, its values outshine any sky."
+        text = (
+            f"The windows of {path} are taken to act on D_ℓ: as C_ℓ, its values outshine any sky."
+        )
         return True, [note("windows_on_d_ell", text)]
     if np.any(share_of_lensing < 0.1):
         return False, []

@@ -12,6 +12,10 @@ from ..emission.bandpass import Bandpass
 from ..emission.power_law import power_law
 from ..spectra.channel_spectra import zone_weights
 
+# A `least_signal` that binds only where the model's total power is about to go negative. So the
+# likelihood is the published one wherever it is not negligible.
+ALMOST_NO_POWER = -0.9
+
 
 @cache
 def pair_indices(channels: int) -> tuple[Array, Array]:
@@ -132,6 +136,15 @@ class BandpowerLikelihood(ABC):
     @abstractmethod
     def weighting(self, signal: Array, least_signal: float) -> Weighting:
         """Near a model, raised where need be so that no mode is below `least_signal` times its noise."""
+
+    @abstractmethod
+    def deviance(
+        self, near: Weighting, signal: Array, changes: Array | None = None
+    ) -> tuple[float, Array]:
+        """−2 ln L of any `signal`, and its slopes along `changes`, (rows, n, channels, channels).
+
+        What the likelihood must learn from the data, such as their noise, it takes from `near`.
+        """
 
     @abstractmethod
     def of_rows(self, kept: Array) -> "BandpowerLikelihood":

@@ -18,7 +18,7 @@ from ..config.priors import StatedPrior, channel_parameters
 from ..emission.spectra import GALACTIC_SPECTRA, GalacticSpectra
 from ..findings import Finding
 from .bandpowers import Bandpowers
-from .priors import STATED, Prior, as_stated
+from .priors import FREE_R, STATED, Prior, as_stated
 
 # The rows of dust and synchrotron among the frequency spectra.
 MAIN_SPECTRA = [GALACTIC_SPECTRA.index(name) for name in "ds"]
@@ -137,7 +137,7 @@ class Cmb(Block):
         fixed, origin = settings.fixed_lensing, "the key 'lensing_amplitude'"
         lensing = Prior.flat(1, origin) if fixed is None else Prior(fixed, 0, origin)
         self.priors = {
-            "r": Prior.flat(0, "free to go negative, so that it is unbiased"),
+            "r": FREE_R,  # a stated prior acts afterwards, so that the checks see the data alone
             "lensing_amplitude": as_stated("lensing_amplitude", settings.priors, lensing),
         }
 

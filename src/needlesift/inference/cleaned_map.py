@@ -14,6 +14,7 @@ from .covariance import HamimecheLewis
 from .joint import fit_jointly, joint_posterior
 from .one_spectrum import LEAST_SHARE
 from .posterior import Posterior
+from .priors import FREE_R, as_stated
 
 
 def fit_cleaned_map(measured: Measurement, theory: Theory, settings: Likelihood) -> Posterior:
@@ -37,12 +38,14 @@ def fit_cleaned_map(measured: Measurement, theory: Theory, settings: Likelihood)
         shares=np.ones(count),
     )
     likelihood = HamimecheLewis(data, bb.covariance[np.ix_(used, used)], noise, fiducial - noise)
-    priors = {name: prior for name, prior in settings.priors.items() if name == "lensing_amplitude"}
+    priors = {name: p for name, p in settings.priors.items() if name in ("r", "lensing_amplitude")}
     settings = settings.model_copy(update={"priors": priors})
-    found = joint_posterior(fit_jointly(likelihood, theory, settings))
+    fit = fit_jointly(likelihood, theory, settings)
+    found = joint_posterior(fit, prior=as_stated("r", priors, FREE_R))
     # The tests of the fit would only find the foregrounds that this model ignores.
     text = "with 'foregrounds: none', what the cleaning leaves of them counts as r."
-    kept = [each for each in found.findings if each.code in ("r_below_zero", "not_converged")]
+    codes = ("r_below_zero", "not_converged", "prior_on_r", "prior_against_data")
+    kept = [each for each in found.findings if each.code in codes]
     return replace(
         found,
         pte=None,

@@ -4,12 +4,13 @@ The matrix runs over rows, and within each over the pairs of channels.
 """
 
 import copy
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
-from .bandpowers import BandpowerLikelihood, Bandpowers, Weighting, as_pairs
+from .bandpowers import ALMOST_NO_POWER, BandpowerLikelihood, Bandpowers, Weighting, as_pairs
 
 # Two eigenvalues closer than this share count as one in a divided difference, which is then good to it.
 _CLOSE = 1e-6
@@ -129,6 +130,15 @@ class GaussianLikelihood(BandpowerLikelihood):
     def weighting(self, signal: Array, least_signal: float) -> Weighting:
         return self._weighting(signal, self.data.signal - signal, None)
 
+    def deviance(
+        self, near: Weighting, signal: Array, changes: Array | None = None
+    ) -> tuple[float, Array]:
+        here = self.weighting(signal, ALMOST_NO_POWER)
+        residual, slopes = here.residual[0], np.zeros(0)
+        if changes is not None:
+            slopes = -2 * residual @ here.whiten(changes[:, :0], changes)[0]
+        return float(residual @ residual), slopes
+
 
 class HamimecheLewis(GaussianLikelihood):
     """The likelihood of Hamimeche & Lewis (2008), which also holds for bins of few modes.
@@ -150,6 +160,9 @@ class HamimecheLewis(GaussianLikelihood):
         self._mean_squares = _mean_square(1 / np.mean(1 / modes, axis=1), len(data.labels))
 
     def _raised(self, signal: Array, least_signal: float) -> Array:
+        with suppress(np.linalg.LinAlgError):  # most models need no raising, and this shows it fast
+            np.linalg.cholesky(signal - least_signal * self._noise)
+            return signal
         whiten = self._noise_inverse_root
         values, axes = np.linalg.eigh(whiten @ signal @ whiten.mT)
         return signal + _function_of(np.maximum(least_signal - values, 0), self._noise_root @ axes)
@@ -157,5 +170,7 @@ class HamimecheLewis(GaussianLikelihood):
     def weighting(self, signal: Array, least_signal: float) -> Weighting:
         raised = self._raised(signal, least_signal)
         transform = _Transform(self._total, raised + self._noise, self._fiducial_root)
-        misfit = transform.value + transform.decrease((raised - signal)[:, None])[:, 0]
+        misfit = transform.value
+        if raised is not signal:
+            misfit = misfit + transform.decrease((raised - signal)[:, None])[:, 0]
         return self._weighting(signal, misfit, transform)

@@ -12,8 +12,8 @@ from .bandpowers import as_pairs, pair_indices
 from .fisher_scoring import Fit
 from .linearised import Linearised
 from .marginalised import Marginalised
-from .posterior import Posterior
-from .priors import AMPLITUDES, COMPONENTS, STATED
+from .posterior import Chi2, Posterior
+from .priors import AMPLITUDES, COMPONENTS, STATED, Prior
 
 # Each test fails by chance once in a thousand: that is 3.3σ on both sides, and 3.1σ on one.
 LEAST_PTE, _MOST_SIGMAS, _MOST_SIGMAS_BELOW_ZERO = 0.001, 3.3, 3.1
@@ -149,3 +149,17 @@ def findings_of(fit: Fit, posterior: Posterior) -> Iterator[Finding]:
     yield from _of_the_fit(fit, posterior)
     yield from _of_the_checks(posterior, fit.r.error)
     yield from _of_the_assumptions(fit)
+
+
+def of_prior_on_r(flat: Posterior, prior: Prior, chi2_of: Chi2) -> Iterator[Finding]:
+    """What a reader must know of a stated `prior`, beside the posterior for a `flat` one."""
+    alone = f"r = {flat.best:.3g} ± {flat.sigma:.2g}, and r < {flat.upper95:.3g} (95%)"
+    yield note(
+        "prior_on_r",
+        f"By your prior, r is {prior}. The data alone, to which the checks refer, give {alone}.",
+    )
+    r = np.clip(np.append(flat.r, [flat.best, prior.mean]), prior.low, prior.high)
+    least = chi2_of(r) + ((r - prior.mean) / prior.sigma) ** 2 if prior.sigma else chi2_of(r[-1:])
+    if (rise := least.min() - chi2_of(np.array(flat.best))) > _MOST_SIGMAS**2:
+        text = f"your prior on r and the data disagree by {np.sqrt(rise):.1f}σ. Check the prior."
+        yield warning("prior_against_data", text)

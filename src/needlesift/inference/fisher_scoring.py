@@ -153,7 +153,7 @@ def converge(
         if isinstance(foregrounds, Marginalised):
             if learns and distance < _LEARN_WITHIN:
                 before, solved = solved.r(), _learned(foregrounds, linear)
-                best, distance, last_change = solved.point_at(solved.values()), np.inf, None
+                best, distance, last_change = solved.point_at(solved.values(r)), np.inf, None
                 learns = _moved(before, solved.r()) > 2 * tolerance
             sizes = foregrounds.sizes_of(best.coefficients, solved.row_variances)
             best = replace(best, state=replace(best.state, sizes=sizes))

@@ -8,14 +8,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..config.priors import StatedPrior
-from .bandpowers import Bandpowers
+from .bandpowers import ALMOST_NO_POWER, Bandpowers
 from .blocks import MAIN_SPECTRA, Sky
 from .gaussian import LinearPrior
 from .priors import POWER_LAW, Prior
-
-# A `least_signal` that binds only where the model's total power is about to go negative. So the
-# likelihood is the published one wherever it is not negligible.
-ALMOST_NO_POWER = -0.9
 
 
 @dataclass(frozen=True)

@@ -87,6 +87,8 @@ class GaussianPosterior:
         self.y = scale * np.linalg.solve(
             self._precision * np.outer(scale, scale), scale * products[:-1, -1]
         )
+        # The least χ² of the data and the prior together.
+        self.chi2 = float(np.sum((roots[:, -1] - roots[:, :-1] @ self.y) ** 2) + self.y @ self.y)
 
     @cached_property
     def covariance(self) -> Array:
@@ -118,19 +120,24 @@ class GaussianPosterior:
         variances[:, : of_x.shape[1]] += self.prior.own**2 * of_x
         return variances
 
-    def variance_of(self, combination: Array) -> Array:
-        """The variance of Σ `combination`·θ, for a combination of shape (..., groups, coefficients)."""
-        of_x = combination[..., : self.prior.own.shape[1]] * self.prior.own
-        of_x = np.moveaxis(
-            of_x.reshape(np.prod(of_x.shape[:-2], dtype=int), *of_x.shape[-2:]), 0, -1
-        )
+    def covariance_with(self, combination: Array) -> Array:
+        """Each coefficient's covariance with Σ `combination`·θ. Both are (..., groups, coefficients)."""
+        own = self.prior.own
+        of_x = combination[..., : own.shape[1]] * own
+        of_x = np.moveaxis(of_x.reshape(np.prod(of_x.shape[:-2], dtype=int), *own.shape), 0, -1)
         if self._by_data:
             solved = of_x - self._own.mT @ np.linalg.solve(self._gram, self._own @ of_x)
         else:
             solved = np.linalg.solve(self._gram, of_x)
-        own = np.sum(of_x * solved, axis=(0, 1)).reshape(combination.shape[:-2])
-        through = np.tensordot(combination, self.response, 2)
-        return own + np.sum(through @ self.covariance * through, axis=-1)
+        through = np.tensordot(combination, self.response, 2) @ self.covariance
+        found = np.tensordot(through, self.response, (-1, -1))
+        solved = np.moveaxis(solved, -1, 0).reshape(*combination.shape[:-2], *own.shape)
+        found[..., : own.shape[1]] += own * solved
+        return found
+
+    def variance_of(self, combination: Array) -> Array:
+        """The variance of Σ `combination`·θ, for a combination of shape (..., groups, coefficients)."""
+        return np.sum(combination * self.covariance_with(combination), axis=(-2, -1))
 
 
 def _root(matrix: Array) -> Array:

@@ -11,13 +11,15 @@ from ..process import threads
 from .angle_error import angle_error
 from .bandpowers import BandpowerLikelihood
 from .blocks import Theory
-from .diagnostics import findings_of, r_under_checks
+from .diagnostics import findings_of, of_prior_on_r, r_under_checks
 from .fisher_scoring import Fit, converge
 from .goodness import goodness
+from .log_posterior import LogPosterior
 from .model import SkyModel
 from .parameters import fitted_parameters
-from .posterior import Posterior
-from .profile import profile
+from .posterior import Posterior, posterior_of
+from .priors import FREE_R, Prior, as_stated
+from .profile import fit_at, profile
 from .wishart import WishartLikelihood
 
 MODELS = ("marginalise", "power_law")
@@ -43,22 +45,34 @@ def fit_jointly(
     return converge(SkyModel(likelihood.data, theory, settings, gains), likelihood)
 
 
-@threads.for_small_matrices()
-def joint_posterior(fit: Fit, angles: Angles | None = None) -> Posterior:
-    """r's posterior with all that is needed to judge it. Without `angles`, they are exact."""
-    (parameters, correlation), (pte, dof) = fitted_parameters(fit), goodness(fit)
-    posterior = replace(
-        profile(fit, angle_error(fit, angles) if angles else 0),
-        pte=pte,
-        dof=dof,
+def _with_fit(found: Posterior, fit: Fit, r_prior: Prior, of_angles: float) -> Posterior:
+    """The posterior on r, with the other parameters of the `fit` at its peak."""
+    parameters, correlation = fitted_parameters(fit, r_prior)
+    return replace(
+        found,
         parameters=parameters,
         correlation=correlation,
-        checks=r_under_checks(fit),
         foregrounds=fit.model.foregrounds.name,
         likelihood=fit.linear.likelihood.name,
-        priors=fit.model.priors,
+        priors=fit.model.priors | {"r": r_prior},
+        log_posterior=LogPosterior(fit, r_prior, of_angles),
     )
-    return replace(posterior, findings=list(findings_of(fit, posterior)))
+
+
+@threads.for_small_matrices()
+def joint_posterior(fit: Fit, angles: Angles | None = None, prior: Prior = FREE_R) -> Posterior:
+    """r's posterior for its `prior`, with all that judges it. Without `angles`, they are exact."""
+    of_angles, (pte, dof) = angle_error(fit, angles) if angles else 0, goodness(fit)
+    chi2_of = profile(fit, of_angles)
+    flat = _with_fit(posterior_of(chi2_of, fit.r.error), fit, FREE_R, of_angles)
+    flat = replace(flat, pte=pte, dof=dof, checks=r_under_checks(fit))
+    flat = replace(flat, findings=list(findings_of(fit, flat)))
+    if prior == FREE_R:
+        return flat
+    found = posterior_of(chi2_of, fit.r.error, prior)
+    found = _with_fit(found, fit_at(fit, found.best), prior, of_angles)
+    findings = [*flat.findings, *of_prior_on_r(flat, prior, chi2_of)]
+    return replace(found, pte=pte, dof=dof, checks=flat.checks, findings=findings, flat=flat)
 
 
 class JointFits:
@@ -92,7 +106,8 @@ class JointFits:
     def posterior(self, model: str) -> Posterior:
         """The posterior on r for one `model` of the foregrounds."""
         if model not in self._posteriors:
-            found = joint_posterior(self.joint_fit(model), self._angles)
+            prior = as_stated("r", self.settings.priors, FREE_R)
+            found = joint_posterior(self.joint_fit(model), self._angles, prior)
             self._posteriors[model] = replace(found, findings=[*found.findings, *self._findings])
         return self._posteriors[model]
 

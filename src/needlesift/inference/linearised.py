@@ -129,13 +129,21 @@ class Solved:
         with_r, pull = self._with_r(values), self.precision @ (self._unbounded - values)
         return Estimate(float(values[R] + with_r @ pull), float(np.sqrt(with_r[R])))
 
+    def _combination(self, of_rows: Array, of_values: Array | float) -> Array:
+        (groups, size), count = self.posterior.coefficients.shape, len(self._root)
+        combination = np.zeros((*of_rows.shape[:-2], groups, size))
+        combination[..., :-count] = of_rows.reshape(*combination.shape[:-1], -1)
+        combination[..., 0, -count:] = of_values
+        return combination
+
     def error_of(self, of_rows: Array, of_values: Array | float = 0) -> Array:
         """The 1σ error of Σ `of_rows`·coefficients + Σ `of_values`·values.
 
         They are (..., rows, terms) and (..., parameters).
         """
-        (groups, size), count = self.posterior.coefficients.shape, len(self._root)
-        combination = np.zeros((*of_rows.shape[:-2], groups, size))
-        combination[..., :-count] = of_rows.reshape(*combination.shape[:-1], -1)
-        combination[..., 0, -count:] = of_values
-        return np.sqrt(np.abs(self.posterior.variance_of(combination)))
+        return np.sqrt(np.abs(self.posterior.variance_of(self._combination(of_rows, of_values))))
+
+    def covariance_of(self, of_rows: Array, of_values: Array) -> Array:
+        """The covariance of n such sums as `error_of` takes, (n, n)."""
+        sums = self._combination(of_rows, of_values)
+        return np.tensordot(sums, self.posterior.covariance_with(sums), ((1, 2), (1, 2)))

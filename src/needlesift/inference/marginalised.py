@@ -163,6 +163,12 @@ class Marginalised(Foregrounds):
         shared[:, [0, 1], [count, count + 1]] = self.shapes * sigmas
         return LinearPrior(mean - coefficients, own, wider * shared)
 
+    def amplitudes_from_rows(self) -> Array:
+        """The weights, (2, rows, terms), that give the `AMPLITUDES` from the bin nearest to ℓ = 80."""
+        data = self._data
+        nearest = data.to_bins[np.argmin(np.abs(data.to_bins @ data.ell - PIVOT_ELL))]
+        return (nearest / self.shapes.T)[..., None] * np.eye(2, len(self._dust_share))[:, None]
+
     def sizes_of(self, coefficients: Array, variances: Array) -> Array:
         """The `sizes` of a `PriorState`, from a fit's coefficients and their variances."""
         squares = np.maximum(coefficients[:, :2], 0) ** 2 + np.abs(variances[:, :2])

@@ -70,7 +70,7 @@ class SkyModel:
 
         is_free = np.array([prior.sigma > 0 for prior in self.priors.values()])
         self.free = [name for name, prior in self.priors.items() if prior.sigma]
-        self._correlation_root = np.linalg.cholesky(correlation[np.ix_(is_free, is_free)])
+        self.correlation_root = np.linalg.cholesky(correlation[np.ix_(is_free, is_free)])
         self._mean = np.array([self.priors[name].mean for name in self.free], float)
         self._sigma = np.array([self.priors[name].sigma for name in self.free])
         self.is_flat = np.isinf(self._sigma)
@@ -108,8 +108,15 @@ class SkyModel:
 
     def prior_chi2(self, values: Array) -> float:
         """The χ² of the named parameters' Gaussian priors."""
-        pulls = np.linalg.solve(self._correlation_root, (values - self._mean) / self._sigma)
+        pulls = np.linalg.solve(self.correlation_root, (values - self._mean) / self._sigma)
         return float(pulls @ pulls)
+
+    def prior_of_rows(self, point: Point, groups: int, wider: float = 1) -> LinearPrior:
+        """The prior of a step of the rows' own coefficients, in the likelihood's `groups`."""
+        rows = self.foregrounds.linear_prior(point.coefficients, point.state, wider)
+        shape = groups, rows.mean.size // groups
+        shared = rows.shared.reshape(*shape, rows.shared.shape[-1])
+        return LinearPrior(rows.mean.reshape(shape), rows.own.reshape(shape), shared)
 
     def linear_prior(
         self, point: Point, groups: int, information: Array, wider: float = 1
@@ -124,10 +131,10 @@ class SkyModel:
         sigma = np.where(self.is_flat, flat, self._sigma * np.where(self._of_foregrounds, wider, 1))
         offset = np.where(self.is_flat, 0, self._mean - point.values)
 
-        rows = self.foregrounds.linear_prior(point.coefficients, point.state, wider)
-        size, of_rows = rows.mean.size // groups, rows.shared.shape[-1]
+        rows = self.prior_of_rows(point, groups, wider)
+        size, of_rows = rows.shared.shape[1:]
         shared = np.zeros((groups, size + count, count + of_rows))
-        shared[:, :size, count:] = rows.shared.reshape(groups, size, of_rows)
-        shared[:, size:, :count] = sigma[:, None] * self._correlation_root
-        mean = np.hstack([rows.mean.reshape(groups, size), np.tile(offset, (groups, 1))])
-        return LinearPrior(mean, rows.own.reshape(groups, size), shared)
+        shared[:, :size, count:] = rows.shared
+        shared[:, size:, :count] = sigma[:, None] * self.correlation_root
+        mean = np.hstack([rows.mean, np.tile(offset, (groups, 1))])
+        return LinearPrior(mean, rows.own, shared)

@@ -1,27 +1,33 @@
 """The posterior on r, and what a reader needs to judge it."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..arrays import Array
 from ..findings import Finding, count_warnings
 from ..spectra.spectrum import Estimate
-from .priors import Prior
+from .log_posterior import LogPosterior
+from .priors import FREE_R, Prior
+from .samples import Samples, SamplingWarning, sampled
 
 Chi2 = Callable[[Array], Array]
 
 
 @dataclass(frozen=True)
 class Posterior:
-    """The `density` for a flat prior on a grid of `r`, which may be negative.
+    """The `density` on a grid of `r`. By default its prior is flat, and r may be negative.
 
     `best` is its peak, and −2 ln L has risen by 1 at `low` and `high`. `upper95` is the 95% upper
     limit for r ≥ 0. A fit to the channels' spectra also gives the probability `pte` of a worse fit with
     its degrees of freedom `dof`, its other `parameters`, the `correlation` of those that are sampled (r
     first), r under each of its `checks`, and `findings`. `foregrounds` and `likelihood` say what it
     assumed, and `priors` holds each parameter's. `models` has the posterior for each of the two models.
+    Where r has a prior of your own, `flat` is the posterior without it, to which the checks refer.
+    `log_posterior` is the density of all parameters as a function, which `sample` draws from.
+    `samples` holds those that the key `samples` asked for.
     """
 
     r: Array
@@ -40,11 +46,36 @@ class Posterior:
     likelihood: str = "Hamimeche & Lewis"
     priors: Mapping[str, Prior] = field(default_factory=dict)
     models: Mapping[str, "Posterior"] = field(default_factory=dict)
+    flat: "Posterior | None" = None
+    log_posterior: LogPosterior | None = None
+    samples: Samples | None = None
 
     def __repr__(self) -> str:
         warned = ", with warnings in notes" * bool(count_warnings(self.findings))
         limit = f"r < {self.upper95:.3g} (95%)"
         return f"<Posterior: r = {self.best:.3g} ± {self.sigma:.2g}, {limit}{warned}>"
+
+    def sample(self, count: int, seed: int | None = 0) -> Samples:
+        """`count` samples of the joint posterior: a dictionary of arrays, for r and the `parameters`.
+
+        It also has `effective_samples` and `converged`, and a warning is issued if it has not.
+        """
+        samples = self._sampled(count, seed)
+        for finding in samples.findings:
+            warnings.warn(finding.text, SamplingWarning, stacklevel=2)
+        return samples
+
+    def _sampled(self, count: int, seed: int | None) -> Samples:
+        assert self.log_posterior
+        best = {"r": self.best} | {name: found.value for name, found in self.parameters.items()}
+        return sampled(self.log_posterior, best, count, seed)
+
+    def with_samples(self, count: int | None, seed: int) -> "Posterior":
+        """With a `count`, this posterior with its `samples`, and any warning about them as a finding."""
+        if count is None:
+            return self
+        samples = self._sampled(count, seed)
+        return replace(self, samples=samples, findings=[*self.findings, *samples.findings])
 
     @property
     def notes(self) -> list[str]:
@@ -75,12 +106,20 @@ def quantiles(r: Array, density: Array, shares: Array | float) -> Array:
     """The r below which these `shares` of a `density` on a grid lie. It need not be normalised."""
     from scipy.integrate import cumulative_trapezoid
 
+    if len(r) == 1:
+        return np.full(np.shape(shares), r[0])
     below = cumulative_trapezoid(density, r, initial=0)
     return np.asarray(np.interp(shares, below / below[-1], r))
 
 
-def _upper_limit(chi2_of: Chi2, sigma: float) -> float:
-    u = np.linspace(0, 16, 801)
+def _grid(sigma: float, low: float, high: float, count: int) -> Array:
+    """With few modes the posterior has a long tail, so a grid is even in asinh(r/σ)."""
+    first, last = np.clip(np.arcsinh(np.array([low, high]) / sigma), -10, 16)
+    return np.linspace(first, last, count)
+
+
+def _upper_limit(chi2_of: Chi2, sigma: float, prior: Prior) -> float:
+    u = _grid(sigma, max(prior.low, 0), prior.high, 801)
     chi2 = chi2_of(sigma * np.sinh(u))
     near = np.flatnonzero(chi2 <= chi2.min() + 25)
     r = sigma * np.sinh(np.linspace(u[max(near[0] - 1, 0)], u[min(near[-1] + 1, 800)], 801))
@@ -88,15 +127,21 @@ def _upper_limit(chi2_of: Chi2, sigma: float) -> float:
     return float(quantiles(r, np.exp((chi2.min() - chi2) / 2), 0.95))
 
 
-def posterior_of(chi2_of: Chi2, sigma: float) -> Posterior:
+def posterior_of(of_data: Chi2, sigma: float, prior: Prior = FREE_R) -> Posterior:
     """The posterior for −2 ln L as a function of r, whose width is roughly `sigma`."""
-    # With few modes the posterior has a long tail, so the grid is even in asinh(r/σ).
-    u = np.linspace(-10, 16, 521)
+    if not prior.sigma:
+        value = float(prior.mean)
+        return Posterior(np.array([value]), np.ones(1), value, value, value, value)
+
+    def chi2_of(r: Array) -> Array:
+        return of_data(r) + ((r - prior.mean) / prior.sigma) ** 2
+
+    u = _grid(sigma, prior.low, prior.high, 521)
     for rise in (40, 25):  # zoom in twice
         chi2 = chi2_of(sigma * np.sinh(u))
         near = np.flatnonzero(chi2 <= chi2.min() + rise)
         u = np.linspace(u[max(near[0] - 1, 0)], u[min(near[-1] + 1, len(u) - 1)], 601)
-    r = sigma * np.sinh(u)
+    r = np.clip(sigma * np.sinh(u), prior.low, prior.high)
     chi2 = chi2_of(r)
     peak = int(np.argmin(chi2))
     chi2 = np.minimum(chi2 - chi2[peak], 1e3)
@@ -108,4 +153,5 @@ def posterior_of(chi2_of: Chi2, sigma: float) -> Posterior:
         best = sigma * np.sinh(u[peak] + (u[1] - u[0]) * (left - right) / (2 * (left + right)))
     density = np.exp(-chi2 / 2)
     density /= np.trapezoid(density, r)
-    return Posterior(r, density, float(best), float(low), float(high), _upper_limit(chi2_of, sigma))
+    limit = _upper_limit(chi2_of, sigma, prior)
+    return Posterior(r, density, float(best), float(low), float(high), limit)

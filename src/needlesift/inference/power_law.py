@@ -13,9 +13,9 @@ import numpy as np
 from ..arrays import Array
 from ..config.priors import StatedPrior
 from ..emission.power_law import PIVOT_ELL
-from .bandpowers import Bandpowers
+from .bandpowers import ALMOST_NO_POWER, Bandpowers
 from .blocks import MAIN_SPECTRA, Sky, symmetric
-from .foregrounds import ALMOST_NO_POWER, Foregrounds, PriorState, most_power
+from .foregrounds import Foregrounds, PriorState, most_power
 from .priors import AMPLITUDES, POWER_LAW, Prior, as_stated, bounds_of
 
 SLOPES = ("dust_slope", "synchrotron_slope")

@@ -56,6 +56,7 @@ class Prior:
         return shape + "".join(f"{word} {x:.4g}" for word, x in ends.items() if math.isfinite(x))
 
 
+FREE_R = Prior.flat(0, "free to go negative, so that it is unbiased")
 _BK15 = "BICEP/Keck's 2015 season (arXiv:1810.05216)"
 POWER_LAW = {
     "dust_beta": Prior(1.59, 0.11, _BK15),

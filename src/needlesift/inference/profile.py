@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
-from .fisher_scoring import Fit, converge
+from .fisher_scoring import MOST_STEPS, TOLERANCE, Fit, converge
 from .linearised import Linearised
 from .model import R
-from .posterior import Posterior, posterior_of
+from .posterior import Chi2
 
 # The steps from one fit to the next in its σ, downward and upward from the peak. The marginalised
 # model is linear, and only its weights change. The other has bounds that put kinks into the curve.
@@ -35,20 +35,29 @@ def _reweighted(fit: Fit, steps: tuple[float, ...]) -> Iterator[_Sample]:
         yield r, found.value, (sigma := found.error)
 
 
-def _refitted(fit: Fit, steps: tuple[float, ...]) -> Iterator[_Sample]:
-    model, likelihood = fit.model, fit.linear.likelihood
-    for step in steps:
-        r, unchanged = fit.r.value + step * fit.r.error, fit.best.values.copy()
+def fit_at(fit: Fit, r: float, tolerance: float = TOLERANCE, most_steps: int = MOST_STEPS) -> Fit:
+    """The best fit for a fixed `r`, starting from another."""
+    if fit.best.coefficients.size:
+        start = fit.solved.point_at(fit.solved.values(r))
+    else:
+        unchanged = fit.best.values.copy()
         unchanged[R] = r
         values = min(unchanged, fit.solved.values(r), key=fit.linear.objective)
-        start = model.weighted(replace(fit.best, values=values))
-        fit = converge(model, likelihood, start, r=r, tolerance=_TOLERANCE, most_steps=_MOST_STEPS)
+        start = fit.model.weighted(replace(fit.best, values=values))
+    likelihood = fit.linear.likelihood
+    return converge(fit.model, likelihood, start, r=r, tolerance=tolerance, most_steps=most_steps)
+
+
+def _refitted(fit: Fit, steps: tuple[float, ...]) -> Iterator[_Sample]:
+    for step in steps:
+        r = fit.r.value + step * fit.r.error
+        fit = fit_at(fit, r, _TOLERANCE, _MOST_STEPS)
         found = fit.solved.r(fit.best.values)
         yield r, found.value, found.error
 
 
-def profile(fit: Fit, extra_error: float = 0) -> Posterior:
-    """`extra_error` is added to σ in quadrature."""
+def profile(fit: Fit, extra_error: float = 0) -> Chi2:
+    """−2 ln L as a function of r. `extra_error` is added to σ in quadrature."""
     best, sigma = fit.r.value, fit.r.error
     sample, sides = (
         (_reweighted, _LINEAR_STEPS) if fit.best.coefficients.size else (_refitted, _BOUNDED_STEPS)
@@ -58,4 +67,4 @@ def profile(fit: Fit, extra_error: float = 0) -> Posterior:
     r = best + sigma * np.sinh(np.linspace(-8, 8, 3201))
     slope = 2 * (r - np.interp(r, at, peaks)) / (np.interp(r, at, sigmas) ** 2 + extra_error**2)
     chi2 = cumulative_trapezoid(slope, r, initial=0)
-    return posterior_of(lambda trial: np.interp(trial, r, chi2), sigma)
+    return lambda trial: np.interp(trial, r, chi2)

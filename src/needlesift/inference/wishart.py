@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import Array
 from ..spectra.channel_spectra import ChannelSpectra
 from .bandpowers import (
+    ALMOST_NO_POWER,
     BandpowerLikelihood,
     Bandpowers,
     Weighting,
@@ -52,6 +53,23 @@ def _steadied(noise: Array, modes: Array) -> Array:
     weighted, prior = modes[:, None, None] * noise / scale, _MODES_PER_CHANNEL * count
     usual = (weighted.sum(axis=0) + prior * np.eye(count)) / (modes.sum() + prior)
     return scale * (weighted + prior * usual) / (modes[:, None, None] + prior)
+
+
+def _sample_deviance(data: Array, model: Array) -> tuple[Array, Array]:
+    """tr(Ĉ·R⁻¹) + ln det R for each row's `data` Ĉ and `model` R, less a constant, and its slope by R.
+
+    That is the Bregman divergence of φ = −ln x. Where a mode of R has almost no power, φ goes on as a
+    parabola, so that a model below zero is unlikely rather than undefined.
+    """
+    powers, axes = np.linalg.eigh(model)
+    held = np.maximum(powers, 1 + ALMOST_NO_POWER)
+    below, misfit = (powers - held) / held, axes.mT @ (data - model) @ axes
+    first = (below - 1) / held
+    value = np.log(held) + below - below**2 / 2 - first * _diagonal(misfit)
+    gaps = powers[:, :, None] - powers[:, None, :]
+    same = (_outer(below) > 0) | _outer(below == 0) | (gaps == 0)
+    divided = (first[:, :, None] - first[:, None, :]) / np.where(same, 1, gaps)
+    return value.sum(axis=1), -axes @ (np.where(same, 1 / _outer(held), divided) * misfit) @ axes.mT
 
 
 @dataclass
@@ -132,6 +150,22 @@ class WishartLikelihood(BandpowerLikelihood):
     def of_rows(self, kept: Array) -> "WishartLikelihood":
         fewer = replace(self.spectra, modes=self.spectra.modes * kept)
         return WishartLikelihood(fewer, self.data.labels)
+
+    def deviance(
+        self, near: Weighting, signal: Array, changes: Array | None = None
+    ) -> tuple[float, Array]:
+        """In the modes of `near`, where each element is scaled for the scatter of measured noise."""
+        identity = np.eye(signal.shape[-1])
+        scale = np.sqrt(self.spectra.modes[:, None] / as_pairs(1 + identity))
+        data, model = (
+            identity + as_matrices(x / scale)
+            for x in (near.residual, near.whiten_one(signal - near.signal))
+        )
+        (values, by_model), slopes = _sample_deviance(data, model), np.zeros(0)
+        if changes is not None:
+            whitened = near.whiten(changes[:, :0], changes)
+            slopes = np.einsum("rp,rpn->n", 2 * scale * as_pairs(by_model), whitened)
+        return float(self.spectra.modes @ values), slopes
 
     def _modes(self, signal: Array, noise: Array) -> tuple[Array, Array]:
         """The `root` of a weighting, and the variance of its elements over that with exact noise.

@@ -18,6 +18,7 @@ from ..inference.export import posterior_samples
 from ..inference.fisher_scoring import Fit
 from ..inference.posterior import Posterior
 from ..presentation import fit_figures, fit_report, style
+from ..presentation.corner import corner
 from ..presentation.page import page, paragraph
 from .fit_summary import bandpower_summary, data_lines
 
@@ -25,7 +26,7 @@ from .fit_summary import bandpower_summary, data_lines
 FIT_CAPTIONS = {
     "r_posterior": (
         "The posterior on r",
-        "For a flat prior that allows negative r. The limit is for r ≥ 0.",
+        "Unless you set a prior, it is flat and allows negative r. The limit is for r ≥ 0.",
     ),
     "fit_components": (
         "The CMB and the foregrounds",
@@ -41,10 +42,15 @@ FIT_CAPTIONS = {
         "The misfit of every spectrum",
         "For each pair of channels, over the bins. About 1 or less is good.",
     ),
+    "corner": (
+        "The joint posterior",
+        "The shaded regions hold 68% and 95% of the samples. The amplitudes A are D_ℓ at ℓ = 80 in "
+        "µK_CMB², for dust at 353 GHz and synchrotron at 23 GHz. The samples are in chain.txt.",
+    ),
 }
 FIT_FILES = (
     *("r_fit.csv", "r_posterior.csv", "r_priors.csv", "r_samples.txt", "r_samples.paramnames"),
-    *("fit_spectra.csv", "fit_components.csv"),
+    *("fit_spectra.csv", "fit_components.csv", "chain.txt", "chain.paramnames", "chain.ranges"),
     *("findings.csv", "summary.txt", "provenance.json", "report.html"),
     *(f"{name}.{ending}" for name in FIT_CAPTIONS for ending in ("png", "pdf")),
 )
@@ -114,6 +120,10 @@ def write_fit(
         files.write_csv(folder / "fit_spectra.csv", _spectra_rows(spectra))
         figures["fit_channels"] = partial(fit_figures.channel_spectra, spectra, result.foregrounds)
         figures["fit_residuals"] = partial(fit_figures.pair_residuals, spectra)
+    if samples := result.samples:
+        free = {name: samples[name] for name in samples.bounds}
+        write_samples(folder / "chain", free, -samples.log_posterior, samples.bounds)
+        figures["corner"] = partial(corner, samples)
     for name, draw in figures.items():
         paths = [folder / f"{name}.{ending}" for ending in ("png", "pdf")]
         style.render(
@@ -121,7 +131,7 @@ def write_fit(
             heading,
             paths,
             settings,
-            warnings if name in ("r_posterior", "fit_components") else (),
+            warnings if name in ("r_posterior", "fit_components", "corner") else (),
         )
     return {name: FIT_CAPTIONS[name] for name in figures}
 
@@ -130,8 +140,9 @@ def write_bandpower_fit(
     analysis: BandpowerAnalysis, folder: Path, progress: Callable[[str], None]
 ) -> str:
     """Write everything into `folder`, and return the summary."""
-    progress("fitting r and the foregrounds")
-    settings, result = analysis.settings, analysis.r
+    settings = analysis.settings
+    progress("fitting r and the foregrounds" + ", and sampling them" * bool(settings.samples))
+    result = analysis.r
     progress("writing tables and pictures")
     summary, warnings = bandpower_summary(analysis), travelling(result.findings)
     files.write_text(folder / "summary.txt", summary)

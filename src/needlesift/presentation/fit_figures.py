@@ -61,7 +61,11 @@ def draw_posterior(panel: Axes, result: Posterior) -> None:
 
 
 def posterior(result: Posterior) -> Figure:
+    """A fixed r has no density, so then it shows that for a flat prior."""
     figure, axes = panels(1, 1, (5, 3.8))
+    if result.flat and not result.sigma:
+        axes[0, 0].axvline(result.best, ymax=0.55, color="black", label="Fixed by your prior")
+        result = result.flat
     draw_posterior(axes[0, 0], result)
     return figure
 

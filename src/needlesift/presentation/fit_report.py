@@ -37,6 +37,10 @@ def unit_of(parameter: str) -> str:
 
 
 def _headline(fit: Posterior) -> str:
+    if not fit.sigma:
+        return paragraph(
+            f"Your prior fixes the tensor-to-scalar ratio at r = {fit.best:g}.", "result"
+        )
     return paragraph(
         f"The tensor-to-scalar ratio is r = {with_error(fit.best, fit.sigma)}, with "
         f"{HOW[fit.foregrounds]}. If r cannot be negative, it is below {fit.upper95:.2g} (95%).",
@@ -59,8 +63,9 @@ def _judgement(fit: Posterior) -> str:
                 f"With {HOW[name]}, r is {with_error(other.best, other.sigma)}{doubt}."
             )
     if fit.checks:
-        name = max(fit.checks, key=lambda each: abs(fit.checks[each].value - fit.best))
-        shift = abs(fit.checks[name].value - fit.best) / fit.sigma
+        flat = fit.flat or fit
+        name = max(fit.checks, key=lambda each: abs(fit.checks[each].value - flat.best))
+        shift = abs(fit.checks[name].value - flat.best) / flat.sigma
         sentences.append(f"Among the checks, r moves most, by {shift:.1f}σ, if {CHECKS[name]}.")
     return paragraph(" ".join(sentences)) if sentences else ""
 
