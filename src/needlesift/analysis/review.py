@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from ..checks.cleaning import check_cleaning
 from ..checks.cosmology import CosmologyTest
 from ..checks.description import check_erased, check_pixel_window
+from ..checks.e_simulations import check_e_simulations
 from ..checks.null_test import NullTest, failures, least_pte
 from ..checks.parity import parity_findings, parity_tests
 from ..checks.split_noise import split_findings
@@ -29,6 +30,9 @@ def input_findings(pipeline: Pipeline, sky: CalibratedSky) -> list[Finding]:
     found = [*sky.calibration.findings, *check_erased(pipeline.survey, pipeline.edges, edges)]
     if pipeline.setup:
         found += check_pixel_window(pipeline.setup.plan, edges[-1] - 1)
+        if any(source.e_count for source in pipeline.setup.plan.sources):
+            window, ee = pipeline.coarse_window, pipeline.theory["EE"]
+            found += check_e_simulations(pipeline.setup, window, sky.observations, ee)
     return found
 
 

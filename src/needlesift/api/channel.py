@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -49,6 +49,10 @@ class Channel:
     noise_simulations
         Two or more maps of noise alone, like that in `maps` or in the mean of `splits`. They give
         the noise and its covariance.
+    e_simulations
+        Q and U of two or more skies with ΛCDM's E and no B, through this channel's beam and filters,
+        in the unit of `maps`. Every channel that has any takes the same skies in the same order. The
+        BB that leaks from them is taken off, and its scatter enters the errors.
     depth_t_uk_arcmin, depth_p_uk_arcmin
         White noise of I, and of Q and U, in µK_CMB·arcmin whatever `unit` is.
     knee_ell, knee_slope
@@ -82,6 +86,7 @@ class Channel:
     bandpass: Array | None = None
     splits: Sequence[Array] | None = None
     noise_simulations: Sequence[Array] | None = None
+    e_simulations: Sequence[Array] | None = None
     depth_t_uk_arcmin: float | None = None
     depth_p_uk_arcmin: float | None = None
     knee_ell: float = 0
@@ -176,25 +181,31 @@ def _source(channel: Channel, name: str, hits: Layer | None) -> Source:
     simulations = [] if channel.noise_simulations is None else list(channel.noise_simulations)
     if channel.splits is not None and not 2 <= len(parts) <= MAX_SPLITS:
         raise InputError(f"{name}: 'splits' holds {len(parts)} maps. Give 2 to {MAX_SPLITS}.")
-    if len(simulations) == 1:
-        raise InputError(f"{name}: 'noise_simulations' holds one map. Give two or more.")
+    of_e = [] if channel.e_simulations is None else list(channel.e_simulations)
+    for key, given in (("noise_simulations", simulations), ("e_simulations", of_e)):
+        if len(given) == 1:
+            raise InputError(f"{name}: '{key}' holds one map. Give two or more.")
     layout, *others = {Layout.of(maps, name, (1, 2, 3)) for maps in (*parts, *simulations)}
     if others:
         raise InputError(
             f"{name}: its 'splits' and 'noise_simulations' must all have one shape and grid."
         )
-    held = stokes_of(layout.count)
+    e_layouts = [Layout.of(maps, f"{name}.e_simulations", (2, 3)) for maps in of_e]
+    if any(replace(each, count=layout.count) != layout for each in e_layouts):
+        raise InputError(
+            f"{name}: its 'e_simulations' are not on the grid of its maps. Convert them."
+        )
     response = _response(channel, name).for_unit(_units(channel, parts[0])[0])
 
-    def reading_of(maps: Array) -> Reading:
-        return _reading(channel, maps, held, response.bandpass, name)
+    def reading_of(maps: Array, own: Layout = layout) -> Reading:
+        return _reading(channel, maps, stokes_of(own.count), response.bandpass, name)
 
-    def reader(maps: Array) -> Reader:
-        reading = reading_of(maps)
+    def reader(maps: Array, own: Layout = layout) -> Reader:
+        reading, held = reading_of(maps, own), stokes_of(own.count)
 
         def read(stokes: str) -> Array:
             rows = slice(held.index(stokes), held.index(stokes) + len(stokes))
-            values = layout.maps(maps, channel.nest)[rows]
+            values = own.maps(maps, channel.nest)[rows]
             values *= reading.multipliers(stokes)
             return values
 
@@ -205,13 +216,15 @@ def _source(channel: Channel, name: str, hits: Layer | None) -> Source:
         name,
         response,
         layout.nside,
-        held,
+        stokes_of(layout.count),
         readers,
         layout.frame,
         hits,
         noise,
         layout.grid,
         list(map(reading_of, parts)),
+        list(map(reader, of_e, e_layouts)),
+        len(of_e),
     )
 
 

@@ -10,6 +10,7 @@ from ..observations.plan import Plan
 from ..observations.prepare import Setup
 from ..observations.response import PLANCK_BAND
 from .description import channels_that_end
+from .e_simulations import check_filters
 
 # A mask that loses this share of what it keeps to values below ½ is more likely a weight.
 _MUCH_LOST = 0.1
@@ -53,6 +54,7 @@ def check_settings(setup: Setup, method: str | None) -> Iterator[Finding]:
     """`method` is None where nothing is cleaned."""
     plan, coverage = setup.plan, setup.coverage
     yield from _bands(plan, method)
+    yield from check_filters(setup)
     if method and (ignored := plan.settings.cleaning.ignored_by([method])):
         yield warning("not_deprojected", ignored)
     if coverage.faint_share > _MUCH_LOST * coverage.kept.mean():

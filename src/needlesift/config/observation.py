@@ -39,6 +39,9 @@ class ChannelFile(ChannelSettings, MapLayout):
     noise_simulations: list[str] | None = Field(
         default=None, min_length=2, max_length=MAX_NOISE_SIMULATIONS
     )
+    e_simulations: list[str] | None = Field(
+        default=None, min_length=2, max_length=MAX_NOISE_SIMULATIONS
+    )
 
     @property
     def files(self) -> list[str]:

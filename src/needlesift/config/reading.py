@@ -15,8 +15,9 @@ import yaml
 from ..arrays import PathLike
 from ..errors import InputError
 
+_PATTERN_KEYS = ("noise_simulations", "e_simulations")
 _PATH_KEYS = {
-    *("file", "mask", "hits", "splits", "noise_simulations"),
+    *("file", "mask", "hits", "splits", *_PATTERN_KEYS),
     *("beam_file", "bandpass_file", "cache", "style"),
     *("theory_file", "noise", "fiducial", "covariance"),
 }
@@ -217,8 +218,8 @@ def absolute_path(text: str, folder: Path) -> str:
 
 
 def _resolve_entry(value: Any, folder: Path, key: str) -> Any:
-    if key == "noise_simulations" and isinstance(value, str):
-        return _matching(value, folder)
+    if key in _PATTERN_KEYS and isinstance(value, str):
+        return _matching(value, folder, key)
     if key == "splits" and not isinstance(value, list):  # an experiment's is a count
         return value
     return resolve_paths(value, folder, key)
@@ -258,12 +259,12 @@ def resolve_paths(value: Any, folder: Path, key: str = "") -> Any:
     return absolute_path(value, folder)
 
 
-def _matching(pattern: str, folder: Path) -> list[str]:
+def _matching(pattern: str, folder: Path, key: str) -> list[str]:
     """The files that a pattern with * or ? names, in alphabetical order."""
     plain = os.path.expanduser(pattern.strip())  # noqa: PTH111
     found = sorted(glob.glob(plain, root_dir=folder))  # noqa: PTH207
     if not found:
-        raise InputError(f"noise_simulations: no file matches {folder / plain}. Check the pattern.")
+        raise InputError(f"{key}: no file matches {folder / plain}. Check the pattern.")
     return [absolute_path(name, folder) for name in found]
 
 

@@ -77,7 +77,7 @@ class Expected:
 
     def by_gain(self) -> Array:
         """The spectra of the channels' skies and of their derivatives by a gain, (rows, 2n, 2n)."""
-        return np.tile(self.spectra.total - self.spectra.noise, (2, 2))
+        return np.tile(self.spectra.signal, (2, 2))
 
     def by_angle(self) -> Array:
         """The spectra of the channels' skies and of their derivatives by an angle in degrees."""

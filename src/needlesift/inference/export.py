@@ -48,10 +48,10 @@ def _to_repeat(settings: Likelihood, labels: Sequence[str]) -> dict[str, Any]:
 def channel_bandpowers(fit: Fit, data: ChannelSpectra, settings: Likelihood) -> dict[str, Array]:
     """The fit's BB spectra over the whole window, in the bins that every channel reaches.
 
-    `signal`, `noise` and the best-fit `fiducial` are (bins, channels, channels). The Gaussian
-    `covariance` runs over the pairs a ≤ b, and within each over the bins. It is empty if there is
-    no such bin, or too many channels. `lensing` and `tensor` are the theory's C_ℓ, and
-    `lensing_amplitude` is NaN if it was fitted. `gains` and `gain_errors` are the fit's prior on those.
+    `signal`, `noise` and the best-fit `fiducial` are (bins, channels, channels), and what leaks from E
+    counts as noise. The Gaussian `covariance` runs over the pairs a ≤ b, and within each over the bins.
+    It is empty if there is no such bin, or too many channels. `lensing` and `tensor` are the theory's
+    C_ℓ, and `lensing_amplitude` is NaN if it was fitted. `gains` and `gain_errors` are the fit's prior.
     `settings` holds, as JSON, the keys that a fit of these bandpowers should repeat.
     """
     starts, first = np.unique(data.ell_min[data.usable.all(axis=1)], return_index=True)
@@ -79,7 +79,7 @@ def channel_bandpowers(fit: Fit, data: ChannelSpectra, settings: Likelihood) -> 
     gains = [fit.model.priors[name] for name in channel_parameters("gain", fit.model.data.labels)]
     amplitude = fit.model.priors["lensing_amplitude"]
     tensor, lensing = fit.model.theory.up_to(data.windows.shape[1] - 1)
-    spectra = {"signal": data.total - data.noise, "noise": data.noise, "fiducial": model}
+    spectra = {"signal": data.signal, "noise": data.noise + data.leaked, "fiducial": model}
     return {
         **{name: np.tensordot(whole, values, 1) for name, values in spectra.items()},
         "lensing": lensing,

@@ -125,7 +125,7 @@ class WishartLikelihood(BandpowerLikelihood):
         blank = identity * ~usable[:, None, :]
         self._total = spectra.total * self._both + blank
         self.noise = spectra.noise * self._both + blank + _NOISE_FLOOR * self._total * identity
-        self._excess = (spectra.total - spectra.noise) * self._both
+        self._excess = spectra.signal * self._both
 
         variances = _outer(_diagonal(self._total)) + self._total**2
         if spectra.draws:

@@ -1,5 +1,6 @@
 """The sources that an observation file names. Only their headers are read here."""
 
+from collections.abc import Iterable
 from functools import cache, partial
 from pathlib import Path
 
@@ -18,7 +19,7 @@ from ..formats.maps import open_map
 from .layers import Layer, open_layer
 from .plan import Plan, make_plan
 from .response import Response
-from .sources import Reading, Source
+from .sources import Reader, Reading, Source
 
 
 def load_observation(path: PathLike) -> ObservationFile:
@@ -88,6 +89,13 @@ def _source(channel: ChannelFile, unit: str | None, hits: Layer | None) -> Sourc
                 f"{reader.file.path}: it differs from {first.file.path} in nside or grid, frame or "
                 "Stokes columns. A channel's 'splits' and 'noise_simulations' must agree in those."
             )
+    of_e = list(map(reader_of, channel.e_simulations or ()))
+    for reader in of_e:
+        if reader.layout[:-1] != first.layout[:-1] or "QU" not in reader.stokes:
+            raise InputError(
+                f"{reader.file.path}: 'e_simulations' must hold Q and U, with the nside or grid and the "
+                f"frame of {first.file.path}. Convert it."
+            )
     file, readings = first.file, [reader.reading for reader in parts]
     return Source(
         file.path,
@@ -100,6 +108,8 @@ def _source(channel: ChannelFile, unit: str | None, hits: Layer | None) -> Sourc
         simulations,
         file.grid,
         readings,
+        of_e,
+        len(of_e),
     )
 
 
@@ -113,9 +123,9 @@ def open_sources(observation: ObservationFile) -> list[Source]:
     return sources
 
 
-def _refuse_repeats(sources: list[Source]) -> None:
+def _refuse_repeats(readers: Iterable[Reader]) -> None:
     seen = set()
-    for reader in (r for source in sources for r in (*source.parts, *source.noise_simulations)):
+    for reader in readers:
         assert isinstance(reader, StokesReader)
         status = Path(reader.file.path).stat()
         identity = (
@@ -134,6 +144,9 @@ def plan_observation(observation: ObservationFile, methods: list[str]) -> Plan:
     """Check all that the headers can tell, and fix the analysis."""
     observation.figures.check_style()
     sources = open_sources(observation)
-    _refuse_repeats(sources)
+    maps = [read for source in sources for read in (*source.parts, *source.noise_simulations)]
+    # Channels with one beam and filter may share their skies of E.
+    for readers in (maps, *([*source.parts, *source.e_simulations] for source in sources)):
+        _refuse_repeats(readers)
     mask = open_layer(observation.mask) if observation.mask else None
     return make_plan(sources, mask, observation, methods)

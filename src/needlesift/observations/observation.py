@@ -23,6 +23,8 @@ class Observation(NeedletMaps):
     coefficients): the splits' differences or, if `noise_simulated`, the user's simulations. Each
     draw has the covariance of the noise in `alms`, and is independent of it. `differences` is like
     that, but always from the splits. `gains` holds what the channels have been divided by, if anything.
+    `e_only_alms`, (skies, channels, coefficients), is this field of the user's skies of E alone; it is
+    zero for a channel without them.
     """
 
     noise_spectra: Array | None = None
@@ -31,6 +33,7 @@ class Observation(NeedletMaps):
     differences: Array | None = None
     name: str = ""
     gains: Array | None = None
+    e_only_alms: Array | None = None
 
     def divided(self, gains: Array) -> "Observation":
         """A copy with each channel divided by its gain. It takes over this one's needlet maps."""

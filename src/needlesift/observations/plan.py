@@ -187,6 +187,8 @@ def make_plan(
     if settings.fit_r and settings.component != "cmb":
         raise InputError("fit_r: this needs 'component: cmb'. Remove one of the two.")
     fields, noise = FIELDS[stokes], _noise(sources, stokes)
+    if with_skies := [source for source in sources if source.e_count]:
+        _same_count(with_skies, [source.e_count for source in with_skies], "e_simulations")
     if nside > _MOST_REFINEMENT * max(source.nside for source in sources):
         raise InputError(
             f"nside: {nside} is more than {_MOST_REFINEMENT} times that of any map, which adds "

@@ -3,6 +3,7 @@
 import math
 import tempfile
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -30,8 +31,8 @@ def quiet(text: str) -> None:
     """The progress report that says nothing."""
 
 
-def _noise_storage(shape: tuple[int, ...], kind: type) -> Array:
-    """Many noise simulations go to a scratch file, which the system removes with the array."""
+def _storage(shape: tuple[int, ...], kind: type) -> Array:
+    """Many simulations go to a scratch file, which the system removes with the array."""
     if np.dtype(kind).itemsize * math.prod(shape) < _IN_MEMORY_BYTES:
         return np.empty(shape, kind)
     with tempfile.TemporaryFile() as scratch:
@@ -125,9 +126,11 @@ class Setup:
         kind = complex_type(plan.work_nside)
         alms: Array = np.empty(shape, kind)
         simulated, differences = (
-            _noise_storage((shape[0], draws, *shape[1:]), kind) if draws else None
+            _storage((shape[0], draws, *shape[1:]), kind) if draws else None
             for draws in (len(sources[0].noise_simulations), min(len(s.parts) for s in sources) - 1)
         )
+        skies = max(source.e_count for source in sources) * ("B" in plan.fields)
+        e_only = _storage((2, skies, *shape[1:]), kind)
         for channel, (source, ratios) in enumerate(zip(sources, plan.ratios, strict=True)):
             progress(f"transforming channel {channel + 1} of {len(sources)}")
             own = None if leakage is None else leakage[channel]
@@ -139,14 +142,19 @@ class Setup:
             if simulated is not None:
                 for draw, read in enumerate(source.noise_simulations):
                     simulated[:, draw, channel] = self.reduction(source, read, ratios, own)
+            e_only[:, :, channel] = 0
+            for sky, read in enumerate(source.e_simulations[:skies]):
+                e_only[:, sky, channel] = self.reduction.of_e_sky(source, read, ratios)
         if plan.nside > _KEPT_GRID_NSIDE:
             self.reduction.free()
-        return {
+        seen = {
             field: self.observation(
                 field, alms[i], *(None if x is None else x[i] for x in (differences, simulated))
             )
             for i, field in enumerate(plan.fields)
         }
+        of_e = zip("EB", e_only, strict=True) if skies else ()
+        return seen | {field: replace(seen[field], e_only_alms=each) for field, each in of_e}
 
     def observation(
         self, field: str, alms: Array, differences: Array | None, simulated: Array | None = None

@@ -134,21 +134,33 @@ class Reduction:
         A map that is `premultiplied` as the data were is divided by the taper. Q and U are turned back
         by the stated angle, and then lose `leakage` times I.
         """
-        own, maps = self._pixels(source), read(self.stokes)
+        maps = self._checked(source, read(self.stokes), premultiplied)
+        if "QU" in self.stokes and (angle := source.response.detector.angle_deg):
+            frames.turn_polarisation(maps[-2], maps[-1], -angle)
+        if leakage is not None:
+            maps[1:] -= leakage[:, None] * maps[0]
+        return self._transformed(source, maps, ratios)
+
+    def of_e_sky(self, source: Source, read: Reader, ratios: Array) -> Array:
+        """The E and B of one of a source's `e_simulations`, which hold neither its gain nor its angle."""
+        maps = self._checked(source, read("QU"), premultiplied=True)
+        return self._transformed(source, maps, ratios[-2:] * source.response.detector.gain)
+
+    def _checked(self, source: Source, maps: Array, premultiplied: bool) -> Array:
+        own = self._pixels(source)
         if np.isnan(maps.min()) and (
             blank := np.count_nonzero(np.isnan(maps).any(axis=0) & own.kept)
         ):
             raise InputError(
-                f"{source.name}: {blank} pixels that the data cover are NaN or UNSEEN here. Noise "
-                "simulations, and maps that a solution is applied to, must cover the same sky."
+                f"{source.name}: {blank} pixels that the data cover are NaN or UNSEEN here. "
+                "Simulations, and maps that a solution is applied to, must cover the same sky."
             )
         if premultiplied and self.coverage.divisor:
             if self._last_divisor is None:
                 self._last_divisor = self._divisor(source, self.coverage.divisor)
             maps /= self._last_divisor
-        if "QU" in self.stokes and (angle := source.response.detector.angle_deg):
-            frames.turn_polarisation(maps[-2], maps[-1], -angle)
-        if leakage is not None:
-            maps[1:] -= leakage[:, None] * maps[0]
-        alms = own.alms(maps, int(reach_of(ratios)))
+        return maps
+
+    def _transformed(self, source: Source, maps: Array, ratios: Array) -> Array:
+        alms = self._pixels(source).alms(maps, int(reach_of(ratios)))
         return harmonics.filtered(frames.rotate_alms(alms, source.frame, self.frame), ratios)

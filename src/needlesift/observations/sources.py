@@ -40,6 +40,7 @@ class Source:
     """`parts` reads the one map, or each of its splits, and `readings` says how.
 
     Maps on a CAR `grid` are read as they are. Their `nside` is that of the masks which stand for them.
+    `e_count` is the number of `e_simulations`, which outlasts their readers.
     """
 
     name: str
@@ -52,6 +53,8 @@ class Source:
     noise_simulations: Sequence[Reader] = ()
     grid: CarGrid | None = None
     readings: Sequence[Reading] = ()
+    e_simulations: Sequence[Reader] = ()
+    e_count: int = 0
 
     @property
     def title(self) -> str:
@@ -84,4 +87,4 @@ class Source:
 
     def described(self) -> "Source":
         """Without the readers, which hold arrays or files and cannot be pickled."""
-        return replace(self, parts=(), hits=None, noise_simulations=())
+        return replace(self, parts=(), hits=None, noise_simulations=(), e_simulations=())

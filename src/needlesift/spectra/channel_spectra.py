@@ -29,7 +29,8 @@ class ChannelSpectra:
 
     `mode_overlap` is Cov(Ĉᵢ, Ĉⱼ)/(2·Cᵢ·Cⱼ) for the rows i and j of a cleaned map, so its diagonal is 1
     over a row's own modes. `modes` is only its fair share of those, since rows overlap a little.
-    `total` scatters as if it also held `extra_scatter`, which comes from filters that differ.
+    `total` scatters as if it also held `extra_scatter`, which comes from filters that differ
+    and from the leakage of E. `leaked` is the mean of that leakage, which `total` holds beside the sky.
     `kind_scatter` holds the `kind_variances` of `scatter.py`, over that diagonal.
     `leaky` marks its `leaky_rows`.
     `of_e` holds the EE spectra in the same rows, where Q and U were measured with one filter.
@@ -53,6 +54,12 @@ class ChannelSpectra:
     leaky: Array | bool = False
     of_e: "ChannelSpectra | None" = None
     binning: Array | None = None
+    leaked: Array | float = 0
+
+    @property
+    def signal(self) -> Array:
+        """The sky's part of `total`."""
+        return self.total - self.noise - self.leaked
 
     def of_channels(self, kept: Array) -> "ChannelSpectra":
         """The spectra of only the channels that have these indices, in the same bins."""
@@ -69,6 +76,7 @@ class ChannelSpectra:
             usable=self.usable[:, kept],
             bandpasses=[self.bandpasses[channel] for channel in kept],
             extra_scatter=block(self.extra_scatter, kept),
+            leaked=block(self.leaked, kept),
             kind_scatter=block(self.kind_scatter, np.append([0, 1], kept + 2)),
             of_e=None,
         )
@@ -96,6 +104,7 @@ class ChannelSpectra:
             bandpasses=self.bandpasses,
             mode_overlap=overlap,
             extra_scatter=joined(self.extra_scatter),
+            leaked=joined(self.leaked),
             kind_scatter=joined(self.kind_scatter),
             leaky=joined(self.leaky) > 0,
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ..sphere import harmonics, pixels
 from ..sphere.smooth_window import Accuracy
 from .channel_spectra import ChannelSpectra
 from .covariance import LocalPower, contraction
+from .e_leakage import e_skies, scatter_factors
 from .estimators import MARGIN_ELL, FixedWindow
 from .noise import noise_draws, stated_noise
 from .own_filters import OwnFilters
@@ -146,6 +148,18 @@ class ChannelSpectrometer:
         foreground = foreground_term(windowed, binning[~leaky | leaky.all()], noise)
         return kind_variances(binning, uneven, cmb, foreground, np.maximum(noise, 1e-100))
 
+    def _with_leakage(self, spectra: ChannelSpectra, leaks: Array) -> ChannelSpectra:
+        """With the BB of the user's skies of E alone, (skies, rows, channels, channels)."""
+        precision = spectra.usable / np.maximum(np.einsum("rcc->rc", spectra.noise), 1e-100)
+        variance = 1 / np.maximum(precision.sum(axis=1), 1e-100)
+        weights = precision * variance[:, None]
+        in_mean_map = np.einsum("ra,srab,rb->sr", weights, leaks, weights)
+        rest = spectra.windows @ self._lensing + _CLEANING_COST * variance
+        bins = np.unique(spectra.ell_min, return_inverse=True)[1]
+        factors, mean = scatter_factors(in_mean_map, rest, spectra.modes, bins), leaks.mean(axis=0)
+        scatter = spectra.extra_scatter + factors[:, None, None] * mean
+        return replace(spectra, leaked=mean, extra_scatter=scatter)
+
     def zones(self, observations: Mapping[str, Observation], *, noiseless: bool = False) -> Zones:
         """The fainter and the brighter half of the window, for this sky's foregrounds."""
         b = observations["B"]
@@ -197,7 +211,7 @@ class ChannelSpectrometer:
         totals, noises = all_totals[-1], all_noises[-1]
         if cmb is not None:
             totals = totals + noises
-        differing = np.zeros_like(totals)
+        differing, scale = np.zeros_like(totals), np.ones(1)
         if self._filters.differ:
             size = self.lmax + 1
             matched = [self._filters.matched(e.master.coupling[-size:, -size:]) for e in estimators]
@@ -244,6 +258,9 @@ class ChannelSpectrometer:
             binning=np.concatenate(binnings),
             kind_scatter=kinds / np.diag(overlap)[:, None, None],
         )
+        if skies := e_skies(seen):
+            each = (_pseudo(self._windowed(estimators, sky)[-1:])[0] * scale for sky in skies)
+            of_b = self._with_leakage(of_b, np.array([_binned(binnings, x) for x in each]))
         if not self._spin or self._filters.differ:
             return of_b
         size = self.lmax + 1
@@ -253,4 +270,7 @@ class ChannelSpectrometer:
         total, noise, through = (
             _binned(binnings, x) for x in (all_totals[0], all_noises[0], responses)
         )
-        return replace(of_b, of_e=replace(of_b, total=total, noise=noise, windows=through))
+        of_b_alone: dict[str, Any] = {"leaked": 0, "extra_scatter": 0}
+        return replace(
+            of_b, of_e=replace(of_b, total=total, noise=noise, windows=through, **of_b_alone)
+        )

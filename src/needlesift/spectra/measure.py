@@ -1,7 +1,7 @@
 """Spectra of a cleaned map, simulated or observed, with the noise taken out as far as it is known."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..sphere import masks, pixels
 from ..sphere.smooth_window import Accuracy
 from .coupling import scalar_coupling
 from .covariance import LocalPower, contraction
+from .e_leakage import e_skies
 from .estimators import Estimator, FixedWindow, ScaleWindows
 from .noise import noise_draws, stated_noise
 from .polarisation import PurifiedPerScale, PurifiedWindow
@@ -108,11 +109,10 @@ class Spectrometer:
             pseudo.append(stated_noise(estimator.master, self.uneven, index, np.array(spectra)))
         return np.array(pseudo)
 
-    def _drawn_noise(
-        self, estimator: Estimator, seen: Sequence[Observation], solutions: Sequence[Solution]
+    def _of_draws(
+        self, estimator: Estimator, draws: Sequence[Sequence[Array]], solutions: Sequence[Solution]
     ) -> Array:
-        """The pseudo-spectra of the cleaned draws of the noise, (draws, fields, ℓ)."""
-        draws = noise_draws(seen)
+        """The pseudo-spectra of cleaned `draws` of all channels, (draws, fields, ℓ)."""
         cleaned = ([s.apply(a) for s, a in zip(solutions, draw, strict=True)] for draw in draws)
         return np.array([estimator.pseudo(np.array(alms)) for alms in cleaned])
 
@@ -136,6 +136,7 @@ class Spectrometer:
 
         K⁻¹·P is MASTER's decoupling, C̃ the map's pseudo-spectrum, and Ñ that of the noise in `seen` after
         the `solutions`' weights. h is their leverage, which counts only with `correct_fit_bias`.
+        BB also loses what leaks from any skies of E alone.
         """
         estimator = self.estimator([solution.masks for solution in solutions])
         master, total = estimator.master, estimator.pseudo(alms)
@@ -143,7 +144,7 @@ class Spectrometer:
             total *= 1 + 2 * np.array([solution.leverage for solution in solutions])
         draws, known = None, True
         if seen[0].noise_alms is not None:
-            draws = self._drawn_noise(estimator, seen, solutions)
+            draws = self._of_draws(estimator, noise_draws(seen), solutions)
             noise = draws.mean(axis=0)
             parts = self.uneven.shares(seen, solutions) * master.smoothed(noise)
         elif seen[0].noise_spectra is not None:
@@ -177,6 +178,9 @@ class Spectrometer:
                 windows=master.windows[i, :, i],
             )
         fiducial = dict(zip(self.group, master.decouple(signal + parts.sum(axis=0)), strict=True))
+        if skies := e_skies(seen):
+            leaks = [master.decouple(x)[-1] for x in self._of_draws(estimator, skies, solutions)]
+            spectra["BB"] = _less_leakage(spectra["BB"], leaks, fiducial["B"])
         return Measurement(
             estimator, spectra, dict(zip(self.group, terms, strict=True)), lost, fiducial
         )
@@ -224,3 +228,15 @@ def _with_simulations(formula: Array, bandpowers: Sequence[Array]) -> Array:
     deviations = np.array(bandpowers) - np.mean(bandpowers, axis=0)
     freedom = len(bandpowers) - 1 + _FORMULA_SIMULATIONS
     return (deviations.T @ deviations + _FORMULA_SIMULATIONS * formula) / freedom
+
+
+def _less_leakage(bb: Spectrum, leaks: Sequence[Array], fiducial: Array) -> Spectrum:
+    """BB less the mean of the `leaks` from skies of E alone, which then counts as noise.
+
+    The covariance has taken their share of the `fiducial` power for an even sky. Their own replaces that.
+    """
+    mean = np.mean(leaks, axis=0)
+    share = np.clip(mean / np.maximum(fiducial, 1e-100), 0, 1)
+    rest, even = (bb.covariance * np.outer(x, x) for x in (np.sqrt(1 - share**2), share))
+    covariance = rest + (1 + 1 / len(leaks)) * _with_simulations(even, leaks)
+    return replace(bb, d_ell=bb.d_ell - mean, noise=bb.noise + mean, covariance=covariance)

@@ -1,0 +1,37 @@
+"""The BB that a filter, or a sum over pixels, makes of the CMB's E, from a user's `e_simulations`.
+
+A filter along the scan removes a few modes of each ring. What leaks lies in those few, so it scatters
+more than an even Gaussian field of the same power would, and neighbouring bins scatter together.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..arrays import Array
+from ..observations.observation import Observation
+
+# Rows that lie within so many bins of each other are tested for their common scatter.
+_NEIGHBOURS = 1
+
+
+def e_skies(seen: Iterable[Observation]) -> list[tuple[Array, ...]]:
+    """Each simulated sky, as every field's (channels, coefficients); none if there are none."""
+    return list(zip(*(one.e_only_alms for one in seen if one.e_only_alms is not None), strict=True))
+
+
+def scatter_factors(leaks: Array, rest: Array, modes: Array, bins: Array) -> Array:
+    """By row, how many times its mean the leakage counts in a Gaussian's scatter.
+
+    `leaks`, (skies, rows), is its power and `rest` that of a cleaned map without it. The variance of
+    their sum is 2·[(rest + mean)² + (k − 1)·mean²]/`modes`. The factor k is measured over all rows at
+    once, and holds the error of the mean too.
+    """
+    mean, count = np.maximum(leaks.mean(axis=0), 1e-100), len(leaks)
+    total = rest + mean
+    weights = modes / total**2 * mean  # each row's part in an estimate of the leakage's level
+    near = np.abs(bins[:, None] - bins) <= _NEIGHBOURS
+    found = weights @ (near * np.cov(leaks, rowvar=False)) @ weights
+    gaussian = np.sum((weights * mean) ** 2 * 2 / modes)
+    excess = max(found / max(gaussian, 1e-300), 1) * (1 + 1 / count) - 1
+    return 1 + excess * mean / (np.sqrt(total**2 + excess * mean**2) + total)
