@@ -14,12 +14,12 @@ from needlesift.config.observation import BandpowerFit
 from needlesift.inference.components import components
 from needlesift.presentation import fit_figures, style
 
-HEADING = "BICEP/Keck 2015 with WMAP and Planck: real bandpowers, stand-in covariance"
+HEADING = "BICEP/Keck 2015 with WMAP and Planck: real bandpowers, their covariance of 2017"
 
 
 def main(folder: str) -> None:
     settings = BandpowerFit(
-        file=f"{folder}/bk15/standin.dataset", theory_file=f"{folder}/theory_bb.txt"
+        file=f"{folder}/bk15/covariance_2017.dataset", theory_file=f"{folder}/theory_bb.txt"
     )
     analysis = BandpowerAnalysis(settings, read_bandpowers(settings))
 

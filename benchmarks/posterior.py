@@ -2,11 +2,14 @@
 
 Usage: posterior.py FOLDER [SECONDS], where FOLDER is `bandpowers/` of the test data, and each of cobaya's
 chains runs for about SECONDS (default 200). Both codes have one thread. Our time includes the fit and the
-adaptation. cobaya is given a fixed theory, and our samples' covariance for its proposal.
+adaptation. cobaya is given a fixed theory, and our samples' covariance for its proposal. Before those,
+`cobaya-run` samples our likelihood from the manual's YAML file.
 """
 
 import logging
+import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -15,14 +18,14 @@ from typing import Any
 import cobaya
 import numpy as np
 from common import best_of
-from getdist import MCSamples, chains
+from getdist import MCSamples, chains, loadMCSamples
 
 import needlesift
 from needlesift.inference.samples import Samples
 from needlesift.process import threads
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from bicep import NAMES, cobaya_chi2
+from bicep import NAMES, cobaya_chi2, manuals_yaml
 
 BICEP = ["BK15_95", "BK15_150", "BK15_220"]
 CHOICES = {
@@ -77,12 +80,25 @@ def peers_chain(
     return sampler.samples(to_getdist=True), time.process_time() - began
 
 
+def run_the_manuals_yaml(folder: Path) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        Path(scratch, "BK15").symlink_to(folder / "bk15")
+        Path(scratch, "bk15.yaml").write_text(manuals_yaml())
+        command = [str(Path(sys.executable).with_name("cobaya-run")), "bk15.yaml"]
+        seconds = best_of(
+            1, lambda: subprocess.run(command, cwd=scratch, check=True, stdout=subprocess.DEVNULL)
+        )[0]
+        chain = loadMCSamples(f"{scratch}/chains/bk15", settings={"ignore_rows": 0.2})
+    print(f"cobaya-run: r < {chain.confidence('r', 0.05, upper=True):.4f}, in {seconds:.0f} s")
+
+
 def main(name: str, seconds: str = "200") -> None:
     threads.limit(1)
     logging.disable()
     chains.print_load_details = False
     dataset = Path(name, "bk15/covariance_2017.dataset").absolute()
     theory = Path(name, "theory_bb.txt").absolute()
+    run_the_manuals_yaml(Path(name).absolute())
     keys: Any = {"foregrounds": "power_law", "priors": {"r": {"min": 0}}, "theory_file": theory}
     for choice, channels in CHOICES.items():
         began = time.process_time()

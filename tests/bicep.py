@@ -1,5 +1,8 @@
 """cobaya's likelihood of BICEP/Keck, for the tests and the benchmark that compare with it."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 
 # Our names for cobaya's parameters. Its amplitudes are in µK_CMB².
@@ -31,3 +34,9 @@ def cobaya_chi2(dataset, theory_file, channels, bins=9):
         return -2 * likelihood.log_likelihood({"bb": lensing + r * tensor}, **named, **_FIXED)
 
     return chi2
+
+
+def manuals_yaml():
+    """The input for cobaya-run that the manual shows."""
+    page = (Path(__file__).parents[1] / "docs/posterior.md").read_text()
+    return re.search(r"(?s)```yaml\n(likelihood:.*?)```", page)[1]

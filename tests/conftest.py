@@ -11,6 +11,7 @@ os.environ["NUMBA_DISABLE_JIT"] = "1"
 import pytest
 from helpers import QUICK, ROOT, call, follow_tutorial, workflow
 from hypothesis import settings
+from releases import Release
 
 from needlesift.config.sky import Cosmology
 from needlesift.emission.cmb import theory_spectra
@@ -76,6 +77,16 @@ def theory(once):
         files.write_arrays(folder / "theory.npz", theory_spectra(Cosmology(), 1000))
 
     return files.read_arrays(once("theory", build) / "theory.npz")
+
+
+@pytest.fixture(scope="session")
+def release(theory):
+    return Release(theory)
+
+
+@pytest.fixture
+def dataset(release, tmp_path):
+    return release.as_dataset(tmp_path / "release")
 
 
 @pytest.fixture(scope="session")

@@ -6,7 +6,8 @@ from dataclasses import replace
 import getdist
 import numpy as np
 import pytest
-from bicep import NAMES, cobaya_chi2
+import yaml
+from bicep import NAMES, cobaya_chi2, manuals_yaml
 from helpers import follow_tutorial
 
 import needlesift
@@ -25,7 +26,7 @@ def folder(data):
 @pytest.fixture(scope="module")
 def bk15(folder):
     settings = BandpowerFit(
-        file=f"{folder}/bk15/standin.dataset", theory_file=f"{folder}/theory_bb.txt"
+        file=f"{folder}/bk15/covariance_2017.dataset", theory_file=f"{folder}/theory_bb.txt"
     )
     return BandpowerAnalysis(settings, read_bandpowers(settings))
 
@@ -38,8 +39,8 @@ def assert_agrees(best, sigma, upper95, *, peak, error, limit=None):
 
 def test_bk15_with_power_laws_gives_cobayas_r(bk15):
     found = bk15.r.models["power_law"]
-    assert_agrees(found.best, found.sigma, found.upper95, peak=0.024, error=0.0235, limit=0.072)
-    assert found.parameters["dust_d80_353ghz_cmb"].value == pytest.approx(4.3, abs=0.06)
+    assert_agrees(found.best, found.sigma, found.upper95, peak=0.019, error=0.024, limit=0.072)
+    assert found.parameters["dust_d80_353ghz_cmb"].value == pytest.approx(4.66, abs=0.06)
     assert found.likelihood == "Hamimeche & Lewis" and not found.notes
 
 
@@ -52,7 +53,7 @@ def test_all_of_bk15_is_marginalised_without_a_warning(bk15):
 
 def test_the_likelihood_is_cobayas(bk15, folder):
     theirs = cobaya_chi2(
-        folder / "bk15/standin.dataset", folder / "theory_bb.txt", bk15.data.labels
+        folder / "bk15/covariance_2017.dataset", folder / "theory_bb.txt", bk15.data.labels
     )
     fit, rng = bk15.fits.joint_fit("power_law"), np.random.default_rng(1)
     for _ in range(5):
@@ -69,6 +70,35 @@ def test_the_likelihood_is_cobayas(bk15, folder):
         assert ours == pytest.approx(
             theirs(values[0], {name: named[name] for name in NAMES}), abs=0.02
         )
+
+
+def test_the_samples_of_bk15_are_those_of_a_chain_on_cobayas_likelihood(folder):
+    found = needlesift.fit_bandpowers(
+        folder / "bk15/covariance_2017.dataset",
+        foregrounds="power_law",
+        priors={"r": {"min": 0}},
+        theory_file=folder / "theory_bb.txt",
+    )
+    samples = found.sample(6000, seed=1)
+    assert samples.converged and np.quantile(samples["r"], 0.95) == pytest.approx(0.072, rel=0.05)
+    means = {"r": 0.032, "dust_d80_353ghz_cmb": 4.82, "synchrotron_d80_23ghz_cmb": 1.63}
+    for name, mean in (means | {"correlation": -0.37}).items():
+        assert samples[name].mean() == pytest.approx(mean, abs=0.15 * samples[name].std()), name
+
+
+def test_the_manuals_yaml_gives_cobaya_our_posterior(folder, tmp_path, monkeypatch):
+    """`benchmarks/posterior.py` runs its chain."""
+    from cobaya import get_model
+
+    (tmp_path / "BK15").symlink_to(folder / "bk15")
+    monkeypatch.chdir(tmp_path)
+    info = yaml.safe_load(manuals_yaml())
+    (options,) = info["likelihood"].values()
+    ours = needlesift.fit_bandpowers(options["file"], foregrounds="power_law").log_posterior
+    model = get_model({key: info[key] for key in ("likelihood", "params")})
+    points = [dict(zip(ours.names, ours.start * x, strict=True)) for x in (1, 0.9, 1.05)]
+    assert np.ptp([model.logpost(point) - ours(point) for point in points]) < 1e-8
+    assert model.logpost(points[0] | {"r": -0.001}) == -np.inf
 
 
 def test_the_tutorial_gives_the_published_limit_of_the_joint_analysis(folder, tmp_path, capfd):
@@ -94,6 +124,10 @@ def test_the_tutorial_gives_the_published_limit_of_the_joint_analysis(folder, tm
     assert (
         samples.std("r") == pytest.approx(0.037, rel=0.1) and samples["dust_d80_353ghz"].min() >= 0
     )
+    chain = getdist.loadMCSamples(str(tmp_path / "joint/chain"), no_cache=True)
+    assert chain.confidence("r", 0.05, upper=True) == pytest.approx(0.12, abs=0.008)
+    assert (chain.getLower("r"), chain.getUpper("r"), chain.norm) == (0, None, 20_000)
+    assert (tmp_path / "joint/report.html").read_text().count("<img") == 5
     assert main(["fit", str(tmp_path / "bkp.yaml"), "--out", str(out)]) == 2
     assert "--overwrite" in capfd.readouterr().err
 

@@ -83,6 +83,11 @@ class LogPosterior:
         capped = precision[np.ix_(index, index)] + np.diag(12 / np.ptp(self.bounds, axis=1) ** 2)
         return positive_inverse(capped)
 
+    @cached_property
+    def _fixed(self) -> dict[str, Prior]:
+        every = self._model.priors | {"r": self._r_prior}
+        return {name: prior for name, prior in every.items() if not prior.sigma}
+
     def _as_array(self, values: Values) -> Array:
         if isinstance(values, Mapping):
             given = {
@@ -93,6 +98,9 @@ class LogPosterior:
             known = [*self._model.priors, *self.names, *(f"{n}_cmb" for n in CMB_PER_RJ_SQUARED)]
             for name in given.keys() - set(known):
                 raise InputError(f"values: unknown parameter '{name}'. {suggest(name, self.names)}")
+            for name, prior in self._fixed.items():
+                if name in given and not np.isclose(given[name], prior.mean):
+                    raise InputError(f"values: {name} is {prior}. Change that in 'priors'.")
             if missing := [name for name in self.names if name not in given]:
                 raise InputError(f"values: {', '.join(missing)} must be given too.")
             values = [given[name] for name in self.names]

@@ -39,14 +39,18 @@ def _densities(samples: Samples, names: list[str]) -> Any:
     from getdist import MCSamples, chains
 
     chains.print_load_details = False
-    # Repeats become weights, so that the kernels are as wide as the effective samples need.
-    rows, counts = np.unique([samples[name] for name in names], axis=1, return_counts=True)
     ranges = {
         f"p{i}": [x if np.isfinite(x) else None for x in samples.bounds[name]]
         for i, name in enumerate(names)
     }
+    # The kernels' width in σ, at the rate that suits GetDist's correction for bias. Its own choice of
+    # width takes seconds, and fails on a flat density.
+    width = min(samples.effective_samples ** (-1 / 8), 0.9)
     return MCSamples(
-        samples=rows.T, weights=counts, names=list(ranges), ranges=ranges, sampler="uncorrelated"
+        samples=np.column_stack([samples[name] for name in names]),
+        names=list(ranges),
+        ranges=ranges,
+        settings={"smooth_scale_1D": width, "smooth_scale_2D": width},
     )
 
 
