@@ -17,7 +17,12 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from scanned import LMAX, ScannedPatch
 
 # Each channel's order of the polynomial that its rings lose.
-CASES = {"line": [1] * 5, "cubic": [3] * 5, "mixed": [1, 1, 3, 3, 2]}
+CASES: dict[str, list[int | None]] = {
+    "line": [1] * 5,
+    "cubic": [3] * 5,
+    "mixed": [1, 1, 3, 3, 2],
+    "some": [None, None, 3, 3, None],
+}
 SIMULATIONS, FIRST_SEED = 20, 1000
 
 
@@ -45,7 +50,7 @@ def main(skies: str = "40", *cases: str) -> None:
             excess = bb.d_ell - bb.windows @ theory["lensing"]
             found.setdefault("cleaned BB at ℓ = 80", []).append((excess[2], bb.error[2]))
             warned += [each.code for each in result.findings if each.severity == "warning"]
-        least = min(each[80] for each in patch.transfers.values())
+        least = min(each[80] for each in patch.transfers.values() if each is not None)
         print(
             f"{case}: the transfer at ℓ = 80 is {least:.3f}; warnings: {sorted(warned) or 'none'}"
         )

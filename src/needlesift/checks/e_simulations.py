@@ -9,14 +9,12 @@ from ..calibration.coarse_window import CoarseWindow
 from ..findings import Finding, warning
 from ..observations.observation import Observation
 from ..observations.prepare import Setup
-from ..spectra.e_leakage import e_skies
+from ..spectra.e_leakage import SAME_SKY, e_skies
 
 # In `benchmarks/e_leakage.py`, a filter that leaves 0.976 of the amplitude at ℓ = 80 gives r = 0.008.
 _LEAST_TRANSFER = 0.99
 # A few skies show a slip. Their EE may differ this much from ΛCDM's, as E's transfer need not be B's.
 _SKIES, _MOST_FACTOR = 4, 2
-# The same sky through two filters correlates far above this, and two skies far below.
-_SAME_SKY = 0.5
 
 
 def check_filters(setup: Setup) -> Iterator[Finding]:
@@ -60,7 +58,7 @@ def check_e_simulations(
                 "wrong leakage is taken off BB. They need the unit, beam and sign of U of its maps."
             )
             yield warning("e_simulations_level", text, source.label)
-        elif both[channel, before] < _SAME_SKY * np.sqrt(
+        elif both[channel, before] < SAME_SKY * np.sqrt(
             both[channel, channel] * both[before, before]
         ):
             text = (

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from ..sphere import harmonics, pixels
 from ..sphere.smooth_window import Accuracy
 from .channel_spectra import ChannelSpectra
 from .covariance import LocalPower, contraction
-from .e_leakage import e_skies, scatter_factors
+from .e_leakage import e_skies, matched_by_skies, scatter_factors
 from .estimators import MARGIN_ELL, FixedWindow
 from .noise import noise_draws, stated_noise
 from .own_filters import OwnFilters
@@ -211,13 +210,12 @@ class ChannelSpectrometer:
         totals, noises = all_totals[-1], all_noises[-1]
         if cmb is not None:
             totals = totals + noises
-        differing, scale = np.zeros_like(totals), np.ones(1)
+        scale, share = np.ones(1), np.zeros_like(totals)
         if self._filters.differ:
             size = self.lmax + 1
             matched = [self._filters.matched(e.master.coupling[-size:, -size:]) for e in estimators]
             scale, share = np.swapaxes(matched, 0, 1)
             totals, noises = totals * scale, noises * scale
-            differing = (totals - noises) * share
         own = np.einsum("zlcc->zcl", noises)
         if drawn:  # or the bins' weights would follow the noise's scatter
             own = np.apply_along_axis(_smoothed, -1, own)
@@ -228,7 +226,19 @@ class ChannelSpectrometer:
         )
         # Its sum over a row counts shared modes once.
         overlap = np.block([[contraction(*one, *other) for other in terms] for one in terms])
-        total, noise, decorrelated = (_binned(binnings, x) for x in (totals, noises, differing))
+        total, noise, decorrelated = (
+            _binned(binnings, x) for x in (totals, noises, (totals - noises) * share)
+        )
+        leaks = None
+        if skies := e_skies(seen):
+            each = (_pseudo(self._windowed(estimators, sky)) * scale for sky in skies)
+            ee, leaks = np.swapaxes([[_binned(binnings, x) for x in sky] for sky in each], 0, 1)
+            means = [
+                x / x.sum(axis=1, keepdims=True) for x in np.array(binnings) * lensing[:, None]
+            ]
+            further, share = matched_by_skies(ee.mean(axis=0), _binned(means, share))
+            total, noise, leaks = total * further, noise * further, leaks * further
+            decorrelated = (total - noise - leaks.mean(axis=0)) * share
         if cmb is not None:
             total += (np.concatenate(bin_windows) @ cmb[: self.lmax + 1])[:, None, None]
         zone, index = np.divmod(np.arange(len(total)), len(edges) - 1)
@@ -258,11 +268,9 @@ class ChannelSpectrometer:
             binning=np.concatenate(binnings),
             kind_scatter=kinds / np.diag(overlap)[:, None, None],
         )
-        if skies := e_skies(seen):
-            each = (_pseudo(self._windowed(estimators, sky)[-1:])[0] * scale for sky in skies)
-            of_b = self._with_leakage(of_b, np.array([_binned(binnings, x) for x in each]))
+        result = of_b if leaks is None else self._with_leakage(of_b, leaks)
         if not self._spin or self._filters.differ:
-            return of_b
+            return result
         size = self.lmax + 1
         responses = np.array(
             [e.master.coupling[:size, :size] * self._beams[0] ** 2 for e in estimators]
@@ -270,7 +278,4 @@ class ChannelSpectrometer:
         total, noise, through = (
             _binned(binnings, x) for x in (all_totals[0], all_noises[0], responses)
         )
-        of_b_alone: dict[str, Any] = {"leaked": 0, "extra_scatter": 0}
-        return replace(
-            of_b, of_e=replace(of_b, total=total, noise=noise, windows=through, **of_b_alone)
-        )
+        return replace(result, of_e=replace(of_b, total=total, noise=noise, windows=through))

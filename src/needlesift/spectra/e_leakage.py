@@ -9,15 +9,41 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..arrays import Array
+from ..linear import scales_of
 from ..observations.observation import Observation
 
 # Rows that lie within so many bins of each other are tested for their common scatter.
 _NEIGHBOURS = 1
+# The same sky through two filters correlates far above this, and two skies far below.
+SAME_SKY = 0.5
 
 
 def e_skies(seen: Iterable[Observation]) -> list[tuple[Array, ...]]:
     """Each simulated sky, as every field's (channels, coefficients); none if there are none."""
     return list(zip(*(one.e_only_alms for one in seen if one.e_only_alms is not None), strict=True))
+
+
+def matched_by_skies(ee: Array, share: Array) -> tuple[Array, Array]:
+    """`OwnFilters.matched` for filters that remove different modes, which no transfer describes.
+
+    Such filters decorrelate B between the channels as they do the skies' E, whose cross-spectra are `ee`.
+    Each channel is scaled to be the channels' mean plus a remainder. Returns that further factor on the
+    spectra, and the remainder's share in place of the round filters' `share`. All are (rows, channels,
+    channels). A channel without skies stays as it is.
+    """
+    sigmas = scales_of(ee)
+    correlation = ee / (sigmas[:, :, None] * sigmas[:, None, :])
+    known = np.einsum("rcc->rc", ee) > 0
+    pairs = known[:, :, None] & known[:, None, :]
+    pairs &= np.all((correlation > SAME_SKY) | ~pairs, axis=(1, 2), keepdims=True)
+    correlation = np.where(pairs, correlation, 0)
+    with_mean = (
+        correlation.sum(axis=2) / np.sqrt(np.maximum(correlation.sum(axis=(1, 2)), 1))[:, None]
+    )
+    with_mean = np.where(with_mean > 0, with_mean, 1)
+    factors = np.where(pairs.any(axis=2), np.sqrt(1 - np.einsum("rcc->rc", share)) / with_mean, 1)
+    common = with_mean[:, :, None] * with_mean[:, None, :] / np.where(pairs, correlation, 1)
+    return factors[:, :, None] * factors[:, None, :], np.where(pairs, 1 - common, share)
 
 
 def scatter_factors(leaks: Array, rest: Array, modes: Array, bins: Array) -> Array:
