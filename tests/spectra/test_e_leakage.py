@@ -63,6 +63,15 @@ def test_a_sky_that_is_its_own_simulation_has_no_bb_left(theory):
     assert leaked.max() > 1e-4 and np.abs(signal).max() < 1e-4 * leaked.max()
 
 
+def test_simulations_match_filtered_channels_to_unfiltered_ones_if_those_have_them_too(theory):
+    patch = ScannedPatch(theory, [None, None, 3, 3, None])
+    own, fit_r = patch.channels(3, 6), {"foregrounds": "power_law"}
+    found = patch.clean(own, fit_r=fit_r)
+    assert not warned(found) and abs(found.r.best) < 2.5 * found.r.sigma
+    own = [replace(each, e_simulations=None) if each.transfer is None else each for each in own]
+    assert {"e_simulations_missing", "bad_fit"} <= warned(patch.clean(own, fit_r=fit_r))
+
+
 def test_the_scatter_factor_gives_the_variance_of_a_leak_in_few_modes():
     rng, modes, few = np.random.default_rng(0), np.full(6, 300.0), 50
     leaks = rng.chisquare(few, (4000, 6)) / few

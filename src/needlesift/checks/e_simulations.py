@@ -11,29 +11,35 @@ from ..observations.observation import Observation
 from ..observations.prepare import Setup
 from ..spectra.e_leakage import SAME_SKY, e_skies
 
-# In `benchmarks/e_leakage.py`, a filter that leaves 0.976 of the amplitude at ℓ = 80 gives r = 0.008.
+# In `benchmarks/e_leakage.py`, a filter that leaves 0.976 of the amplitude at ℓ = 80 gives r = 0.007.
 _LEAST_TRANSFER = 0.99
 # A few skies show a slip. Their EE may differ this much from ΛCDM's, as E's transfer need not be B's.
 _SKIES, _MOST_FACTOR = 4, 2
 
 
 def check_filters(setup: Setup) -> Iterator[Finding]:
-    """A warning about the channels that are filtered on a cut sky, and have no simulations."""
+    """Warnings about channels without simulations, where they or others are filtered on a cut sky."""
     plan, edges = setup.plan, setup.windows.edges
     if "B" not in plan.fields or setup.survey.mask.all():
         return
     filtered = [
-        source.label
+        source
         for source in plan.sources
-        if not source.e_count
-        and source.response.transfers("EB", edges[-1] - 1)[:, edges[0] :].min() < _LEAST_TRANSFER
+        if source.response.transfers("EB", edges[-1] - 1)[:, edges[0] :].min() < _LEAST_TRANSFER
     ]
-    if filtered:
+    if bare := [source.label for source in filtered if not source.e_count]:
         yield warning(
             "e_to_b_leakage",
-            f"the maps of {', '.join(filtered)} are filtered on a cut sky. A filter along the scan turns "
+            f"the maps of {', '.join(bare)} are filtered on a cut sky. A filter along the scan turns "
             "E into B, which 'transfer' does not hold, so BB and r may be several σ too high. Give "
-            "each its 'e_simulations'.",
+            "each channel its 'e_simulations'.",
+        )
+    elif filtered and (bare := [source.label for source in plan.sources if not source.e_count]):
+        yield warning(
+            "e_simulations_missing",
+            f"the maps of {', '.join(bare)} have no 'e_simulations'. Without them it is unknown how far "
+            "the other channels' filters decorrelate from these, which can move r by several σ. Give "
+            "them the same skies, with their own beam.",
         )
 
 

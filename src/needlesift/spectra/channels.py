@@ -147,6 +147,17 @@ class ChannelSpectrometer:
         foreground = foreground_term(windowed, binning[~leaky | leaky.all()], noise)
         return kind_variances(binning, uneven, cmb, foreground, np.maximum(noise, 1e-100))
 
+    def _of_skies(
+        self,
+        estimators: Sequence[_Estimator],
+        binnings: Sequence[Array],
+        scale: Array,
+        skies: Sequence[Sequence[Array]],
+    ) -> Array:
+        """The EE and BB of simulated skies, (2, skies, rows, channels, channels)."""
+        each = (_pseudo(self._windowed(estimators, sky)) * scale for sky in skies)
+        return np.swapaxes([[_binned(binnings, field) for field in sky] for sky in each], 0, 1)
+
     def _with_leakage(self, spectra: ChannelSpectra, leaks: Array) -> ChannelSpectra:
         """With the BB of the user's skies of E alone, (skies, rows, channels, channels)."""
         precision = spectra.usable / np.maximum(np.einsum("rcc->rc", spectra.noise), 1e-100)
@@ -231,12 +242,10 @@ class ChannelSpectrometer:
         )
         leaks = None
         if skies := e_skies(seen):
-            each = (_pseudo(self._windowed(estimators, sky)) * scale for sky in skies)
-            ee, leaks = np.swapaxes([[_binned(binnings, x) for x in sky] for sky in each], 0, 1)
-            means = [
-                x / x.sum(axis=1, keepdims=True) for x in np.array(binnings) * lensing[:, None]
-            ]
-            further, share = matched_by_skies(ee.mean(axis=0), _binned(means, share))
+            ee, leaks = self._of_skies(estimators, binnings, scale, skies)
+            weights = np.array(binnings) * lensing[:, None]
+            mean_share = _binned(list(weights / weights.sum(axis=2, keepdims=True)), share)
+            further, share = matched_by_skies(ee.mean(axis=0), mean_share)
             total, noise, leaks = total * further, noise * further, leaks * further
             decorrelated = (total - noise - leaks.mean(axis=0)) * share
         if cmb is not None:
