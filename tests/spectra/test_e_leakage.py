@@ -127,12 +127,14 @@ def test_an_observation_file_gives_the_same_r_and_so_do_its_sacc_files(
     assert np.loadtxt(out / "chain.txt")[:, 0].sum() == len(found.samples["r"]) == 400
 
     names = {kind: out / f"channels_{kind}_sacc.fits" for kind in ("noise", "fiducial")}
-    again = needlesift.fit_bandpowers(out / "channels_sacc.fits", **names)
+    both = needlesift.fit_bandpowers(out / "channels_sacc.fits", **names)
+    assert any("fitted with 'foregrounds: power_law'" in each for each in both.notes)
+    again = both.models["power_law"]
     assert abs(again.best - found.best) < 0.3 * found.sigma and again.lensing_amplitude == 0.5
     assert again.sigma == pytest.approx(found.sigma, rel=0.1) and not warned(again)
-    assert again.priors["band_shift_band03"].mean == 0.001 and again.foregrounds == "power_law"
+    assert again.priors["band_shift_band03"].mean == 0.001
     own = needlesift.fit_bandpowers(out / "channels_sacc.fits", **names, lensing_amplitude=1)
-    assert own.lensing_amplitude == 1 and own.best < again.best - found.sigma
+    assert own.lensing_amplitude == 1 and own.models["power_law"].best < again.best - found.sigma
 
 
 def test_maps_without_any_noise_give_a_result(theory):

@@ -27,7 +27,9 @@ def test_r_and_the_spectra_are_right_whatever_the_filters(theory, name, splits):
         clean(filtered_telescope(theory, seed, FILTERS[name], splits=splits), fit_r={})
         for seed in range(4)
     ]
-    assert not any(map(warned, results)) and min(each.r.pte for each in results) > 0.01
+    # These filters are round, which no 'transfer' can tell.
+    assert all(warned(each) == {("e_to_b_leakage", None)} for each in results)
+    assert min(each.r.pte for each in results) > 0.01
     assert abs(np.mean([(each.r.best - R) / each.r.sigma for each in results])) < 1.5
     alike = clean(filtered_telescope(theory, 0, [SHARP] * 6, splits=splits), fit_r={})
     # A channel counts for less where its filter differs in slope, but the others carry the fit.
