@@ -104,7 +104,7 @@ def _unshared_power(
             synchrotron = max([at_23 * (ghz[a] / 23) ** -6.0, *bounds]) * rj_to_cmb(ghz[a]) ** 2
             # Gain errors of a few per cent leave that much of the sky unshared.
             allowed = 1.2 * noise[a, a] + synchrotron + 0.06 * abs(covariance[a, b])
-            difference = covariance[a, a] + covariance[b, b] - 2 * covariance[a, b]
+            difference = max(covariance[a, a] + covariance[b, b] - 2 * covariance[a, b], 0)
             modes = observation.noise_modes(index, np.array([a, b])) / survey.noise_kurtosis(index)
             own = covariance[a, a] - covariance[a, b]
             if own - allowed > 4.5 * np.sqrt((covariance[a, a] * difference + own**2) / modes):
