@@ -39,7 +39,7 @@ def bb_of(maps: Array, taper: int, simulations: list[Array] | None = None) -> Sp
 
 def main(skies: str = "20") -> None:
     threads.limit(1)
-    np.random.seed(0)  # healpy's generator
+    np.random.seed(0)  # noqa: NPY002, as healpy draws from it
     np.set_printoptions(precision=2, suppress=True, sign="+")
     for nside, taper in product((32, 64, 128), (2, 5)):
         theory, changes = theory_spectra(Cosmology(r=0), 2 * nside), []

@@ -58,13 +58,14 @@ def _instrument_row(source: Source, plan: Plan) -> Row:
             *("–" if depth is None else f"{depth:.4g}" for depth in depths),
             _distinct(_NOISE[plan.noise[kind]] for kind, wanted in used.items() if wanted),
             Path(source.hits.name).name if source.hits else "–",
+            str(source.e_count or "–"),
         ]
     )
 
 
 def instrument_table(plan: Plan) -> Table:
     head = ["Channel", "Beam FWHM (′)", "Band centre (GHz)", "Width (GHz)"]
-    head += ["Depth of I (µK·′)", "Depth of Q, U (µK·′)", "Noise", "Hits"]
+    head += ["Depth of I (µK·′)", "Depth of Q, U (µK·′)", "Noise", "Hits", "Skies of E"]
     rows = [_instrument_row(source, plan) for source in plan.sources]
     return Table(head, rows, (0, 6, 7)).without_blank_columns()
 
