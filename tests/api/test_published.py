@@ -94,7 +94,10 @@ def test_the_manuals_yaml_gives_cobaya_our_posterior(folder, tmp_path, monkeypat
     monkeypatch.chdir(tmp_path)
     info = yaml.safe_load(manuals_yaml())
     (options,) = info["likelihood"].values()
-    ours = needlesift.fit_bandpowers(options["file"], foregrounds="power_law").log_posterior
+    keys = {key: x for key, x in options.items() if key != "file"}
+    found = needlesift.fit_bandpowers(options["file"], **keys)
+    assert found.upper95 == pytest.approx(0.072, rel=0.01)
+    ours = found.log_posterior
     model = get_model({key: info[key] for key in ("likelihood", "params")})
     points = [dict(zip(ours.names, ours.start * x, strict=True)) for x in (1, 0.9, 1.05)]
     assert np.ptp([model.logpost(point) - ours(point) for point in points]) < 1e-8
