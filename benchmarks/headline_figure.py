@@ -14,7 +14,9 @@ from needlesift.config.observation import BandpowerFit
 from needlesift.inference.components import components
 from needlesift.presentation import fit_figures, style
 
-HEADING = "BICEP/Keck 2015 with WMAP and Planck: real bandpowers, their covariance of 2017"
+HEADING = (
+    "BICEP/Keck 2015, WMAP and Planck: real bandpowers; a covariance of 2017, not the released one"
+)
 
 
 def main(folder: str) -> None:
