@@ -1,4 +1,4 @@
-"""The BB that a filter, or a sum over pixels, makes of the CMB's E, from a user's `e_simulations`.
+"""The BB that a filter makes of the CMB's E, from a user's `e_simulations`.
 
 A filter along the scan removes a few modes of each ring. What leaks lies in those few, so it scatters
 more than an even Gaussian field of the same power would, and neighbouring bins scatter together.
