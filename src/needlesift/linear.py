@@ -14,11 +14,16 @@ def scales_of(covariance: Array) -> Array:
     return np.sqrt(np.where(variances > 0, variances, 1.0))
 
 
+def correlation_of(covariance: Array) -> Array:
+    """A covariance, (..., n, n), divided by its standard deviations. A row without variance stays 0."""
+    scale = scales_of(covariance)
+    return covariance / (scale[..., :, None] * scale[..., None, :])
+
+
 def solve(covariance: Array, vector: Array) -> Array:
     """x in C·x = v, for C of shape (..., n, n) and v of shape (..., n)."""
     scale = scales_of(covariance)
-    correlation = covariance / (scale[..., :, None] * scale[..., None, :])
-    correlation = correlation + RIDGE * np.eye(scale.shape[-1])
+    correlation = correlation_of(covariance) + RIDGE * np.eye(scale.shape[-1])
     return np.linalg.solve(correlation, (vector / scale)[..., None])[..., 0] / scale
 
 

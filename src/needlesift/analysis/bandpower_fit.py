@@ -25,7 +25,7 @@ from ..inference.diagnostics import LEAST_PTE
 from ..inference.goodness import chi2_and_freedom, goodness
 from ..inference.joint import JointFits
 from ..inference.posterior import Posterior
-from ..linear import RIDGE, scales_of
+from ..linear import RIDGE, correlation_of
 from .earlier_fit import with_earlier_settings
 
 # A window may have this share of its weight beyond the theory's table, which is then continued flat.
@@ -86,8 +86,7 @@ def _theory(settings: BandpowerFit, file: BandpowerFile, data: Bandpowers) -> Th
 
 
 def _not_positive(matrices: Array) -> Array:
-    scale = scales_of(matrices)
-    return np.linalg.eigvalsh(matrices / scale[:, :, None] / scale[:, None, :])[:, 0] <= RIDGE / 10
+    return np.linalg.eigvalsh(correlation_of(matrices))[:, 0] <= RIDGE / 10
 
 
 def _likelihood(file: BandpowerFile, data: Bandpowers) -> tuple[BandpowerLikelihood, list[Finding]]:

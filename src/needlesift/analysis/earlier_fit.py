@@ -4,7 +4,7 @@ from typing import Any
 
 from ..config.base import validate
 from ..config.observation import BandpowerFit
-from ..config.priors import LIMITS, PER_CHANNEL, channel_parameters
+from ..config.priors import LIMITS, all_channel_parameters
 from ..findings import Finding, note
 from ..formats.bandpower_file import BandpowerFile, EarlierFit
 
@@ -30,10 +30,7 @@ def with_earlier_settings(
     amplitude = earlier.get("lensing_amplitude", settings.lensing_amplitude)
     is_new = "lensing_amplitude" not in overruled and amplitude != settings.lensing_amplitude
     taken = {"lensing_amplitude": amplitude} if is_new else {}
-    known = {
-        *LIMITS,
-        *(n for kind in PER_CHANNEL for n in channel_parameters(kind, file.labels)),
-    }
+    known = {*LIMITS, *all_channel_parameters(file.labels)}
     priors = {
         name: prior
         for name, prior in earlier.get("priors", {}).items()

@@ -44,6 +44,11 @@ def channel_parameters(kind: str, labels: Sequence[str]) -> list[str]:
     return [f"{kind}_{w}" + f"_{i + 1}" * (words.count(w) > 1) for i, w in enumerate(words)]
 
 
+def all_channel_parameters(labels: Sequence[str]) -> list[str]:
+    """The names of every channel's own gain and band shift."""
+    return [name for kind in PER_CHANNEL for name in channel_parameters(kind, labels)]
+
+
 class StatedPrior(Settings):
     """A fixed `value`, a Gaussian, a flat range, or a Gaussian within a range."""
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..config.base import MAX_BANDPOWERS, MAX_GAIN_UNCERTAINTY
 from ..config.observation import Likelihood
-from ..config.priors import PER_CHANNEL, channel_parameters
+from ..config.priors import all_channel_parameters, channel_parameters
 from ..formats.sacc_files import tracer_names
 from ..linear import scales_of, square_root
 from ..seeds import generator
@@ -34,10 +34,7 @@ def _root(matrix: Array) -> Array:
 def _to_repeat(settings: Likelihood, labels: Sequence[str]) -> dict[str, Any]:
     """The keys that shape the model, with each channel's priors named for its tracer in the files."""
     keys = settings.model_dump(mode="json", include={"foregrounds", "lensing_amplitude", "priors"})
-    own, in_files = (
-        [name for kind in PER_CHANNEL for name in channel_parameters(kind, names)]
-        for names in (labels, tracer_names(len(labels)))
-    )
+    own, in_files = map(all_channel_parameters, (labels, tracer_names(len(labels))))
     renamed = dict(zip(own, in_files, strict=True))
     keys["priors"] = {renamed.get(name, name): prior for name, prior in keys["priors"].items()}
     if settings.foregrounds == "none":  # that was for the cleaned map, which these spectra are not

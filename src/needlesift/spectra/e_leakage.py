@@ -9,7 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..arrays import Array
-from ..linear import scales_of
+from ..linear import correlation_of
 from ..observations.observation import Observation
 
 # Rows that lie within so many bins of each other are tested for their common scatter.
@@ -31,9 +31,7 @@ def matched_by_skies(ee: Array, share: Array) -> tuple[Array, Array]:
     spectra, and the remainder's share in place of the round filters' `share`. All are (rows, channels,
     channels). A channel without skies stays as it is.
     """
-    sigmas = scales_of(ee)
-    correlation = ee / (sigmas[:, :, None] * sigmas[:, None, :])
-    known = np.einsum("rcc->rc", ee) > 0
+    correlation, known = correlation_of(ee), np.einsum("rcc->rc", ee) > 0
     pairs = known[:, :, None] & known[:, None, :]
     pairs &= np.all((correlation > SAME_SKY) | ~pairs, axis=(1, 2), keepdims=True)
     correlation = np.where(pairs, correlation, 0)
