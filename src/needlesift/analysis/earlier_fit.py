@@ -10,7 +10,7 @@ from ..formats.bandpower_file import BandpowerFile, EarlierFit
 
 
 def _of_the_model(settings: BandpowerFit, earlier: EarlierFit) -> list[Finding]:
-    """The model of the foregrounds is not taken over, since a fit gives r for both."""
+    """A note if the maps had another model of the foregrounds. It is not taken over: a fit gives both."""
     model = earlier.settings.get("foregrounds", settings.foregrounds)
     if model == settings.foregrounds or "foregrounds" in settings.model_fields_set:
         return []

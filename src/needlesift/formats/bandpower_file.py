@@ -60,7 +60,7 @@ def pairs_of(labels: Sequence[str]) -> list[tuple[str, str]]:
 
 
 def any_bands(bands: Sequence[Bandpass | None]) -> list[Bandpass]:
-    """With 150 GHz for a channel that has no band. Any serves where no foreground is fitted."""
+    """The bands, with 150 GHz for a channel that has none. Any serves where no foreground is fitted."""
     return [band or Bandpass.top_hat(150) for band in bands]
 
 

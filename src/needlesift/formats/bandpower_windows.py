@@ -148,5 +148,5 @@ def chosen_bins(
 
 
 def trimmed(windows: Array) -> Array:
-    """Without the multipoles beyond the last that has any weight."""
+    """The windows without the multipoles beyond the last that has any weight."""
     return np.ascontiguousarray(windows[..., : np.flatnonzero(windows.any(axis=(0, 1)))[-1] + 1])

@@ -17,13 +17,16 @@ _KEY = "fit_r"
 
 
 def as_metadata(arrays: Mapping[str, Array]) -> dict[str, str]:
-    """From the `settings` and the theory among the arrays of `inference.export.channel_bandpowers`."""
+    """The SACC metadata that record a fit's `settings`, `lensing` and `tensor`, from those `arrays`."""
     theory = {name: [float(f"{x:.8g}") for x in arrays[name]] for name in ("lensing", "tensor")}
     return {_KEY: json.dumps({"settings": json.loads(str(arrays["settings"])), **theory})}
 
 
 def earlier_fit(path: str, metadata: Mapping[str, Any]) -> tuple[EarlierFit | None, list[Finding]]:
-    """None for another program's file. Where ours lacks the record, BBPower's files beside it serve."""
+    """The fit to the maps behind a SACC file of ours, and None for another program's file.
+
+    Where the metadata lack its record, BBPower's files in the same folder serve.
+    """
     if not str(metadata.get("creator")).startswith("needlesift") or "gain_band01" not in metadata:
         return None, []
     try:

@@ -180,7 +180,7 @@ class _Sacc:
         return np.sqrt(np.abs(variances[places])) * self.factors(labels)
 
     def covariance(self, places: Array, labels: Sequence[str]) -> Array:
-        """Only that of the `places` is made dense, since a file may hold far more than is fitted."""
+        """The covariance at the `places`. Only that is made dense, since a file may hold far more."""
         blocks, wanted = self._blocks(), places.ravel()
         starts = np.cumsum([0, *map(len, blocks)])
         within, dense = np.searchsorted(starts, wanted, "right") - 1, np.zeros((len(wanted),) * 2)
@@ -239,7 +239,7 @@ def _windows_on_c_ell(
 
 
 def _with_beams(file: BandpowerFile, beams: Array, apply: bool | None) -> BandpowerFile:
-    """With the tracers' `beams` in the windows, left out of them, or kept as an open question."""
+    """The file with its tracers' `beams` put in the windows, left out, or kept as an open question."""
     if apply:
         return replace(file, windows=file.windows * beams, windows_hold_beams=True)
     sums = window_sums(file.windows)

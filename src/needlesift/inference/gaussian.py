@@ -59,7 +59,7 @@ def _shared_columns(design: Array, residual: Array, prior: LinearPrior) -> Array
 
 
 class GaussianPosterior:
-    """For −2 ln L = |`residual` − `design`·θ|², shaped (groups, data) and (groups, data, coefficients).
+    """The posterior of θ for −2 ln L = |`residual` − `design`·θ|², with a design of (groups, data, θ).
 
     Each group's own parameters are integrated out first, which keeps it fast. That takes a matrix over
     those parameters or over the group's data, whichever are fewer.
@@ -110,7 +110,7 @@ class GaussianPosterior:
 
     @property
     def variances(self) -> Array:
-        """Of each coefficient, (groups, coefficients)."""
+        """Each coefficient's variance, (groups, coefficients)."""
         variances, inverse = self.response @ self.covariance, np.linalg.inv(self._gram)
         variances = np.sum(variances * self.response, axis=-1)
         if self._by_data:

@@ -60,7 +60,7 @@ def _moments(points: Array, weights: Array) -> tuple[Array, Array]:
 
 
 def fitted_mixture(points: Array, weights: Array, rng: np.random.Generator) -> Mixture:
-    """By expectation and maximisation, as in population Monte Carlo (Cappé et al. 2008)."""
+    """The mixture for weighted points, by expectation and maximisation (Cappé et al. 2008)."""
     (centre, scatter), size = _moments(points, weights), points.shape[1]
     count = int(np.clip(effective_count(weights) / (_POINTS_PER_PART * size), 1, _MOST_PARTS))
     root = np.linalg.cholesky(scatter)

@@ -113,7 +113,7 @@ def quantiles(r: Array, density: Array, shares: Array | float) -> Array:
 
 
 def _grid(sigma: float, low: float, high: float, count: int) -> Array:
-    """With few modes the posterior has a long tail, so a grid is even in asinh(r/σ)."""
+    """Even steps in asinh(r/σ) from r = `low` to `high`. With few modes the posterior has a long tail."""
     first, last = np.clip(np.arcsinh(np.array([low, high]) / sigma), -10, 16)
     return np.linspace(first, last, count)
 

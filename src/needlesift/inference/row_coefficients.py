@@ -18,7 +18,7 @@ from .priors import AMPLITUDES, Prior
 
 
 class RowCoefficients:
-    """`priors` names the amplitudes at ℓ = 80 that are free. Each is a sum over some coefficients."""
+    """Solves for a marginalised fit's coefficients. `priors` names its free amplitudes at ℓ = 80."""
 
     def __init__(self, fit: Fit) -> None:
         linear, foregrounds = fit.linear, fit.model.foregrounds

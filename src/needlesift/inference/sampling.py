@@ -74,7 +74,7 @@ class _Coordinates:
 
 
 def probed_covariance(target: Target) -> Array:
-    """That of the fit's Gaussian, made wider where a probe along an axis finds the posterior so.
+    """The fit's covariance, made wider where a probe along an axis finds the posterior so.
 
     At a bound the curvature can mislead: that of √A is infinite at A = 0.
     """

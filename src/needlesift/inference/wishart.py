@@ -154,7 +154,7 @@ class WishartLikelihood(BandpowerLikelihood):
     def deviance(
         self, near: Weighting, signal: Array, changes: Array | None = None
     ) -> tuple[float, Array]:
-        """In the modes of `near`, where each element is scaled for the scatter of measured noise."""
+        """−2 ln L and its slopes, in the modes of `near`, which allow for measured noise."""
         identity = np.eye(signal.shape[-1])
         scale = np.sqrt(self.spectra.modes[:, None] / as_pairs(1 + identity))
         data, model = (

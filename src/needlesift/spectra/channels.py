@@ -159,7 +159,7 @@ class ChannelSpectrometer:
         return np.swapaxes([[_binned(binnings, field) for field in sky] for sky in each], 0, 1)
 
     def _with_leakage(self, spectra: ChannelSpectra, leaks: Array) -> ChannelSpectra:
-        """With the BB of the user's skies of E alone, (skies, rows, channels, channels)."""
+        """The spectra with the mean and scatter of E's `leaks`, (skies, rows, channels, channels)."""
         precision = spectra.usable / np.maximum(np.einsum("rcc->rc", spectra.noise), 1e-100)
         variance = 1 / np.maximum(precision.sum(axis=1), 1e-100)
         weights = precision * variance[:, None]

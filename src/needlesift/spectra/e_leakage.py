@@ -24,7 +24,7 @@ def e_skies(seen: Iterable[Observation]) -> list[tuple[Array, ...]]:
 
 
 def matched_by_skies(ee: Array, share: Array) -> tuple[Array, Array]:
-    """`OwnFilters.matched` for filters that remove different modes, which no transfer describes.
+    """Match channels whose filters remove different modes, which no transfer function describes.
 
     Such filters decorrelate B between the channels as they do the skies' E, whose cross-spectra are `ee`.
     Each channel is scaled to be the channels' mean plus a remainder. Returns that further factor on the
