@@ -240,3 +240,38 @@ def test_a_binned_filter_is_not_continued_below_its_bins(tmp_path):
     found = read_transfer(Transfer(file=path, of="amplitude"))[0][0]
     np.testing.assert_allclose(found[30:], np.arange(30, 195) / 200)
     assert not found[:30].any()
+
+
+@pytest.mark.parametrize(
+    "names",
+    ["window_T window_P", "W_TT W_EE W_BB", "W_T W_E W_B", "T_power P_power", "Bl2_T Bl2_P"],
+)
+def test_windows_by_field_are_asked_about_like_a_single_one(tmp_path, names):
+    columns = dict.fromkeys(names.split(), BEAM)
+    path = str(written(tmp_path / "table", {"ell": ELL} | columns))
+    with pytest.raises(InputError, match=r"or its square|a field has no|several curves"):
+        beam(path)
+    chosen = read_beam(TableFile(file=path, columns=list(columns)))[0]
+    np.testing.assert_allclose(chosen, [BEAM] * 3)
+
+
+AIR = {"slope": 0.99 - 2e-3 * (GHZ - 80), "window": 0.95 * np.exp(-(((GHZ - 92) / 22) ** 4))}
+
+
+@pytest.mark.parametrize(("air", "scale"), [("slope", 1), ("slope", 0.04), ("window", 1)])
+@pytest.mark.parametrize(
+    "names",
+    ["atm_transmission PA5", "transmission detector", "pwv_0.50mm measured", "Atmosphere ours", ""],
+)
+def test_the_atmosphere_is_never_taken_for_the_band(tmp_path, names, scale, air):
+    top = f"GHz {names}\n" if names else ""
+    text("{} {} {}", GHZ, AIR[air], scale * BAND, top=top)(tmp_path / "table")
+    try:
+        np.testing.assert_allclose(band(str(tmp_path / "table")), CLEAN_BAND, rtol=1e-4)
+    except InputError as error:
+        assert "columns: ..." in str(error)
+
+
+def test_a_named_band_beside_a_named_atmosphere_is_read(tmp_path):
+    path = written(tmp_path / "table", {"GHz": GHZ, "atmosphere": AIR["window"], "response": BAND})
+    np.testing.assert_allclose(band(str(path)), CLEAN_BAND, rtol=1e-4)

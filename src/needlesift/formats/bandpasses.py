@@ -21,6 +21,7 @@ _KEY = "bandpass_file"
 _NAMES = {"transmission", "transmissions", "transmittance", "trans", "t", "tx", "tau", "τ", "db"}
 _NAMES |= {"response", "resp", "throughput", "efficiency", "weight", "weights", "gain", "amplitude"}
 _NAMES |= {"band", "bandpass", "passband", "bp", "spectrum", "intensity", "value"}
+_ATMOSPHERE = re.compile(r"atm\w*|air|sky|pwv|zenith|opacity")
 # A peak outside these is in another unit. Far above the last, Planck's law overflows.
 _PUBLISHED_GHZ, _HIGHEST_GHZ = (1, 3000), 30_000
 
@@ -60,8 +61,13 @@ def _is_band_shaped(values: Array) -> bool:
     return bool(max(values[0], values[-1]) < 0.7 * values.max() or np.all(values == 1))
 
 
+def _is_of_the_air(name: str) -> bool:
+    return any(_ATMOSPHERE.fullmatch(word) for word in columns.words(name))
+
+
 def _transmission_column(table: Numbers, axis: int) -> int:
     candidates = columns.value_columns(table, [axis])
+    shaped = [i for i in candidates if _is_band_shaped(table.values[i])]
     if not table.names:
         # Errors are smaller than what they belong to, and flags are whole numbers.
         first, *later = [np.nanmax(table.values[i]) for i in candidates] or [0]
@@ -73,11 +79,18 @@ def _transmission_column(table: Numbers, axis: int) -> int:
         found = candidates[:1] + rivals
     else:
         named = [i for i in candidates if _NAMES & set(columns.words(table.names[i]))]
-        found = named or [i for i in candidates if re.search(r"\d\d", table.names[i])]
-        found = found or [i for i in candidates if _is_band_shaped(table.values[i])]
+        found = named or [i for i in candidates if re.search(r"\d\d", table.names[i])] or shaped
     if len(found) != 1:
         problem = "it holds several bands" if found else "no column is clearly the transmission"
         raise columns.ask(table, problem, _KEY)
+    # The atmosphere has a transmission too, and a window of it can look like a band.
+    others = [i for i in candidates if i not in found and not _is_of_the_air(table.name(i))]
+    curves = [i for i in others if i in shaped and np.any(table.values[i] % 1)]
+    is_doubtful = table.names or found[0] not in shaped
+    if (others and _is_of_the_air(table.name(found[0]))) or (curves and is_doubtful):
+        raise columns.ask(
+            table, "one of its curves may be the atmosphere's, and not the band", _KEY
+        )
     return found[0]
 
 

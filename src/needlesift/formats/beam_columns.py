@@ -13,7 +13,7 @@ _CURVE = {"b", "bl", "bell", "beam", "beams", "l", "ell", "sq", "square", "squar
 _CURVE |= {"f", "fl", "tf", "tl", "transfer", "filter", "response", "function", "func"}
 _CURVE |= {"nominal", "amplitude", "value", "mean", "total", "normalised", "normalized"}
 # Some mean B_ℓ by these, and others its square.
-_MAY_BE_SQUARE = re.compile(r"(?i)window|power|^w(_?(l|ell))?$|^b(_?(l|ell))?_?2(_?(l|ell))?$")
+_MAY_BE_SQUARE = re.compile(r"(?i)window|power|^w(l|ell)?$|^b(l|ell)?2(l|ell)?$")
 _FIELDS = {
     **dict.fromkeys(("t", "tt", "i", "bt", "blt", "temp", "temperature", "intensity"), "T"),
     **dict.fromkeys(("e", "ee", "be", "ble", "grad", "gradient"), "E"),
@@ -130,6 +130,12 @@ def _field(name: str, among_fields: bool) -> str | None:
     return "B" if among_fields and "b" in found else None
 
 
+def _may_be_square(name: str) -> bool:
+    """By what the name says beside its field, as W does in W_TT."""
+    rest = [part for part in re.split(r"[\s_(),{}.-]+", name) if part.lower() not in _FIELDS]
+    return bool(_MAY_BE_SQUARE.search("".join(rest)))
+
+
 def _by_name(table: Numbers, candidates: list[int], key: str) -> list[int]:
     names = table.names
     if any("_2_" in name for name in names):
@@ -156,8 +162,6 @@ def _by_name(table: Numbers, candidates: list[int], key: str) -> list[int]:
         found += _alike(table, found[0], [i for i in candidates if i not in known])
     if len(found) != 1:
         raise columns.ask(table, "it holds several curves that are not T, E and B", key)
-    if key == "beam_file" and _MAY_BE_SQUARE.search(name := names[found[0]]):
-        raise columns.ask(table, f"'{name}' may be B_ℓ or its square; choose it if it is B_ℓ", key)
     return found
 
 
@@ -170,4 +174,9 @@ def curves(table: Numbers, axes: list[int], key: str) -> list[int]:
     unnamed = re.compile(r"(?i)(col(umn)?|v|x|field|unknown)?[\W_]*\d?")
     if all(unnamed.fullmatch(table.name(i)) for i in candidates):
         return _by_position(table, candidates, key)
-    return _by_name(table, candidates, key)
+    found = _by_name(table, candidates, key)
+    for name in map(table.name, found) if key == "beam_file" else ():
+        if _may_be_square(name):
+            problem = f"'{name}' may be B_ℓ or its square; choose it if it is B_ℓ"
+            raise columns.ask(table, problem, key)
+    return found
