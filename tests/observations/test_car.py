@@ -15,7 +15,7 @@ from needlesift import Channel, InputError
 from needlesift.api.separation import _planned
 from needlesift.cli import main
 from needlesift.config import memory
-from needlesift.formats.car_file import grid_of
+from needlesift.formats.car_header import grid_of
 from needlesift.observations.from_files import load_observation, plan_observation
 from needlesift.sphere import car_harmonics, harmonics
 

@@ -21,7 +21,7 @@ from ..checks.settings import check_foreground_maps, check_settings
 from ..config.components import name_of
 from ..errors import InputError
 from ..findings import Finding, count_warnings
-from ..formats.car_file import wcs_cards
+from ..formats.car_header import wcs_cards
 from ..formats.functions import guarded, name_of_function
 from ..formats.healpix_file import UNSEEN
 from ..inference.cleaned_map import fit_cleaned_map

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..config.base import MAX_NSIDE
 from ..errors import InputError
-from ..formats.car_file import grid_of
+from ..formats.car_header import grid_of
 from ..formats.map_file import blank_bad
 from ..observations.layers import Layer
 from ..sphere import pixels

@@ -15,7 +15,8 @@ from ..arrays import Array
 from ..config.channel import MapFile
 from ..emission import units
 from ..errors import InputError
-from ..formats.car_file import wcs_cards, write_car
+from ..formats.car_file import write_car
+from ..formats.car_header import wcs_cards
 from ..formats.columns import find_column, find_stokes, intensity_column, single_column
 from ..formats.healpix_output import write_maps
 from ..formats.map_file import MapHeader

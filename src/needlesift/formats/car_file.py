@@ -2,77 +2,20 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, PathLike
-from ..config import memory
-from ..config.base import MAX_NSIDE
 from ..errors import InputError
-from ..sphere.car import CarGrid
+from .car_header import frame_of, grid_of
 from .fits import ask_for_hdu, card, is_named, open_fits
 from .healpix_output import write_hdus
-from .map_file import COPIES, Cards, MapHeader, blank_bad
+from .map_file import Cards, MapHeader, blank_bad
+from .names import is_hits, is_signal, stokes_named
 
-_AXES = {"equatorial": ("RA", "DEC"), "galactic": ("GLON", "GLAT"), "ecliptic": ("ELON", "ELAT")}
 _STOKES = {1: "I", 2: "Q", 3: "U", 4: "V"}
-_REPROJECT = "Reproject it to HEALPix, or to CAR with its reference point on the equator."
-
-
-def _steps(cards: Cards, name: str) -> list[float]:
-    """Along each axis, in degrees, from CDELT with PC or from CD."""
-    if cards.number("CD1_1") is None:
-        scales = [
-            (cards.number(f"CDELT{i}") or 0) * (cards.number(f"PC{i}_{i}") or 1) for i in (1, 2)
-        ]
-    else:
-        scales = [cards.number(f"CD{i}_{i}") or 0 for i in (1, 2)]
-    turned = ("PC1_2", "PC2_1", "CD1_2", "CD2_1", "CROTA2", "CRVAL2", "LONPOLE")
-    if any(abs(cards.number(key) or 0) > 1e-9 for key in turned) or cards.number("LATPOLE") == -90:
-        raise InputError(f"{name}: its rows do not lie along circles of latitude. {_REPROJECT}")
-    in_degrees = all(cards.text(f"CUNIT{i}") in ("", "DEG", "DEGREE", "DEGREES") for i in (1, 2))
-    if not (in_degrees and all(scales) and np.isfinite(scales).all()):
-        raise InputError(f"{name}: its CDELT are missing or not in degrees. Mend its header.")
-    return scales
-
-
-def grid_of(header: Any, shape: Sequence[int], name: str) -> tuple[CarGrid, str]:
-    """The grid and the frame that a WCS header gives an image. Any but a plain CAR is refused."""
-    cards = Cards(header)
-    kinds = [cards.text(f"CTYPE{i}") for i in (1, 2)]
-    axes = tuple(kind[:4].rstrip("-") for kind in kinds)
-    frame = next((frame for frame, known in _AXES.items() if known == axes), None)
-    if frame is None or not all(kind[4:] == "-CAR" for kind in kinds):
-        raise InputError(
-            f"{name}: its axes are {' and '.join(k or 'unnamed' for k in kinds)}, but CAR is the one "
-            f"projection that can be read, with longitude first. {_REPROJECT}"
-        )
-    steps = _steps(cards, name)
-    longitude, latitude = (
-        (cards.number(f"CRVAL{i}") or 0) + (1 - (cards.number(f"CRPIX{i}") or 0)) * steps[i - 1]
-        for i in (1, 2)
-    )
-    rows, columns = shape[-2:]
-    # Rounded, so that grids which were cut or written in different ways compare equal.
-    numbers = round(latitude, 9), round(longitude % 360, 9), *(round(s, 12) for s in steps[::-1])
-    grid, highest = (
-        CarGrid(rows, columns, *numbers),
-        max(abs(latitude), abs(latitude + (rows - 1) * steps[1])),
-    )
-    if highest > 90 + 1e-6 or (columns - 0.5) * abs(steps[0]) > 360 or min(rows, columns) < 4:
-        raise InputError(
-            f"{name}: its {rows} × {columns} pixels pass a pole, go round more than once, or are too "
-            "few. Cut it to the sphere."
-        )
-    if grid.nside > MAX_NSIDE:
-        raise InputError(
-            f"{name}: its pixels of {60 * grid.pixel_deg:.2g}′ are finer than those of nside "
-            f"{MAX_NSIDE}, which is the limit. Downgrade it."
-        )
-    memory.require(COPIES * 8 * grid.size, f"{name}: a map of {grid}", "Downgrade it or cut it")
-    return grid, frame
 
 
 def images(hdus: Any) -> list[tuple[int, Any]]:
@@ -91,83 +34,114 @@ def _stokes_axis(cards: Cards, shape: Sequence[int]) -> list[str] | None:
     return None
 
 
+def _plane_names(image: Any) -> list[str | None]:
+    """From a STOKES axis, or for a single plane from the name of its extension."""
+    count = math.prod(image.shape[:-2])
+    letter = stokes_named(image.name, within=True) if count == 1 else None
+    named = _stokes_axis(Cards(image.header), image.shape)
+    return [*named] if named else [letter] * count
+
+
+def _chosen(
+    path: PathLike, every: list[tuple[int, Any]], hdu: int | str | None, hits: bool
+) -> list[tuple[int, Any]]:
+    """The one image that holds the sky or the `hits`; or several, each with other Stokes maps."""
+    choices = [(i, image.name) for i, image in every]
+    if hdu is not None:
+        named = [(i, image) for i, image in every if is_named(i, image.name, hdu)]
+        if len(named) != 1:
+            raise ask_for_hdu(path, f"it has no single image '{hdu}'", choices, "Set 'hdu' to")
+        return named
+    maps = [(i, image) for i, image in every if card([image.header], "CTYPE1")] or every
+    wanted = [(i, x) for i, x in maps if (is_hits if hits else is_signal)(x.name)] or maps
+    letters = [letter for _, image in wanted for letter in _plane_names(image)]
+    are_stokes = None not in letters and len(set(letters)) == len(letters)
+    # Without names the user's `columns` must tell them apart, as for the planes of one image.
+    unnamed = len(letters) == len(wanted) and all(x.name in ("", "PRIMARY") for _, x in wanted)
+    if len(wanted) > 1 and (hits or not (are_stokes or unnamed)):
+        raise ask_for_hdu(path, "it holds several images", choices, "Set 'hdu' to")
+    return wanted
+
+
+@dataclass(frozen=True)
+class Plane:
+    """One map of a file. `number` runs through all axes of its image beyond the first two."""
+
+    name: str | None
+    unit: str
+    hdu: int
+    number: int
+
+
 @dataclass(frozen=True)
 class CarFile(MapHeader):
-    """Its planes count as columns, numbered through all axes beyond the first two."""
+    """A file of CAR images, whose planes count as columns."""
 
-    hdu: int
-    planes: list[str]
-    unit: str
+    planes: list[Plane]
 
     @property
     def names(self) -> list[str]:
-        return self.planes
+        return [plane.name or f"map {i}" for i, plane in enumerate(self.planes)]
 
     @property
     def units(self) -> list[str]:
-        return [self.unit] * len(self.planes)
+        return [plane.unit for plane in self.planes]
 
     def place(self, column: int) -> tuple[int, int]:
-        return self.hdu, column
+        return self.planes[column].hdu, self.planes[column].number
+
+    @classmethod
+    def _of_image(cls, path: str, hdus: Any, index: int, frame: str | None) -> "CarFile":
+        image = hdus[index]
+        shape, cards = image.shape, Cards(image.header, hdus[0].header)
+        grid, of_axes = grid_of(image.header, shape, path)
+        about, unit = cards.about_the_sky(), str(card(cards.headers, "BUNIT") or "")
+        # As in pixell: the FITS standard's axis implies the IAU's sign, and a plain array HEALPix's.
+        if any(cards.text(f"CTYPE{axis}") == "STOKES" for axis in range(3, len(shape) + 1)):
+            about["convention"] = about["convention"] or "iau"
+        return cls(
+            path,
+            grid.nside,
+            [Plane(name, unit, index, i) for i, name in enumerate(_plane_names(image))],
+            frame=frame or frame_of(cards, of_axes, path),
+            polar=len(shape) > 2 and not cards.text("CTYPE3"),
+            grid=grid,
+            **about,
+        )
 
     @classmethod
     def open(
-        cls, path: PathLike, *, frame: str | None = None, hdu: int | str | None = None
+        cls,
+        path: PathLike,
+        *,
+        frame: str | None = None,
+        hdu: int | str | None = None,
+        hits: bool = False,
     ) -> "CarFile":
-        """Read and check the header, whose `frame` may be overridden."""
+        """Read and check the headers, whose `frame` may be overridden. `hdu` picks one image."""
         with open_fits(path) as hdus:
-            every = images(hdus)
-            found = [(i, h) for i, h in every if hdu is None or is_named(i, h.name, hdu)]
-            if len(found) != 1:
-                problem = "it holds several images" if found else f"it has no image '{hdu}'"
-                raise ask_for_hdu(path, problem, [(i, h.name) for i, h in every], "Set 'hdu' to")
-            index, image = found[0]
-            shape, cards = image.shape, Cards(image.header, hdus[0].header)
-            grid, own_frame = grid_of(image.header, shape, str(path))
-            named, about = _stokes_axis(cards, shape), cards.about_the_sky()
-            # As in pixell: the FITS standard's axis implies the IAU's sign, and a plain array HEALPix's.
-            if any(cards.text(f"CTYPE{axis}") == "STOKES" for axis in range(3, len(shape) + 1)):
-                about["convention"] = about["convention"] or "iau"
-            return cls(
-                str(path),
-                grid.nside,
-                index,
-                named or [f"map {i}" for i in range(math.prod(shape[:-2]))],
-                str(card(cards.headers, "BUNIT") or ""),
-                frame=frame or own_frame,
-                polar=not cards.text("CTYPE3"),
-                grid=grid,
-                **about,
+            chosen = _chosen(path, images(hdus), hdu, hits)
+            files = [cls._of_image(str(path), hdus, index, frame) for index, _ in chosen]
+        conventions = {file.convention for file in files} - {None}
+        if len({(file.grid, file.frame) for file in files}) > 1 or len(conventions) > 1:
+            raise InputError(
+                f"{path}: its images differ in grid, frame or POLCCONV. Set 'hdu' to one of them, or "
+                "write it again."
             )
+        planes = [plane for file in files for plane in file.planes]
+        return replace(files[0], planes=planes, convention=next(iter(conventions), None))
 
     def read(self, columns: Sequence[int]) -> Array:
         assert self.grid is not None
         maps = np.empty((len(columns), self.grid.size))
         with open_fits(self.path) as hdus:
-            image = hdus[self.hdu]
-            for row, column in zip(maps, columns, strict=True):
-                plane = tuple(map(int, np.unravel_index(column, image.shape[:-2] or (1,))))
+            for row, (hdu, number) in zip(maps, map(self.place, columns), strict=True):
+                image = hdus[hdu]
+                plane = tuple(map(int, np.unravel_index(number, image.shape[:-2] or (1,))))
                 blank_bad(
                     np.ravel(image.section[plane] if len(image.shape) > 2 else image.data), row
                 )
         return maps
-
-
-def wcs_cards(grid: CarGrid, frame: str | None) -> dict[str, Any]:
-    """With the reference point in the middle of a row, from where wcslib reaches both its ends."""
-    middle = (grid.columns - 1) / 2
-    axes = _AXES[frame or "equatorial"]
-    return {
-        **{f"CTYPE{i}": f"{axis:-<4}-CAR" for i, axis in enumerate(axes, start=1)},
-        "CRPIX1": middle + 1,
-        "CRPIX2": 1 - grid.latitude_deg / grid.latitude_step_deg,
-        "CRVAL1": (grid.longitude_deg + middle * grid.longitude_step_deg + 180) % 360 - 180,
-        "CRVAL2": 0.0,
-        "CDELT1": grid.longitude_step_deg,
-        "CDELT2": grid.latitude_step_deg,
-        "CUNIT1": "deg",
-        "CUNIT2": "deg",
-    }
 
 
 def write_car(

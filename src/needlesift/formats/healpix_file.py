@@ -18,11 +18,6 @@ from .map_file import COPIES, SENTINEL, Cards, MapHeader, blank_bad
 from .names import is_hits, is_signal, stokes_named
 
 UNSEEN = -1.6375e30
-FRAME_NAMES = {
-    "galactic": ("G", "GAL", "GALACTIC"),
-    "equatorial": ("C", "Q", "CEL", "EQU", "CELESTIAL", "EQUATORIAL", "ICRS", "FK5"),
-    "ecliptic": ("E", "ECL", "ECLIPTIC"),
-}
 
 
 @dataclass(frozen=True)
@@ -199,7 +194,7 @@ class _Extension(Cards):
             str(self.path),
             self.nside,
             columns,
-            frame=frame or _frame(self.path, self.text("COORDSYS", "SKYCOORD")),
+            frame=frame or _frame(self.path, self),
             polar=self.text("POLAR") in ("TRUE", "T", "1"),
             **self.about_the_sky(),
         )
@@ -223,12 +218,10 @@ def _chosen(
     return wanted
 
 
-def _frame(path: PathLike, stated: str) -> str | None:
-    if stated in ("", "UNKNOWN"):
-        return None
-    for frame, names in FRAME_NAMES.items():
-        if stated in names:
-            return frame
+def _frame(path: PathLike, cards: Cards) -> str | None:
+    if cards.frame or cards.coordsys in ("", "UNKNOWN"):
+        return cards.frame
     raise InputError(
-        f"{path}: COORDSYS = {stated} is not known. Set 'frame' to galactic, equatorial or ecliptic."
+        f"{path}: COORDSYS = {cards.coordsys} is not known. Set 'frame' to galactic, equatorial or "
+        "ecliptic."
     )

@@ -9,7 +9,8 @@ import numpy as np
 from .. import __version__
 from ..arrays import Array, PathLike
 from .files import atomic
-from .healpix_file import FRAME_NAMES, UNSEEN
+from .healpix_file import UNSEEN
+from .map_file import FRAME_NAMES
 
 _PIXELS_AT_ONCE, _FITS_BLOCK = 2**18, 2880
 

@@ -15,6 +15,11 @@ from .fits import card
 SENTINEL = 1e15
 # The least that any use of a map needs, in copies of it.
 COPIES = 3
+FRAME_NAMES = {
+    "galactic": ("G", "GAL", "GALACTIC"),
+    "equatorial": ("C", "Q", "CEL", "EQU", "CELESTIAL", "EQUATORIAL", "ICRS", "FK5"),
+    "ecliptic": ("E", "ECL", "ECLIPTIC"),
+}
 
 
 def blank_bad(values: Array, out: Array | None = None) -> Array:
@@ -45,6 +50,15 @@ class Cards:
             return float(self.text(*keys))
         except ValueError:
             return None
+
+    @property
+    def coordsys(self) -> str:
+        return self.text("COORDSYS", "SKYCOORD")
+
+    @property
+    def frame(self) -> str | None:
+        """The frame that `coordsys` names, if it is a known one."""
+        return next((frame for frame, names in FRAME_NAMES.items() if self.coordsys in names), None)
 
     def about_the_sky(self) -> dict[str, Any]:
         """The arguments of a `MapHeader` that any kind of file states alike."""

@@ -24,5 +24,5 @@ def open_map(
 ) -> MapHeader:
     """A HEALPix table or a CAR image. The arguments are those of `HealpixFile.open`."""
     if _is_image(path, hdu):
-        return CarFile.open(path, frame=frame, hdu=hdu)
+        return CarFile.open(path, frame=frame, hdu=hdu, hits=hits)
     return HealpixFile.open(path, ordering=ordering, frame=frame, hdu=hdu, hits=hits)

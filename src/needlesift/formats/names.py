@@ -7,7 +7,7 @@ _STOKES = {
     "Q": re.compile(r"(STOKES)?Q(STOKES|MAP|POL|POLARI[SZ]ATION)?"),
     "U": re.compile(r"(STOKES)?U(STOKES|MAP|POL|POLARI[SZ]ATION)?"),
 }
-_HITS = re.compile(r"N?HITS?(COUNTS?|MAP)?|NOBS")
+_HITS = re.compile(r"N?HITS?(COUNTS?|MAP)?|NOBS|IVAR|INVVAR")
 _ERRORS = re.compile(r".*(COV|VARIANCE|SIGMA|RMS|ERROR|WEIGHT)S?|[IQU]{2}")
 
 

@@ -5,7 +5,8 @@ from typing import Any
 
 from ..analysis.linear_solution import LinearSolution
 from ..arrays import Array, PathLike
-from ..formats.car_file import wcs_cards, write_car
+from ..formats.car_file import write_car
+from ..formats.car_header import wcs_cards
 from ..observations.sources import Source
 
 
