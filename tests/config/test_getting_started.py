@@ -138,3 +138,24 @@ def test_a_draft_promises_only_the_depths_that_its_preset_gives(tmp_path, monkey
     text, found = drafted(["sky_K.fits", "sky_Ka.fits"], "--preset", "wmap")
     assert "depths of Q and U, for" in text and "give each channel depth_t_uk_arcmin," in text
     assert (found.channels[0].depth_t_uk_arcmin, found.channels[0].depth_p_uk_arcmin) == (None, 290)
+
+
+@pytest.mark.parametrize(
+    ("name", "unit", "columns"),
+    [
+        ("f90_xlink", None, None),
+        ("f90_extra", "uK^-2", None),
+        ("f90_extra", "1/K_CMB^2", None),
+        ("f90_extra", "K2_CMB", None),
+        ("f90_extra", "mK", ["II_COV", "QQ_COV", "UU_COV"]),
+    ],
+)
+def test_a_draft_leaves_out_weights_and_variances(
+    tmp_path, monkeypatch, capsys, name, unit, columns
+):
+    monkeypatch.chdir(tmp_path)
+    values = np.random.default_rng(2).uniform(size=(3, 768))
+    hp.write_map(f"{name}.fits", values, column_units=unit, column_names=columns, dtype=float)
+    text, found = drafted(["f90_sky.fits", "f150_sky_weights.fits"], f"{name}.fits")
+    said = f'and no sky: "{name}.fits"'
+    assert len(found.channels) == 2 and said in text and said in capsys.readouterr().out

@@ -122,9 +122,10 @@ def forecast(arguments: Namespace) -> None:
 def draft(arguments: Namespace) -> None:
     out, inputs = arguments.out, [*arguments.maps, *filter(None, [arguments.mask])]
     check_outputs([out], inputs, arguments.overwrite)
-    text = draft_observation(arguments.maps, arguments.mask, arguments.preset, out.parent)
+    text, unused = draft_observation(arguments.maps, arguments.mask, arguments.preset, out.parent)
     write_text(out, text)
-    print(f"Wrote {out}. Replace each {FILL_IN} in it, then run: needlesift check {out}")
+    then = f"Wrote {out}. Replace each {FILL_IN} in it, then run: needlesift check {out}"
+    print(*unused, then, sep="\n")
 
 
 def apply(arguments: Namespace) -> None:

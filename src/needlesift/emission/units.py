@@ -54,6 +54,13 @@ def to_uk_cmb(unit: str | None, band: Bandpass, source: str, *, antenna: bool = 
     raise InputError(f"{source}: the unit '{unit}' is not known. Set 'unit', such as {_EXAMPLES}.")
 
 
+def is_variance_or_weight(unit: str) -> bool:
+    """Whether it is the square of a brightness or an inverse of one, such as uK^2 or 1/K²."""
+    root = re.fullmatch(r"(?:1/)?(.+?)(?:-?2|-1)?", _plain(unit).replace("−", "-"))
+    in_name = re.sub(r"(?<=[Kk])-?2(?=[A-Za-z])", "", root[1]) if root else ""  # as in K2_CMB
+    return nominal_factor(unit) is None and nominal_factor(in_name) is not None
+
+
 def nominal_factor(unit: str) -> float | None:
     """The factor at 100 GHz, which tells units apart; None for text that is no known unit."""
     try:

@@ -103,9 +103,12 @@ def _preset_and_noise(instrument: str | None, channels: Sequence[Sequence[Found]
 
 def draft_observation(
     maps: Sequence[Path], mask: Path | None, instrument: str | None, folder: Path
-) -> str:
-    """The text of an observation file in `folder`, with FILL_IN wherever the files are silent."""
-    by_role: dict[str, list[Found]] = {"sky": [], "mask": [], "hits": []}
+) -> tuple[str, list[str]]:
+    """The text of an observation file in `folder`, with FILL_IN wherever the files are silent.
+
+    Beside it come its sentences on the files that it leaves out.
+    """
+    by_role: dict[str, list[Found]] = {"sky": [], "mask": [], "hits": [], "other": []}
     for path in dict.fromkeys(maps):
         if not (mask and path.resolve() == mask.resolve()):
             found = Found.open(path)
@@ -114,7 +117,7 @@ def draft_observation(
     channels, sums = grouped(by_role["sky"])
     if not channels:
         raise InputError(
-            f"{maps[0]}: this and all other files are masks or hit maps. Name the sky's too."
+            f"{maps[0]}: this and all other files are masks, hit maps or weights. Name the sky's too."
         )
     own_hits = hits_of(channels, hits) if len(hits) > 1 else [None] * len(channels)
 
@@ -122,7 +125,12 @@ def draft_observation(
     lines += [*_preset_and_noise(instrument, channels), "channels:"]
     for parts, own in zip(channels, own_hits, strict=True):
         lines += _channel(parts, own, folder, bool(instrument))
-    lines += [f"# Not used, since its splits are: {_quoted(each, folder)}" for each in sums]
+    unused = [f"Not used, since its splits are: {_quoted(each, folder)}" for each in sums]
+    unused += [
+        f"Not used, since it holds weights or variances, and no sky: {_quoted(each, folder)}"
+        for each in by_role["other"]
+    ]
+    lines += [f"# {text}" for text in unused]
     if masks:
         lines += _layer("mask", masks, folder)
     if hits and not all(own_hits):
@@ -133,4 +141,4 @@ def draft_observation(
     lines.append(f"pixel_window: {FILL_IN} # {advice}")
     if "Q" in (_stokes(channels[0][0].header) or "Q"):
         lines.append("# fit_r: true # the tensor-to-scalar ratio r; it needs splits or depths")
-    return "\n".join([*lines, ""])
+    return "\n".join([*lines, ""]), unused

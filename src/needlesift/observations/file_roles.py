@@ -8,14 +8,16 @@ from typing import Literal
 
 import numpy as np
 
-from ..emission.units import is_stated, nominal_factor
+from ..emission.units import is_stated, is_variance_or_weight, nominal_factor
 from ..errors import InputError
 from ..formats.map_file import MapHeader
 from ..formats.maps import open_map
-from ..formats.names import is_hits
+from ..formats.names import is_hits, is_signal
 
 _MASK = {"mask", "masks", "tmask", "pmask", "window", "footprint", "apod"}
 _HITS = {"hit", "hits", "nhit", "nhits", "hitmap", "nobs", "ivar", "depthmap"}
+# What releases ship beside their maps: crosslinking, variances and weights.
+_OTHER = {"xlink", "div", "cov", "covariance", "var", "variance", "weight", "weights"}
 # What tells the splits of one channel apart, such as "split1of2", "hm2" or "odd"; and their sum.
 _SPLIT = re.compile(
     r"(?i)(?<![a-z])(?:(?:split|half(?:mission|ring)?|ringhalf|hm|hr|set|part|bundle|year|yr)"
@@ -49,10 +51,22 @@ class Found:
     def words(self) -> set[str]:
         return set(re.findall(r"[a-z]+|\d+", self.path.name.lower()))
 
-    def role(self) -> Literal["sky", "mask", "hits"]:
+    @property
+    def _is_auxiliary(self) -> bool:
+        """Whether its unit, its columns or its name say that it holds variances or weights."""
+        header = self.header
+        if all(map(is_variance_or_weight, header.units)):
+            return True
+        if any(map(is_signal, header.names)):
+            return bool(self.words & _OTHER) and not knows_unit(header, [0])
+        return len(header.names) > 1 or is_stated(header.units[0])  # a mask may be called WEIGHT
+
+    def role(self) -> Literal["sky", "mask", "hits", "other"]:
         header = self.header
         if (self.words & _HITS and not knows_unit(header, [0])) or all(map(is_hits, header.names)):
             return "hits"
+        if self._is_auxiliary and not self.words & _MASK:
+            return "other"
         # A sky may be called "masked" or "no_mask", but no mask has a unit.
         if any(map(is_stated, header.units)):
             return "sky"
