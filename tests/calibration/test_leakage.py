@@ -6,7 +6,7 @@ import healpy as hp
 import numpy as np
 import pytest
 from helpers import pysm_sky
-from telescope import R, clean, telescope, warned
+from telescope import R, as_channels, clean, telescope, warned
 
 from needlesift.cli import main
 from needlesift.formats import files
@@ -77,3 +77,17 @@ def test_the_command_fits_each_channel_in_its_own_frame(theory, tmp_path):
     tests = files.read_csv(tmp_path / "null_tests.csv")
     assert list(tests[0]) == ["test", "channel", "chi2", "dof", "pte"]
     assert (tmp_path / "null_tests.png").exists()
+
+
+@pytest.mark.parametrize("iau", [False, True])
+def test_leakage_is_reported_for_the_users_q_and_u(theory, iau):
+    angles, sign = np.array([0, 45, 20, -30, 70, 0]), [1, -1 if iau else 1]
+    stated = telescope(theory, 1, nside=32, stokes="IQU", angles_deg=angles, leakage=5 * LEAKAGE)
+    for channel, angle in zip(stated, angles, strict=True):
+        channel |= {"angle_deg": angle, "iau": iau}
+        channel["maps"][2] *= sign[1]
+    result = clean(stated)
+    found = result.leakage
+    assert np.abs((found.values - 5 * LEAKAGE * sign) / found.errors).max() < 3.5
+    assert np.abs(found.values / found.errors).max() > 20 and not warned(result)
+    np.testing.assert_allclose(result.apply(as_channels(stated)), result.maps, atol=1e-5)

@@ -89,8 +89,7 @@ class CalibratedSky:
 def _leakage(instrument: Instrument, seen: Mapping[str, Observation]) -> Leakage | None:
     assert instrument.setup is not None
     plan = instrument.setup.plan
-    own_frames = [source.frame or plan.frame for source in plan.sources]
-    return fit_leakage(instrument.coarse_window, seen, plan.frame, own_frames)
+    return fit_leakage(instrument.coarse_window, seen, plan.frame, plan.sources)
 
 
 def calibrate(
@@ -114,7 +113,7 @@ def calibrate(
         if leakage and leakage.removed:
             # It is taken from the pixels, where I still has its mean and its own beam.
             seen.clear()
-            seen = observe(leakage.values)
+            seen = observe(leakage.taken_out)
 
     angles, sigmas = (
         Angles.exact(len(survey.reach)),

@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import Array
 from ..formats.records import Record
 from ..observations.observation import Observation
+from ..observations.sources import Source
 from ..sphere import frames, harmonics
 from .cmb_template import cmb_template
 from .coarse_window import CoarseWindow
@@ -26,8 +27,9 @@ _USUAL_SCALE = 1e-3
 
 @dataclass(frozen=True)
 class Leakage(Record):
-    """ε_Q and ε_U of each channel as `values` and `errors`, (channels, 2), in its own frame.
+    """ε_Q and ε_U of each channel as `values` and `errors`, (channels, 2), for the Q and U of its map.
 
+    `corrected` are those values once U has COSMO's sign and the stated angle is turned back.
     It is `removed` only where the data show it. What they cannot show is less than the noise of a few
     modes, and removing a fit of it would add as much.
     """
@@ -35,10 +37,11 @@ class Leakage(Record):
     values: Array
     errors: Array
     removed: bool
+    corrected: Array
 
     @property
     def taken_out(self) -> Array | None:
-        return self.values if self.removed else None
+        return self.corrected if self.removed else None
 
 
 def _templates(window: CoarseWindow, cmb: Array, frame: str | None, own: str | None) -> Array:
@@ -70,13 +73,20 @@ def _normal_equations(
     return fisher, score
 
 
+def _to_own_map(source: Source) -> Array:
+    """The matrix that takes a corrected Q and U back to those of the source's map."""
+    q, u = np.eye(2)
+    frames.turn_polarisation(q, u, source.response.detector.angle_deg)
+    return np.array([q, -u if source.readings and source.readings[0].iau else u])
+
+
 def fit_leakage(
     window: CoarseWindow,
     observations: Mapping[str, Observation],
     frame: str | None,
-    own_frames: Sequence[str | None],
+    sources: Sequence[Source],
 ) -> Leakage | None:
-    """The leakage that T, E and B in `frame` show, for channels whose maps came in `own_frames`.
+    """The leakage that T, E and B in `frame` show, for channels whose maps came from these `sources`.
 
     None if there are too few modes, or if the channels cannot tell the CMB's I from the Galaxy's.
     """
@@ -84,6 +94,7 @@ def fit_leakage(
     if cmb is None or not window.has_modes_enough:
         return None
     b = window.of_fields(observations, "EB")[1]
+    own_frames = [source.frame or frame for source in sources]
     fisher, score = _normal_equations(window, b, cmb, frame, own_frames)
     precisions, axes = np.linalg.eigh(fisher)
     projected = axes.T @ score
@@ -91,5 +102,7 @@ def fit_leakage(
     evidence = np.sum(variances * projected**2 + np.log(variances / _SCALES[:, None] ** 2), axis=1)
     found = bool(evidence.max() > _DETECTION)
     chosen = variances[np.argmax(evidence) if found else np.searchsorted(_SCALES, _USUAL_SCALE)]
-    values, errors = axes @ (chosen * projected), np.sqrt(axes**2 @ chosen)
-    return Leakage(values.reshape(-1, 2), errors.reshape(-1, 2), found)
+    corrected = axes.reshape(len(sources), 2, -1)
+    own = np.array([_to_own_map(source) for source in sources]) @ corrected
+    amplitudes = chosen * projected
+    return Leakage(own @ amplitudes, np.sqrt(own**2 @ chosen), found, corrected @ amplitudes)

@@ -39,7 +39,8 @@ def _calibration(simulator: Simulator, index: int, fit: ChannelFit) -> Iterator[
         found["angles"] = calibration.angles, faults.angles_deg
     if fit.pipeline.fits_leakage:  # NaN keeps the row of a realisation in which it could not be
         unknown = np.full(faults.leakage.shape, np.nan)
-        found["leakage"] = calibration.leakage or Leakage(unknown, unknown, False), faults.leakage
+        leakage = calibration.leakage or Leakage(unknown, unknown, False, unknown)
+        found["leakage"] = leakage, faults.leakage
     for name, (fitted, true) in found.items():
         yield f"{name}/fitted", fitted.values
         yield f"{name}/error", fitted.errors
