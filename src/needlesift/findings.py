@@ -34,11 +34,12 @@ def note(code: str, text: str, channel: str | None = None) -> Finding:
     return Finding(code, "note", channel, text)
 
 
-def as_consequence(finding: Finding) -> Finding:
-    """A warning as a note, for where an earlier one explains it."""
+def as_consequence(finding: Finding, *, still_warns: bool) -> Finding:
+    """A warning that an earlier one may explain: a note, unless it `still_warns`."""
     if finding.severity != "warning":
         return finding
-    return note(finding.code, f"Perhaps for the reason above, {finding.text}", finding.channel)
+    kind, start = (warning, "perhaps") if still_warns else (note, "Perhaps")
+    return kind(finding.code, f"{start} for the reason above, {finding.text}", finding.channel)
 
 
 def once_each(findings: Iterable[Finding]) -> list[Finding]:

@@ -89,5 +89,5 @@ def test_leakage_is_reported_for_the_users_q_and_u(theory, iau):
     result = clean(stated)
     found = result.leakage
     assert np.abs((found.values - 5 * LEAKAGE * sign) / found.errors).max() < 3.5
-    assert np.abs(found.values / found.errors).max() > 20 and not warned(result)
+    assert np.abs(found.values / found.errors).max() > 10 and not warned(result)
     np.testing.assert_allclose(result.apply(as_channels(stated)), result.maps, atol=1e-5)

@@ -124,19 +124,20 @@ def test_a_beam_that_is_wrong_in_all_channels_is_named(theory, stokes, width):
     assert ("smoother" if width < 60 else "sharper") in " ".join(result.notes)
 
 
-def test_another_cosmology_is_a_note(theory):
+@pytest.mark.parametrize(("ripple", "severity"), [(0.2, "note"), (0.3, "warning")])
+def test_another_cosmology_is_a_note_until_it_is_beyond_doubt(theory, ripple, severity):
     ell = np.arange(len(theory["EE"]))
-    other = theory | {"EE": theory["EE"] * (1 + 0.3 * np.sin(ell / 9))}
+    other = theory | {"EE": theory["EE"] * (1 + ripple * np.sin(ell / 9))}
     (finding,) = clean(telescope(other, 6)).findings
-    assert (finding.code, finding.severity) == ("EE_unlike_lcdm", "note")
+    assert (finding.code, finding.severity) == ("EE_unlike_lcdm", severity)
+    assert "another cosmology" in finding.text
 
 
 @pytest.mark.parametrize("degrees", [10, 58])
 def test_a_scale_invariant_sky_is_not_taken_for_a_wide_beam(theory, degrees):
     flat = theory | {"TT": 1000 / harmonics.dl_factor(1000).clip(1)}
     mask = np.abs(pixels.vectors(64)[:, 2]) > np.sin(np.radians(degrees))
-    (finding,) = clean(telescope(flat, 7, stokes="I"), mask=mask).findings
-    assert (finding.code, finding.severity) == ("TT_unlike_lcdm", "note")
+    assert warned(clean(telescope(flat, 7, stokes="I"), mask=mask)) == {("TT_unlike_lcdm", None)}
 
 
 def test_the_observatorys_mock_warns_in_the_wrong_unit_alone(data):
@@ -164,3 +165,20 @@ def test_the_observatorys_mock_warns_in_the_wrong_unit_alone(data):
 def test_a_cut_in_latitude_is_in_the_right_order_only_as_ring(nside, degrees):
     mask = 1.0 * (np.abs(pixels.vectors(nside)[:, 2]) > np.sin(np.radians(degrees)))
     assert not looks_reordered(mask) and looks_reordered(pixels.to_nested(mask))
+
+
+def test_a_failure_beyond_all_doubt_warns_whatever_its_cause(theory):
+    """Here the maps are still multiplied by their weights, whose mean is 1."""
+    weight = 1 + 0.9 * np.cos(5 * hp.pix2ang(64, np.arange(12 * 64**2))[1])
+    result = clean([x | {"maps": weight * x["maps"]} for x in telescope(theory, 6, noisier=0.1)])
+    assert min(x.pte for x in result.null_tests if x.test.startswith("EE")) < 1e-9
+    assert any(x.startswith("WARNING") and "their weights" in x for x in result.notes)
+
+
+@pytest.mark.parametrize(("angle", "severity"), [(0.21, "note"), (3, "warning")])
+def test_an_earlier_warning_makes_a_note_of_a_doubtful_failure_alone(theory, angle, severity):
+    stated = telescope(theory, 1, angles_deg=angle * np.eye(6)[3])
+    stated[0]["depth_p_uk_arcmin"] *= 3
+    result = clean(stated, cleaning={"angle_uncertainty_deg": 0})
+    assert warned(result) - {("null_EB", "145 GHz")}
+    assert [x.severity for x in result.findings if x.code == "null_EB"] == [severity]

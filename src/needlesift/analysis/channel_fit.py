@@ -63,7 +63,7 @@ class ChannelFit:
             # The wider errors of the methods' gains also take up small errors of the bands.
             Gains(self.best_gains["B"].values, calibration.gains["B"].covariance),
             calibration.angles,
-            list(check_fitted_channels(pipeline.survey, self.spectra)),
+            [*pipeline.range_findings, *check_fitted_channels(pipeline.survey, self.spectra)],
         )
 
     @property

@@ -6,17 +6,20 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ..arrays import Array
+from ..checks.description import check_fitted_range
 from ..checks.split_noise import SplitNoiseTests
 from ..config.base import edges_within
 from ..config.observation import Likelihood, TensorFit
 from ..emission.cmb import theory_spectra
 from ..errors import InputError
+from ..findings import Finding
 from ..formats.theory import read_theory
 from ..inference.blocks import Theory
 from ..observations.filters import passed_edges, passed_range
 from ..observations.prepare import Setup
 from ..spectra.channels import ChannelSpectrometer
 from ..spectra.cross import CrossSpectrometer
+from ..spectra.dipole_loss import dipole_bias
 from ..spectra.measure import Spectrometer
 from ..spectra.own_filters import usual_filter
 from .calibration import Instrument
@@ -64,6 +67,22 @@ class Pipeline(Instrument, ABC):
         if not (self.fit_r and "B" in self.fields):
             return []
         return edges_within(passed_edges(self.edges, usual_filter(self.survey)), self.fit_r.ell)
+
+    @property
+    def range_findings(self) -> list[Finding]:
+        """What must be said of the `fitted_edges`."""
+        if not (self.fit_r and self.fitted_edges):
+            return []
+        return list(check_fitted_range(self.edges, self.fitted_edges, self.fit_r.ell))
+
+    @cached_property
+    def dipole_bias(self) -> Array:
+        """The mean change of ΛCDM's TT bandpowers when the monopole and dipole are fitted in the mask."""
+        fixed, beam = self.spectrometers["T"].fixed, self.survey.beams["T"]
+        pseudo = dipole_bias(
+            self.survey.mask, fixed.window, self.theory["TT"][: len(beam)] * beam**2
+        )
+        return fixed.master.decouple(pseudo)[0]
 
     @cached_property
     def split_noise_tests(self) -> SplitNoiseTests | None:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from ..checks.cleaning import check_cleaning
 from ..checks.cosmology import CosmologyTest
-from ..checks.description import check_erased, check_pixel_window
+from ..checks.description import check_dipole, check_erased, check_pixel_window
 from ..checks.e_simulations import check_e_simulations
-from ..checks.null_test import NullTest, failures, least_pte
+from ..checks.null_test import BEYOND_DOUBT, NullTest, failures, least_pte
 from ..checks.parity import parity_findings, parity_tests
 from ..checks.split_noise import split_findings
 from ..findings import Finding, as_consequence, count_warnings, once_each
@@ -49,16 +49,21 @@ def review(
         for f in "TE"
         if f in cleaned.alms and pipeline.survey.component == "cmb"
     ]
-    tests = list(parity_tests(window, seen, sky.calibration.angles)) if "B" in seen else []
-    tests += pipeline.split_noise_tests(seen)
-    tests += [test for each in lcdm_comparisons for test in each.tests()]
+    parity = list(parity_tests(window, seen, sky.calibration.angles)) if "B" in seen else []
+    splits = list(pipeline.split_noise_tests(seen))
+    tests = [*parity, *splits, *(test for each in lcdm_comparisons for test in each.tests())]
 
     found += check_cleaning(cleaned.method, cleaned.solutions.values(), spectra.by_name)
-    failed, least = failures(tests), least_pte(tests)
+    if "T" in cleaned.alms and pipeline.survey.component == "cmb":
+        found += check_dipole(spectra.by_name["TT"], pipeline.dipole_bias)
     unremoved = plan.nside if plan.settings.pixel_window is None else None
-    of_tests = [*parity_findings(failed), *split_findings(failed)]
-    of_tests += [x for each in lcdm_comparisons for x in each.findings(least, unremoved)]
-    # A fault that is already named fails null tests too, and their guesses would only mislead.
-    if count_warnings(sky.calibration.findings):
-        of_tests = [as_consequence(each) for each in of_tests]
-    return Review(tests, once_each(found + of_tests))
+    failed, least = failures(tests), least_pte(tests)
+    # Each kind of test, with its findings.
+    kinds = [(parity, parity_findings(failed)), (splits, split_findings(failed))]
+    kinds += [(each.tests(), each.findings(least, unremoved)) for each in lcdm_comparisons]
+    # A fault that is already named fails null tests too, and their guesses could mislead.
+    explained = count_warnings(sky.calibration.findings)
+    for own, findings in kinds:
+        certain = any(test.pte < BEYOND_DOUBT for test in own)
+        found += (as_consequence(x, still_warns=certain) if explained else x for x in findings)
+    return Review(tests, once_each(found))

@@ -1,8 +1,8 @@
 """Null tests of the cleaned TT and EE against ΛCDM: the shape at a free amplitude, and the amplitude.
 
 They catch a unit or a beam that is wrong in all channels alike, which no comparison of channels can.
-A failure is a warning only if such a fault explains it. Another cosmology, or foreground that the
-cleaning has left, gives a note.
+A failure is a warning if such a fault explains it, or if it is beyond all doubt. Others give a note,
+since leftover foreground or another cosmology may cause them.
 """
 
 import math
@@ -17,7 +17,7 @@ from ..findings import Finding, note, warning
 from ..spectra.spectrum import Spectrum
 from ..sphere import harmonics
 from ..sphere.pixel_window import pixel_window
-from .null_test import NullTest, least_squares
+from .null_test import BEYOND_DOUBT, NullTest, least_squares
 
 # Below this ℓ, and with a larger relative error, a bandpower is far from Gaussian.
 _LMIN, _LARGEST_ERROR = 20, 0.25
@@ -159,7 +159,8 @@ class CosmologyTest:
 
     def findings(self, least_pte: float, nside: int | None) -> Iterator[Finding]:
         """`nside` is that of a pixel window which is left in, and has been warned of already."""
-        failed = [test.pte < least_pte for test in self.tests()]
+        ptes = [test.pte for test in self.tests()]
+        failed = [pte < least_pte for pte in ptes]
         if not any(failed):
             return
         odd_shape, odd_amplitude = any(failed[:-1]), failed[-1]
@@ -171,6 +172,14 @@ class CosmologyTest:
                 "null_amplitude",
                 f"the cleaned {measured}. Likely causes: a 'unit' (its prefix, or CMB for RJ), gain or "
                 "beam that is wrong in all channels; or maps that hold no CMB.",
+            )
+        elif min(ptes) < BEYOND_DOUBT:
+            yield warning(
+                f"{self._name}_unlike_lcdm",
+                f"the cleaned {measured}{', and another shape' * odd_shape} (probability to exceed "
+                f"below {BEYOND_DOUBT:g}). Likely causes: foreground that is left; maps that are still "
+                "multiplied by their weights, hits or a taper; a wrong gain, beam, filter or noise; or "
+                "another cosmology.",
             )
         else:
             yield note(

@@ -3,15 +3,22 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
-from ..findings import Finding, note, warning
+import numpy as np
+
+from ..arrays import Array
+from ..findings import Finding, caveat, note, warning
 from ..observations.filters import passed
 from ..observations.plan import Plan
 from ..observations.prepare import Setup
 from ..observations.sources import Source
 from ..observations.survey import Survey
 from ..spectra.channel_spectra import ChannelSpectra
+from ..spectra.spectrum import Spectrum
 from ..sphere.car_harmonics import mean_window
 from ..sphere.pixel_window import pixel_window
+
+# A smaller bias adds under 2% to a bin's rms error.
+_NOTABLE_SIGMAS = 0.2
 
 
 def _resolution(plan: Plan) -> Iterator[Finding]:
@@ -96,6 +103,33 @@ def check_erased(survey: Survey, asked: list[int], kept: list[int]) -> Iterator[
                 f"a filter has erased the bin from ℓ = {low} to {high - 1}, between others that it has "
                 "left. That bandpower is no measurement of it; do not use it.",
             )
+
+
+def check_fitted_range(
+    edges: list[int], fitted: list[int], ell: tuple[int, int]
+) -> Iterator[Finding]:
+    """A finding if the fit of r has lost a bin of `edges` that reaches into its range `ell`."""
+    # A range may be meant to end at an edge, and so take one multipole of the next bin.
+    wanted = [(a, b) for a, b in pairwise(edges) if min(b - 1, ell[1]) - max(a, ell[0]) > 0]
+    if any(a < ell[0] or b > ell[1] + 1 for a, b in wanted):
+        yield caveat(
+            "range_narrowed",
+            f"r is fitted for ℓ = {fitted[0]} to {fitted[-1] - 1}, since only whole bins within "
+            f"'fit_r.ell', {ell[0]} to {ell[1]}, count. To use all of it, put {ell[0]} and "
+            f"{ell[1] + 1} among the 'bin_edges'.",
+        )
+
+
+def check_dipole(tt: Spectrum, bias: Array) -> Iterator[Finding]:
+    """The bins of `tt` that the removal of the monopole and dipole has moved by its mean `bias`."""
+    if (moved := np.flatnonzero(np.abs(bias) > _NOTABLE_SIGMAS * tt.error)).size:
+        changes = (f"{bias[i]:+.3g} µK² at ℓ = {tt.ell_min[i]} to {tt.ell_max[i]}" for i in moved)
+        yield caveat(
+            "dipole_removed",
+            "On this part of the sky, removing the monopole and dipole also removes some CMB. For ΛCDM "
+            f"that changes TT by {', and '.join(changes)}, which the windows do not hold. Leave that "
+            "range out of a fit, in TE too.",
+        )
 
 
 def check_fitted_channels(survey: Survey, spectra: ChannelSpectra) -> Iterator[Finding]:

@@ -9,6 +9,8 @@ from ..arrays import Array
 
 # The chance that good data fail any of their tests.
 FALSE_ALARMS = 0.005
+# A lower probability, 6σ, is a warning whatever may explain it.
+BEYOND_DOUBT = 1e-9
 
 
 @dataclass(frozen=True)
