@@ -1,11 +1,13 @@
 """`needlesift forecast` beside realisations that are calibrated and fitted in full, and its times.
 
 With --tolerances, instead: how far r moves in realisations whose faults have the forecast tolerance.
+With --patches: the error on r with the paper's shortcut, over that from cut-sky maps.
 """
 
 import argparse
 import tempfile
 import time
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -32,6 +34,8 @@ from needlesift.simulation.simulator import Simulator
 from needlesift.simulation.simulators import SIMULATORS
 
 SHIPPED = ("simons_maps", "litebird", "planck", "swipe", "mine")
+PATCHES = [([-65, -50], [320, 40]), ([-65, -35], [320, 40]), ([-60, -25], [290, 90])]
+PATCHES += [([-90, -20], [290, 90]), ([23, 67], [0, 360]), ([-90, 90], [0, 360])]
 KEYS = {"gain": "gain_rms", "angle": "angle_rms_deg", "band": "band_shift_rms"}
 
 
@@ -111,6 +115,24 @@ def times(instrument: str) -> str:
     )
 
 
+def patches() -> Iterator[str]:
+    """For a deep instrument, by the patch's size and the lowest ℓ of the fit."""
+    rows = [(30, 70, 4), (40, 70, 5), (95, 23, 0.7), (150, 23, 0.9), (220, 13, 3.5), (270, 13, 6)]
+    keys = ("frequency_ghz", "fwhm_arcmin", "depth_p_uk_arcmin")
+    deep = {"nside": 64, "lmax": 128, "channels": [dict(zip(keys, x, strict=True)) for x in rows]}
+    for dec, ra in PATCHES:
+        stated, ratios = deep | {"footprint": {"dec_deg": dec, "ra_deg": ra}}, []
+        for lowest in (2, 10, 20, 40):
+            config = {"only": ["m"], "cosmology": {"r": 0}, "fit_r": {"ell": [lowest, 200]}}
+            config["sky"] = {"nside": 64}
+            shortcut, maps = (
+                needlesift.forecast(config, experiments={"m": stated | {"observing": how}})["m"]
+                for how in ("harmonic", "maps")
+            )
+            ratios.append(f"{shortcut.r_sigma / maps.r_sigma:.2f} from ℓ = {lowest}")
+        yield f"{maps.fsky:6.1%} of the sky: {', '.join(ratios)}"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("realisations", type=int, nargs="?", default=100)
@@ -118,7 +140,11 @@ def main() -> None:
     parser.add_argument("--skies", nargs="+", choices=("builtin", "pysm"), default=["builtin"])
     parser.add_argument("--tolerances", action="store_true")
     parser.add_argument("--times", action="store_true", help="measure the times alone")
+    parser.add_argument("--patches", action="store_true")
     arguments = parser.parse_args()
+    if arguments.patches:
+        print(*patches(), sep="\n")
+        return
     if arguments.times:
         print(*map(times, arguments.instruments), sep="\n")
         return

@@ -10,7 +10,7 @@ from typing import Any
 from .. import __version__
 from ..config.methods import DEFAULT_METHOD, METHODS
 from ..errors import InputError
-from ..process import interrupts, memory, threads
+from ..process import interrupts, memory, pipes, threads
 from .help_texts import CLEAN_EXAMPLE, DENOISE_EXAMPLE, FIT_EXAMPLE, FORECAST_EXAMPLE, RUN_HELP
 
 
@@ -277,7 +277,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     refused = 1 if words[:1] == ["check"] else 2
     try:
-        with interrupts.honoured():
+        with pipes.closed_pipes_ignored(), interrupts.honoured():
             return _dispatch(words)
     except (InputError, OSError) as error:
         print(f"needlesift: {error}", file=sys.stderr)

@@ -1,6 +1,6 @@
 """One experiment's forecast, and its variants."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,16 +8,17 @@ import numpy as np
 
 from ..arrays import Array
 from ..calibration.gains import Gains
+from ..checks.description import check_fitted_channels
+from ..config.plausibility import implausible_values
 from ..errors import InputError, suggest
-from ..findings import Finding, note
+from ..findings import Finding, caveat, note
 from ..inference.blocks import Theory
 from ..inference.fisher_scoring import Fit
 from ..inference.joint import fit_jointly, joint_posterior, likelihood_for
 from ..inference.marginalised import Marginalised
-from ..inference.posterior import posterior_of
 from ..inference.priors import COMPONENTS
-from ..inference.profile import profile
 from ..inference.wishart import WishartLikelihood
+from ..simulation.shortcut import check_shortcut
 from ..spectra.channel_spectra import ChannelSpectra
 from ..spectra.spectrum import Estimate
 from .expected import Expected
@@ -30,31 +31,56 @@ ChannelName = str | float
 
 @dataclass(frozen=True)
 class Outcome:
-    """`assumed` names the foregrounds that no channel measures, so that the fit takes a usual level."""
+    """The forecast of a variant. `findings` are those of its fit.
+
+    `assumed` names the foregrounds that no channel measures, so that the fit takes a usual level.
+    """
 
     r_sigma: float
     r_bias: float
     assumed: tuple[str, ...]
     converged: bool
+    findings: tuple[Finding, ...] = ()
+
+    @property
+    def notes(self) -> list[str]:
+        return [str(each) for each in self.findings]
+
+
+def _of_the_settings(expected: Expected, as_maps: bool) -> Iterator[Finding]:
+    pipeline, stated = expected.pipeline, expected.stated
+    yield from implausible_values(stated)
+    yield from check_shortcut(pipeline)
+    if as_maps:
+        yield caveat(
+            "forecast_as_maps",
+            f"A patch of {pipeline.survey.mask.mean():.1%} is too small for the paper's shortcut, so "
+            "this forecast is for cut-sky maps. Set 'observing: maps' to get the same from a run.",
+        )
+    yield from pipeline.range_findings
+    yield from check_fitted_channels(pipeline.survey, expected.spectra)
+    if stated.has_faults or stated.rotation_deg:
+        text = "The forecast leaves out the faults and the rotation that this experiment simulates."
+        yield note("faults_left_out", text)
 
 
 class Forecast:
     """One experiment's forecast, as docs/python.md lists it. Variants are fitted on first use."""
 
-    def __init__(self, name: str, expected: Expected) -> None:
+    def __init__(self, name: str, expected: Expected, *, as_maps: bool = False) -> None:
         self.name, self._expected = name, expected
+        self.experiment, pipeline = expected.stated, expected.pipeline
         self.label, self.sky = expected.stated.label or name, expected.config.sky.label
         self.r_input = expected.config.cosmology.r
-        labels = list(expected.pipeline.survey.labels)
+        self.ell_min, self.ell_max = pipeline.fitted_edges[0], pipeline.fitted_edges[-1] - 1
+        self.fsky = float(pipeline.survey.mask.mean())
+        labels = list(pipeline.survey.labels)
         self.channels = [
             x if labels.count(x) == 1 else f"{x} ({i})" for i, x in enumerate(labels, 1)
         ]
         posterior = joint_posterior(self._fit(expected.spectra))
         self.r_sigma, self.r_bias = posterior.sigma, posterior.best - self.r_input
-        self.findings: list[Finding] = list(posterior.findings)
-        if expected.stated.has_faults or expected.stated.rotation_deg:
-            text = "The forecast leaves out the faults and the rotation that this experiment simulates."
-            self.findings.append(note("faults_left_out", text))
+        self.findings = [*_of_the_settings(expected, as_maps), *posterior.findings]
 
     def __repr__(self) -> str:
         return f"<Forecast: {self.name}, σ(r) = {self.r_sigma:.2g}, bias {self.r_bias:.2g}>"
@@ -106,7 +132,8 @@ class Forecast:
 
         Returns
         -------
-        Its `r_sigma` and `r_bias`, the foregrounds whose level is `assumed`, and if it `converged`.
+        Its `r_sigma` and `r_bias`, the foregrounds whose level is `assumed`, if it `converged`,
+        and the `findings` and `notes` of its fit.
         """
         spectra, factors = self._expected.spectra, np.ones(len(self.channels))
         for name, factor in (time or {}).items():
@@ -123,12 +150,13 @@ class Forecast:
         noise = spectra.noise / np.sqrt(np.outer(factors, factors))
         total = spectra.total - spectra.noise + noise - (1 - lensing) * self._expected.lensing
         fit = self._fit(replace(spectra, total=total, noise=noise), kept, lensing)
-        posterior, model = posterior_of(profile(fit), fit.r.error), fit.model.foregrounds
+        posterior, model = joint_posterior(fit), fit.model.foregrounds
         levels = (
             zip(COMPONENTS, model.levels, strict=True) if isinstance(model, Marginalised) else ()
         )
         assumed = tuple(name for name, level in levels if not level.is_flat)
-        return Outcome(posterior.sigma, posterior.best - self.r_input, assumed, fit.converged)
+        bias, findings = posterior.best - self.r_input, tuple(posterior.findings)
+        return Outcome(posterior.sigma, bias, assumed, fit.converged, findings)
 
     @cached_property
     def dropped(self) -> dict[str, Outcome]:

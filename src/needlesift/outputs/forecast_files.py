@@ -21,7 +21,9 @@ FORECAST_FILES = (
 
 def _headline(each: Forecast) -> files.Row:
     numbers = {"r_input": each.r_input, "r_sigma": each.r_sigma, "r_bias": each.r_bias}
-    return {"experiment": each.name, **numbers, "warned": count_warnings(each.findings) > 0}
+    row = {"experiment": each.name, **numbers, "warned": count_warnings(each.findings) > 0}
+    fitted = {"ell_min": each.ell_min, "ell_max": each.ell_max, "fsky": each.fsky}
+    return row | fitted | {"observing": each.experiment.observing}
 
 
 def _outcome(base: Forecast, found: Outcome, **what: str | float) -> files.Row:
@@ -33,6 +35,8 @@ def _outcome(base: Forecast, found: Outcome, **what: str | float) -> files.Row:
         "r_bias": found.r_bias,
         "assumed": " ".join(found.assumed),
         "converged": found.converged,
+        "warned": bool(codes := [x.code for x in found.findings if x.severity == "warning"]),
+        "warnings": " ".join(codes),
     }
 
 
@@ -66,13 +70,13 @@ def write_forecast(
     stated = [each for each in found if each.name in config.experiments]  # no steps of a sweep
     tables = {"forecast": list(map(_headline, found))}
     notes = [f"{each.name}: {text}\n" for each in found for text in each.notes]
-    texts = [
-        f"Sky: {sky}\n{forecast_tables.headline(tables['forecast']).as_text()}{''.join(notes)}"
-    ]
+    assumed = "".join(forecast_tables.assumptions(each, config) for each in stated)
+    headline = forecast_tables.headline(tables["forecast"]).as_text()
+    texts = [f"{assumed}Sky: {sky}\n{headline}{''.join(notes)}"]
     show(texts[0])
     if with_variants:
         tables |= _variants(stated, progress)
-        texts.append(forecast_tables.variants_as_text(tables))
+        texts.append(forecast_tables.variants_as_text(tables, stated))
         show(texts[1])
     for name, rows in tables.items():
         files.write_csv(folder / f"{name}.csv", [{**row, "sky": sky} for row in rows])

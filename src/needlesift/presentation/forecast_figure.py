@@ -59,6 +59,9 @@ def _delensing(axes: Axes, own: Mapping[str, Rows]) -> None:
     left = [100, *(100 * row["lensing_left"] for row in own["delensing"])]
     sigmas = [row["r_sigma"] for row in (*own["forecast"], *own["delensing"])]
     axes.plot(left, sigmas, color=COLOURS[1], marker="o")
+    for place, row in zip(left[1:], own["delensing"], strict=True):
+        if remark := caveats(row, row["assumed"]):
+            axes.annotate(remark, (place, row["r_sigma"]), (2, -12), textcoords="offset points")
     axes.set(xlabel="Lensing power left [%]", ylabel=r"$\sigma(r)$", ylim=(0, 1.1 * max(sigmas)))
 
 

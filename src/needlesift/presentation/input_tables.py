@@ -75,9 +75,9 @@ def _origins(response: Response) -> list[str]:
     return [each or "–" for each in found]
 
 
-def origins_table(plan: Plan) -> Table | None:
+def origins_table(responses: Sequence[Response]) -> Table | None:
     """The files and columns that beams, bands and filters came from; None if there are none."""
-    rows = [Row([source.label, *_origins(source.response)]) for source in plan.sources]
+    rows = [Row([each.title, *_origins(each)]) for each in responses]
     table = Table(["Channel", "Beam", "Band", "Filter"], rows, range(4)).without_blank_columns()
     return table if len(table.head) > 1 else None
 
@@ -85,7 +85,7 @@ def origins_table(plan: Plan) -> Table | None:
 def input_tables(plan: Plan) -> dict[str, Table]:
     """By title."""
     tables = {"Maps": maps_table(plan), "Instrument": instrument_table(plan)}
-    origins = origins_table(plan)
+    origins = origins_table([source.response for source in plan.sources])
     return tables | ({"Tables, and the columns taken from them": origins} if origins else {})
 
 

@@ -16,8 +16,10 @@ from ..calibration.angles import Angles
 from ..calibration.gains import Gains
 from ..calibration.leakage import Leakage
 from ..config.methods import DEFAULT_METHOD
+from ..config.plausibility import implausible_values
 from ..formats.records import records_to_array
 from .pipelines import pipeline_of
+from .shortcut import check_shortcut
 from .simulator import Simulator
 from .tensor_ratio import fitted_numbers
 from .truth import Comparison, Truths
@@ -79,7 +81,8 @@ def _measure(
             reviewed = review(fit.pipeline, fit.sky, cleaned, spectra)
     reviewed = reviewed or Review([], input_findings(fit.pipeline, fit.sky))
     yield "null_tests", records_to_array(reviewed.null_tests)
-    findings = list(reviewed.findings)
+    stated = implausible_values(truths.simulator.experiment)
+    findings = [*stated, *check_shortcut(fit.pipeline), *reviewed.findings]
     if posterior := fit.r:
         findings += posterior.findings
         yield from fitted_numbers(posterior).items()

@@ -3,6 +3,7 @@
 import inspect
 from pathlib import Path
 
+from ..config.plausibility import implausible_values
 from ..config.reading import named_files
 from ..config.run import Config
 from ..config.variants import Variant, variants_of
@@ -36,6 +37,15 @@ def _check_own_methods(config: Config, variants: dict[str, Variant]) -> None:
                         open_cleaned(path, method, experiment)
         except InputError as error:
             raise InputError(f"own_methods.{name}: {error}") from None
+
+
+def input_warnings(config: Config) -> list[str]:
+    """What the report will warn of, and the config alone already shows."""
+    return [
+        f"WARNING: experiments.{name}: {finding.text}"
+        for name, experiment in config.experiments.items()
+        for finding in implausible_values(experiment)
+    ]
 
 
 def check_inputs(config: Config) -> None:
