@@ -27,3 +27,6 @@ rule all:
         TARGETS["spectra"],
         ALWAYS,
     localrule: True
+
+
+site.keep_declared_memory(workflow)

@@ -1,6 +1,7 @@
 """The workflow under a scheduler, and inside another workflow."""
 
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -11,7 +12,7 @@ from helpers import QUICK, ROOT, workflow
 
 from needlesift.cli import main
 from needlesift.formats import files
-from needlesift.workflow import schedulers
+from needlesift.workflow import schedulers, site
 
 
 @pytest.fixture
@@ -147,3 +148,28 @@ use rule * from cmb as cmb_*
         == "no foregrounds"
     )
     assert (tmp_path / "cmb/results/inner/report.html").exists()
+
+
+def test_a_default_memory_by_the_core_is_raised_to_what_a_rule_declares(tmp_path):
+    flags = (*QUICK, "sky", "--dry-run", "--cores", "2", "--default-resources")
+    for default, least in (("100", 100), ("2*2500", 5000)):
+        printed = workflow(tmp_path, *flags, f"mem_mb_per_cpu={default}")
+        jobs = re.findall(r"resources: (.*mem_mb=\d.*)", printed)
+        found = [{k: int(v) for k, v in re.findall(r"(mem_mb\w*)=(\d+)", job)} for job in jobs]
+        assert found and all(job["mem_mb_per_cpu"] == max(job["mem_mb"], least) for job in found)
+
+
+def test_a_home_that_cannot_be_written_is_not_needed(tmp_path):
+    (tmp_path / "file").touch()
+    others = {k: v for k, v in os.environ.items() if not k.startswith(("XDG_", "MPL"))}
+    home = {"HOME": str(tmp_path / "file/home")}
+    assert "Traceback" not in workflow(tmp_path, *QUICK, "table3", env=others | home)
+    assert (tmp_path / "results/quick/tables/table3_swipe.tex").exists()
+
+
+def test_a_clusters_jobs_never_count_on_the_home(tmp_path, monkeypatch):
+    monkeypatch.setattr(os, "environ", {"HOME": str(tmp_path)})
+    site.move_caches(tmp_path / "state", for_a_cluster=False)
+    assert set(os.environ) == {"HOME"}
+    site.move_caches(tmp_path / "state", for_a_cluster=True)
+    assert os.environ["XDG_CACHE_HOME"] == str(tmp_path / "state/cache")

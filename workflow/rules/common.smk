@@ -9,8 +9,8 @@ from needlesift import InputError
 from needlesift.config.experiment import FAULTS
 from needlesift.config.methods import STAGES, stages_of
 from needlesift.config.run import load_config, module_config
-from needlesift.workflow import fingerprints, former_rules
-from needlesift.workflow.input_checks import check_inputs
+from needlesift.workflow import fingerprints, former_rules, site
+from needlesift.workflow.input_checks import check_inputs, input_warnings
 from needlesift.workflow.job_settings import JobSettings, depends_on
 from needlesift.workflow.own_inputs import OwnInputs
 from needlesift.workflow.report_contents import caption, report_contents, report_inputs
@@ -34,7 +34,7 @@ except InputError as error:
     print(f"needlesift: {error}", file=sys.stderr)
     sys.exit(2)
 
-for line in former_rules.carry_over(workflow):
+for line in [*former_rules.carry_over(workflow), *input_warnings(plan.config)]:
     if workflow.is_main_process:
         logger.warning(line)
 

@@ -25,6 +25,7 @@ from ..process import interrupts
 from . import schedulers
 from .former_rules import REPLACEMENTS
 from .new_folder import snakefile_here
+from .site import move_caches
 
 _STATE = Path(".snakemake/needlesift")
 _FULL_LOG = "--full-log"
@@ -179,8 +180,10 @@ def run(arguments: list[str]) -> int:
             options = parse_args(words)[1]
     except (SystemExit, Exception):
         return _snakemake(words)
-    if options.executor not in (None, "local", "dryrun", "touch"):
+    on_a_cluster = options.executor not in (None, "local", "dryrun", "touch")
+    if on_a_cluster:
         words = _for_a_cluster(given, options)
+    move_caches(_STATE, for_a_cluster=on_a_cluster)
     own_style = options.dryrun or options.verbose or options.printshellcmds or options.logger
     with _unlocked_after_a_kill():
         if own_style or options.quiet is not None or _FULL_LOG in arguments:
