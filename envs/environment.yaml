@@ -18,7 +18,7 @@ dependencies:
   - pyyaml >=6
   - rich >=13.9
   - sacc >=2.1
-  - scipy >=1.13
+  - scipy >=1.15
   - threadpoolctl >=3.5
   - pip
   - pip: # conda-forge has no Snakemake
