@@ -71,7 +71,8 @@ def test_a_large_rotation_is_right_up_to_90_degrees(theory, angle):
     values = np.append(result.angles.values, result.rotation_deg.value)
     errors = np.append(result.angles.errors, result.rotation_deg.error)
     assert np.all(np.abs((values - angle + 45) % 90 - 45) < 3.5 * errors) and errors.max() < 1
-    assert warned(result) == {("large_rotation", None)}
+    first, *others = (x for x in result.findings if x.severity == "warning")
+    assert first.code == "large_rotation" and all("the reason above" in x.text for x in others)
 
 
 @pytest.mark.parametrize(("channel", "angle"), [(0, 45), (2, 30), (3, 90), (5, -60)])

@@ -176,8 +176,8 @@ class CosmologyTest:
         elif min(ptes) < BEYOND_DOUBT:
             yield warning(
                 f"{self._name}_unlike_lcdm",
-                f"the cleaned {measured}{', and another shape' * odd_shape} (probability to exceed "
-                f"below {BEYOND_DOUBT:g}). Likely causes: foreground that is left; maps that are still "
+                f"the cleaned {measured}{', and another shape' * odd_shape}, which is far beyond "
+                "chance. Likely causes: foreground that is left; maps that are still "
                 "multiplied by their weights, hits or a taper; a wrong gain, beam, filter or noise; or "
                 "another cosmology.",
             )
