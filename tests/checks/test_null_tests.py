@@ -133,11 +133,19 @@ def test_another_cosmology_is_a_note_until_it_is_beyond_doubt(theory, ripple, se
     assert "another cosmology" in finding.text
 
 
-@pytest.mark.parametrize("degrees", [10, 58])
-def test_a_scale_invariant_sky_is_not_taken_for_a_wide_beam(theory, degrees):
-    flat = theory | {"TT": 1000 / harmonics.dl_factor(1000).clip(1)}
+@pytest.mark.parametrize(
+    ("degrees", "level", "severity"),
+    [(10, 1000, "caveat"), (58, 1000, "caveat"), (10, 2000, "warning")],
+)
+def test_a_flat_tt_is_a_toy_sky_at_the_plateaus_level_and_never_a_wide_beam(
+    theory, degrees, level, severity
+):
+    flat = theory | {"TT": level / harmonics.dl_factor(1000).clip(1)}
     mask = np.abs(pixels.vectors(64)[:, 2]) > np.sin(np.radians(degrees))
-    assert warned(clean(telescope(flat, 7, stokes="I"), mask=mask)) == {("TT_unlike_lcdm", None)}
+    found = clean(telescope(flat, 7, stokes="I"), mask=mask).findings
+    assert [(x.code, x.severity) for x in found if x.code != "dipole_removed"] == [
+        ("TT_unlike_lcdm", severity)
+    ]
 
 
 def test_the_observatorys_mock_warns_in_the_wrong_unit_alone(data):

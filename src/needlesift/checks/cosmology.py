@@ -2,18 +2,19 @@
 
 They catch a unit or a beam that is wrong in all channels alike, which no comparison of channels can.
 A failure is a warning if such a fault explains it, or if it is beyond all doubt. Others give a note,
-since leftover foreground or another cosmology may cause them.
+since leftover foreground or another cosmology may cause them. A scale-invariant TT is named as a toy sky.
 """
 
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
 from ..calibration.coarse_window import CoarseWindow
-from ..findings import Finding, note, warning
+from ..findings import Finding, caveat, note, warning
 from ..spectra.spectrum import Spectrum
 from ..sphere import harmonics
 from ..sphere.pixel_window import pixel_window
@@ -103,10 +104,22 @@ class CosmologyTest:
         precision = weights @ expected**2
         return float(weights @ (expected * self._data[bins]) / precision), precision**-0.5
 
+    @cached_property
+    def _flat(self) -> _Fit:
+        """The fit of a constant D_ℓ, in units of ΛCDM's Sachs-Wolfe plateau."""
+        factor = harmonics.dl_factor(len(self._theory) - 1).clip(1)
+        return self._fit(np.mean((factor * self._theory)[2:_LMIN]) / factor)
+
     def _flat_fits_as_well(self, chi2_of_fault: float) -> bool:
         """Whether a scale-invariant sky explains the spectrum within 2σ of how a fault does."""
-        flat = self._fit(1 / harmonics.dl_factor(len(self._theory) - 1).clip(1))
-        return flat.chi2 < chi2_of_fault + 4
+        return self._flat.chi2 < chi2_of_fault + 4
+
+    def _is_plateau(self, least_pte: float) -> bool:
+        """Whether TT passes both tests against the plateau alone, which is the usual toy CMB."""
+        if self._name != "TT" or not (flat := self._flat).dof:
+            return False
+        has_the_shape = NullTest.of("", None, flat.chi2, flat.dof).pte >= least_pte
+        return has_the_shape and 1 / _NEAR < flat.amplitude < _NEAR
 
     def _wrong_beam(self, least_pte: float, nside: int | None) -> Finding | None:
         """If a further Gaussian brings the spectrum onto ΛCDM's, with an amplitude near 1."""
@@ -172,6 +185,12 @@ class CosmologyTest:
                 "null_amplitude",
                 f"the cleaned {measured}. Likely causes: a 'unit' (its prefix, or CMB for RJ), gain or "
                 "beam that is wrong in all channels; or maps that hold no CMB.",
+            )
+        elif self._is_plateau(least_pte):
+            yield caveat(
+                "TT_unlike_lcdm",
+                f"The cleaned {measured}. It fits the Sachs-Wolfe plateau alone, and so is taken for "
+                "a toy CMB. If these are real maps, their beam or filter is wrong.",
             )
         elif min(ptes) < BEYOND_DOUBT:
             yield warning(
