@@ -1,10 +1,8 @@
 #!/usr/bin/env bash
-# Start a one-node Slurm on loopback, run the quick config through the Slurm profile in the current
-# folder, and stop what was started. Further arguments go to `needlesift run`. Needs root, and
-# Debian's slurm-wlm and munge.
+# Start a one-node Slurm on loopback, pass the arguments to `needlesift run` in the current folder,
+# and stop what was started. Needs root, and Debian's slurm-wlm and munge.
 set -euo pipefail
 
-root=$(cd "$(dirname "$0")/.." && pwd)
 # Jobs lose SLURM_CONF, so the file has to be in the default place.
 conf=/etc/slurm/slurm.conf
 if [[ -e $conf ]]; then
@@ -68,7 +66,6 @@ daemons+=($!)
 for _ in {1..30}; do [[ $(sinfo --noheader --format=%t 2>/dev/null) == idle ]] && break || sleep 1; done
 [[ $(sinfo --noheader --format=%t) == idle ]]
 
-needlesift run "$@" --configfile "$root/config/quick.yaml" --profile slurm \
-    --slurm-status-command squeue --slurm-no-account \
+needlesift run "$@" --slurm-status-command squeue --slurm-no-account \
     --slurm-init-seconds-before-status-checks 1 --seconds-between-status-checks 1
-echo "Slurm ran $(squeue --noheader --states=COMPLETED | wc -l) jobs."
+squeue --noheader --states=COMPLETED --format="Slurm ran a job with %m."

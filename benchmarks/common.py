@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-ROOT, RELEASE = Path(__file__).resolve().parents[1], "bfeb365"
+ROOT = Path(__file__).resolve().parents[1]
 
 
 def best_of(repeats: int, work: Callable[[], Any]) -> tuple[float, Any]:
@@ -55,3 +55,14 @@ def run_needlesift(folder: Path | str, *words: str, **variables: str) -> tuple[f
         usage.ru_utime + usage.ru_stime,
         usage.ru_maxrss * 1024 / 1e9,
     )
+
+
+def run_metered(
+    folder: Path | str, *words: str, **variables: str
+) -> tuple[float, float, float, float]:
+    """Wall seconds, CPU seconds, peak memory in GB, and the share of the CPU's time in transforms."""
+    log, here = Path(folder, "transforms.log"), ROOT / "benchmarks"
+    log.write_text("")
+    metered = {"PYTHONPATH": f"{here / 'metered'}{os.pathsep}{here}", "TRANSFORM_LOG": str(log)}
+    wall, cpu, memory = run_needlesift(folder, *words, **variables | metered)
+    return wall, cpu, memory, sum(map(float, log.read_text().split())) / cpu

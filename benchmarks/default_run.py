@@ -1,6 +1,7 @@
-"""The workflow beside an earlier commit: CPU time and disk, and how far any bandpower or r has moved.
+"""A run of the workflow on one core: its CPU time, the transforms' share of that, its memory and disk.
 
-The two run at the same time, on a core each, so that a drift of the machine's speed hits both.
+With --commit, that commit runs at the same time on another core, so that a drift of the machine's speed
+hits both. It then also prints how far any bandpower or r has moved.
 """
 
 import argparse
@@ -13,15 +14,17 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from common import ROOT, run_needlesift, unpack
+from common import ROOT, run_metered, run_needlesift, unpack
 
 QUANTITIES = ("recovered", "noise", "error", "input", "foreground_residual", "residual_estimate")
 
 
-def run(root: Path, folder: Path, config: str, settings: list[str]) -> tuple[float, float, float]:
+def run(root: Path, folder: Path, config: str, settings: list[str]) -> tuple[float, ...]:
     words = ["run", "--cores", "1", "--configfile", str(root / f"config/{config}.yaml")]
     words += ["--config", *settings] if settings else []
     # Both keep their compiled bytecode between jobs, as an installed package does.
+    if root == ROOT:
+        return run_metered(folder, *words, PYTHONDONTWRITEBYTECODE="")
     return run_needlesift(folder, *words, PYTHONPATH=f"{root}/src", PYTHONDONTWRITEBYTECODE="")
 
 
@@ -60,25 +63,31 @@ def main() -> None:
     parser.add_argument(
         "config", nargs="?", default="config", help="a name in config/, such as simons"
     )
-    parser.add_argument("--commit", default="d987820")
+    parser.add_argument("--commit")
     parser.add_argument("--config", dest="settings", nargs="+", default=[], metavar="KEY=VALUE")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(2) as pool:
-        source = unpack(arguments.commit, Path(scratch, "source"))
-        then, now, runs, peak = Path(scratch, "then"), Path(scratch, "now"), [], 0.0
-        for root, folder in ((source, then), (ROOT, now)):
+        then, now, peak = Path(scratch, "then"), Path(scratch, "now"), 0.0
+        roots = {now: ROOT}
+        if arguments.commit:
+            roots[then] = unpack(arguments.commit, Path(scratch, "source"))
+        runs = {}
+        for folder, root in roots.items():
             folder.mkdir()
-            runs.append(pool.submit(run, root, folder, arguments.config, arguments.settings))
-        while not runs[1].done():
+            runs[folder] = pool.submit(run, root, folder, arguments.config, arguments.settings)
+        while not runs[now].done():
             peak = max(peak, disk_gb(now))
             time.sleep(0.5)
-        (_, before, held), (_, cpu, memory) = (each.result() for each in runs)
-        ours, earlier = by_rule(now), by_rule(then)
-        for name, _ in (ours | earlier).most_common():
-            print(f"{ours[name]:5} s, was {earlier[name]:5} s  {name}")
-        print(f"{cpu:.0f} CPU s, {cpu / before:.2f} of {arguments.commit}'s {before:.0f}")
-        print(f"The largest job takes {memory:.2f} GB, and took {held:.2f}")
+        _, cpu, memory, share = runs[now].result()
+        for name, seconds in by_rule(now).most_common():
+            print(f"{seconds:5} s  {name}")
+        print(
+            f"{cpu:.0f} CPU s, with {share:.0%} in transforms. The largest job takes {memory:.2f} GB"
+        )
         print(f"The folder takes {peak:.2f} GB of disk at most, and {disk_gb(now):.2f} in the end")
+        if then in runs:
+            _, before, held = runs[then].result()
+            print(f"{arguments.commit} takes {before:.0f} CPU s and {held:.2f} GB")
         for path in sorted(then.glob("results/*/spectra/*.npz")):
             print(
                 f"{path.stem}: the largest moves are {largest_moves(path, now / path.relative_to(then))}"

@@ -1,4 +1,4 @@
-"""`needlesift clean` on seven IQU channels, beside an earlier commit on the same two threads."""
+"""The time and memory of `needlesift clean` on seven IQU channels, with two threads."""
 
 import argparse
 import json
@@ -7,7 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from common import RELEASE, ROOT, run_needlesift, unpack
+from common import run_metered
 
 from needlesift.config.run import load_config
 from needlesift.formats.healpix_output import stokes_columns, write_maps
@@ -46,7 +46,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("methods", nargs="*", default=["ilc_masked"])
     parser.add_argument("--nside", type=int, nargs="+", default=[1024])
-    parser.add_argument("--commit", default=RELEASE)
     parser.add_argument("--rounds", type=int, default=1)
     arguments = parser.parse_args()
     threads.limit(2)
@@ -55,26 +54,13 @@ def main() -> None:
             # In a process of its own, or its memory would count toward the command's peak.
             with ProcessPoolExecutor(1) as pool:
                 pool.submit(write_observation, Path(folder), nside).result()
-            roots = unpack(arguments.commit, Path(folder, "then")), ROOT
             for method in arguments.methods * arguments.rounds:
-                words = (
-                    "clean",
-                    "observation.yaml",
-                    "--method",
-                    method,
-                    "--out",
-                    "out",
-                    "--overwrite",
+                words = ["clean", "observation.yaml", "--method", method, "--out", "out"]
+                wall, _, memory, share = run_metered(
+                    folder, *words, "--overwrite", "--threads", "2"
                 )
-                (before, _, held), (wall, _, memory) = (
-                    run_needlesift(folder, *words, "--threads", "2", PYTHONPATH=f"{root}/src")
-                    for root in roots
-                )
-                print(
-                    f"{method}, nside {nside}: {wall:.0f} s and {memory:.2f} GB, which is "
-                    f"{wall / before:.2f} and {memory / held:.2f} of {arguments.commit}'s",
-                    flush=True,
-                )
+                found = f"{wall:.0f} s and {memory:.2f} GB, with {share:.0%} in transforms"
+                print(f"{method}, nside {nside}: {found}", flush=True)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ cosmology:
   r: 0.1
 
 sky:
-  source: builtin # builtin, pysm or none
+  source: builtin # builtin, pysm, files or none
   presets: [d1, s1, a1, f1] # for pysm
   nside: 512
 

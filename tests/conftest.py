@@ -9,9 +9,10 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 os.environ["NUMBA_DISABLE_JIT"] = "1"
 
 import pytest
-from helpers import QUICK, ROOT, call, follow_tutorial, workflow
+from helpers import QUICK, ROOT, call, workflow
 from hypothesis import settings
 from releases import Release
+from tutorials import follow
 
 from needlesift.config.sky import Cosmology
 from needlesift.emission.cmb import theory_spectra
@@ -25,8 +26,8 @@ settings.load_profile("seeded")
 
 def pytest_collection_modifyitems(items):
     """The longest files start first, so that all processes end together."""
-    first = "system checks faults workflow rules errors joint methods null_tests released cut_sky"
-    first += " filters own_workflow first_run embedding gains angles download published"
+    first = "system tutorials checks faults workflow rules errors joint methods null_tests released"
+    first += " cut_sky filters own_workflow first_run embedding gains angles download published"
     order = {f"test_{name}": place for place, name in enumerate(first.split())}
     items.sort(key=lambda item: order.get(item.path.stem, len(order)))
 
@@ -130,19 +131,19 @@ def followed(request, once):
     programs = Path(sys.executable).parent
     if any(item.get_closest_marker("system") for item in request.session.items):
         programs = request.getfixturevalue("installed") / "env/bin"
-    return lambda page: once(page, lambda folder: follow_tutorial(page, folder, programs))
+    return lambda page: once(page, lambda folder: follow(page, folder, programs=programs))
 
 
 @pytest.fixture(scope="session")
 def tutorial(followed):
     """What `needlesift clean` writes in the tutorial on maps."""
-    return followed("tutorial") / "cleaned"
+    return followed("clean-maps") / "cleaned"
 
 
 @pytest.fixture(scope="session")
 def fitted(followed):
     """What `needlesift clean` writes in the tutorial on r."""
-    return followed("tutorial-r") / "cleaned"
+    return followed("r-from-splits") / "cleaned"
 
 
 @pytest.fixture

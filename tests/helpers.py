@@ -1,4 +1,3 @@
-import os
 import re
 import subprocess
 import sys
@@ -51,25 +50,6 @@ def snakemake(folder, *arguments, succeeds=True):
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     assert (done.returncode == 0) == succeeds, done.stderr[-5000:]
     return done.stderr + done.stdout
-
-
-def follow_tutorial(page, folder, programs=Path(sys.executable).parent):
-    """Run a page's code blocks in a new folder, as its reader would. None may print a warning."""
-    folder.mkdir(exist_ok=True)
-    environment = os.environ | {"PATH": f"{programs}{os.pathsep}{os.defpath}"}
-    text = (ROOT / f"docs/{page}.md").read_text()
-    for language, code in re.findall(r"(?s)```(\w+)\n(.*?)```", text):
-        if language == "yaml":
-            (folder / re.search(r"Save this as `(.+?)`", text)[1]).write_text(code)
-        else:
-            command = [programs / "python" if language == "python" else "bash", "-c", code]
-            done = subprocess.run(
-                command, cwd=folder, env=environment, capture_output=True, text=True
-            )
-            printed = done.stdout + done.stderr
-            assert done.returncode == 0 and not re.search("WARNING|Warning", printed), printed
-            print(printed)
-    return folder / "cleaned"
 
 
 def planned(folder, *arguments, **options):

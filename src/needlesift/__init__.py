@@ -38,7 +38,15 @@ __all__ = [
 
 
 def snakefile() -> str:
-    """The path of needlesift's Snakefile, to `include` in yours or to load as a `module`."""
+    """The path of needlesift's Snakefile, to `include` in yours or to load as a `module`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from needlesift import snakefile
+    >>> Path(snakefile()).is_file()
+    True
+    """
     package = Path(__file__).parent
     inside_wheel = package / "_bundled" / "Snakefile"
     return str(inside_wheel if inside_wheel.is_file() else package.parents[1] / "Snakefile")

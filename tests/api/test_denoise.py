@@ -1,14 +1,14 @@
 """`denoise` in Python: its arguments, its account of itself, and the manual's examples."""
 
-import doctest
 import re
 
 import healpy as hp
 import numpy as np
 import pytest
-from helpers import ROOT, follow_tutorial
+from helpers import ROOT
 from noisy_skies import RULES, clouds, denoised, error, rms, vectors, white
 from pixell import curvedsky, enmap
+from tutorials import follow
 
 import needlesift
 from needlesift import InputError
@@ -17,26 +17,17 @@ SKY = clouds(32)
 NOISY = SKY + white(32, 0)
 
 
-@pytest.mark.parametrize("name", ["denoise", "needlet_transform", "sparsity"])
-def test_the_docstrings_examples(name):
-    function = getattr(needlesift, name)
-    (examples,) = doctest.DocTestFinder().find(function, globs={name: function})
-    outcome = doctest.DocTestRunner().run(examples)
-    assert outcome.attempted and not outcome.failed
-
-
 def test_the_manuals_ten_lines_are_the_papers_denoiser():
     blocks = re.findall(r"(?s)```python\n(.*?)```", (ROOT / "docs/denoising.md").read_text())
     names = {"noisy": NOISY}
     for code in blocks:
         exec(code, names)
-    assert len([line for line in blocks[-1].splitlines() if line]) <= 10
+    assert len([line for line in blocks[-1].splitlines() if line and "import" not in line]) <= 9
     assert rms(names["denoised"] - denoised(NOISY).map) < 0.1 * rms(names["denoised"] - SKY)
 
 
 def test_the_tutorial(data, tmp_path):
-    (tmp_path / "planck_857.fits").symlink_to(data / "planck/p857_dgsm_128_1deg.fits")
-    follow_tutorial("tutorial-denoise", tmp_path)
+    follow("denoise", tmp_path, data=data)
     sky, noisy, ours = (hp.read_map(tmp_path / f"{x}.fits") for x in ("sky", "noisy", "denoised"))
     assert rms(ours - sky) < 0.25 * rms(noisy - sky)
     assert {x.name for x in tmp_path.glob("*.png")} == {"denoised_summary.png", "close_up.png"}

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import yaml
 from bicep import NAMES, cobaya_chi2, manuals_yaml
-from helpers import follow_tutorial
+from tutorials import follow
 
 import needlesift
 from needlesift.analysis.bandpower_fit import BandpowerAnalysis, read_bandpowers
@@ -104,15 +104,13 @@ def test_the_manuals_yaml_gives_cobaya_our_posterior(folder, tmp_path, monkeypat
     assert model.logpost(points[0] | {"r": -0.001}) == -np.inf
 
 
-def test_the_tutorial_gives_the_published_limit_of_the_joint_analysis(folder, tmp_path, capfd):
-    (tmp_path / "BKPlanck").symlink_to(folder / "bkp")
-    follow_tutorial("tutorial-bandpowers", tmp_path)
+def test_the_tutorial_gives_the_published_limit_of_the_joint_analysis(data, tmp_path, capfd):
+    printed = follow("r-from-bandpowers", tmp_path, data=data)
     out = tmp_path / "bkp"
     rows = {row["quantity"]: row for row in files.read_csv(out / "r_fit.csv")}
     value = {name: float(row["value"]) for name, row in rows.items()}
     assert round(value["r_upper95"], 2) == 0.12
     assert value["r_power_law"] == value["r"] != value["r_marginalised"]
-    printed = capfd.readouterr().out
     assert (
         f"{value['r_marginalised']:.3g} ±" in printed
         and "5 bins" in printed

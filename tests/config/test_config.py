@@ -1,18 +1,14 @@
-import json
-import re
 
 import pytest
 from helpers import ROOT
 
 from needlesift import InputError
-from needlesift.config.observation import Likelihood, ObservationFile
-from needlesift.config.run import Config, load_config
+from needlesift.config.observation import Likelihood
+from needlesift.config.run import load_config
 from needlesift.workflow.input_checks import check_inputs
 from needlesift.workflow.launcher import snakemake_arguments
 from needlesift.workflow.run_plan import RunPlan
 from needlesift.workflow.targets import targets
-
-MODELS = {"config": Config, "observation": ObservationFile}
 
 
 def load(tmp_path, text, encoding="utf-8"):
@@ -113,19 +109,6 @@ def test_a_target_may_follow_a_config(tmp_path, monkeypatch):
         [f"--configfile={ROOT}/config/quick.yaml", "fig5", "-C", "seed=7", "sky"]
     )
     assert words[:2] == ["fig5", "sky"] and words[-2:] == ["-C", "seed=7"]
-
-
-@pytest.mark.parametrize("name", MODELS)
-def test_schemas_and_docs_cover_every_key(name):
-    schema = MODELS[name].model_json_schema()
-    assert json.loads((ROOT / f"workflow/schemas/{name}.schema.json").read_text()) == schema
-    text = "".join(
-        (ROOT / f"docs/{page}.md").read_text()
-        for page in ("configuration", "own-maps", "tensor-ratio")
-    )
-    documented = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", text))))
-    keys = {key for part in [schema, *schema["$defs"].values()] for key in part["properties"]}
-    assert not keys - documented
 
 
 def test_a_runs_priors_survive_its_jobs_and_name_its_channels():

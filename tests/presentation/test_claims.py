@@ -109,7 +109,7 @@ def test_figure_3s_verdict_has_the_ratio_of_the_stored_spectra(quick):
 
 
 def test_the_manual_lists_the_same_claims():
-    listed = re.findall(r"(?m)^\| (.+?\.) \| \*\*", (ROOT / "docs/claims.md").read_text())
+    listed = re.findall(r"(?m)^\| (.+?\.) \| \*\*", (ROOT / "docs/validation.md").read_text())
     assert listed == [claim.text for claim in CLAIMS]
 
 

@@ -62,9 +62,10 @@ def test_the_help_is_ours(capsys, tmp_path):
     assert main(["run", "--help"]) == 0
     text = capsys.readouterr().out
     assert len(text.splitlines()) < 40
-    listed = re.findall(r"(?m)^  ([a-z].*?)  ", text.split("options:")[0])
+    listed = re.findall(r"(?m)^  ([a-z][^/\n]*?)  ", text.split("options:")[0])
     names = {name for entry in listed for name in re.findall(r"\w+", entry)}
-    assert names - targets(RunPlan(load_config())).keys() == {"fetch_pysm"}
+    paper = load_config([ROOT / "config/paper.yaml"])
+    assert names - targets(RunPlan(paper)).keys() == {"fetch_pysm"}
     with pytest.raises(SystemExit):
         main(["clean", "--help"])
     assert "frequency_ghz" in capsys.readouterr().out

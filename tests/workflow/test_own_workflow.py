@@ -75,7 +75,7 @@ def three(once):
 
 
 def test_the_tutorial_scores_gmca(followed):
-    root = followed("tutorial-own-method") / "results/quick"
+    root = followed("own-method") / "results/quick"
     errors = {(r["method"], r["field"]): r for r in files.read_csv(root / "tables/maps.csv")}
     gmca, ilc, fit = (
         float(errors[m, "B"]["rms_error"]) for m in ("gmca", "ilc_masked", "template_pixel")

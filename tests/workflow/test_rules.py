@@ -45,7 +45,7 @@ def test_the_graph_of_figures_5_and_8_has_the_papers_steps_as_the_manual_shows_t
     edges = {(names[a], names[b]) for a, b in re.findall(r"(\d+) -> (\d+)", dot)}
     assert {*pairwise(("calibrate", *TEMPLATE_RULES, "master_spectra"))} <= edges
     assert {("calibrate", "ilc"), ("ilc", "master_spectra")} <= edges
-    drawn = re.findall(r">(\w+)</text>", (ROOT / "docs/rulegraph.svg").read_text())
+    drawn = re.findall(r">(\w+)</text>", (ROOT / "docs/pictures/rulegraph.svg").read_text())
     assert set(drawn) == set(names.values())
 
 

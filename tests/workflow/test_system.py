@@ -1,6 +1,7 @@
 """Installs and a real Slurm. These need root and a package index, so CI alone runs them."""
 
 import os
+import re
 import sys
 import tomllib
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 import psutil
 import pytest
 from helpers import ROOT, assert_same_spectra, call
+from tutorials import ON_LOOPBACK, follow
 
 from needlesift.formats import files
 
@@ -16,11 +18,12 @@ pytestmark = pytest.mark.system
 
 
 def test_slurm_gives_the_same_spectra(quick, tmp_path):
-    output = call(
-        ROOT / ".ci/slurm.sh", "--config", "only=swipe", "batch_size=8", cwd=tmp_path, timeout=600
-    )
+    """By the tutorial, on a site whose default memory is far too little."""
+    output = follow("cluster", tmp_path, edits=ON_LOOPBACK)
+    memories = re.findall(r"Slurm ran a job with (\d+)M", output)
     # Every rule that leaves the login node records a benchmark, and a batch's six are one job.
-    assert f"Slurm ran {len(list(tmp_path.rglob('*.tsv'))) - 5} jobs" in output
+    assert len(memories) == len(list(tmp_path.rglob("*.tsv"))) - 5
+    assert min(map(int, memories)) > 50 and (tmp_path / "jobs.png").exists()
     assert_same_spectra(tmp_path, quick)
     assert (tmp_path / "results/quick/report.html").exists()
     assert not Path("/etc/slurm/slurm.conf").exists()

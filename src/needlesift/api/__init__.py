@@ -1,4 +1,4 @@
-"""The public functions and their results. docs/python.md is their manual."""
+"""The public functions and their results. docs/python.md is made from their docstrings."""
 
 from .bandpowers import fit_bandpowers as fit_bandpowers
 from .channel import Channel as Channel

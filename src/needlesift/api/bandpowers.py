@@ -43,8 +43,25 @@ def fit_bandpowers(
 
     Returns
     -------
-    The same as `clean(...).r`: `best`, `sigma`, `upper95`, `pte`, `parameters`, `notes`, `sample`,
-    `log_posterior` and more.
+    Posterior
+        As for `clean(...).r`: `best`, `sigma`, `upper95`, `notes`, `sample` and more.
+
+    Examples
+    --------
+    The data are those of docs/tutorials/r-from-bandpowers.md.
+
+    >>> from needlesift import fit_bandpowers
+    >>> r = fit_bandpowers(
+    ...     "BKPlanck/BKPlanck_detset_comb_dust.dataset",
+    ...     channels=["B2K", "P217", "P353"],
+    ...     ell=(20, 190),
+    ...     foregrounds="power_law",
+    ...     priors={"dust_slope": -0.42, "synchrotron_d80_23ghz": 0},
+    ... )
+    >>> print(f"r < {r.upper95:.2f}")
+    r < 0.12
+    >>> r.sample(2000, seed=1)["r"].shape
+    (2000,)
     """
     given = {
         "file": path,

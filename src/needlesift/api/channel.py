@@ -23,7 +23,7 @@ from .user_arrays import Layout, layer_of, stokes_of
 
 @dataclass(frozen=True)
 class Channel:
-    """One frequency's maps, and how they were observed.
+    """One frequency's maps, and how they were observed. The arrays are never changed.
 
     Parameters
     ----------
@@ -73,6 +73,16 @@ class Channel:
         Whether the maps, and `hits`, are in NESTED order.
     iau
         Whether U has the IAU's sign, the opposite of HEALPix's.
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> import numpy as np
+    >>> from needlesift import Channel
+    >>> halves = np.random.default_rng(0).normal(size=(2, 2, 12288)) * u.uK  # Q and U, twice
+    >>> channel = Channel(splits=halves, frequency_ghz=150, fwhm_arcmin=0.5 * u.deg)
+    >>> len(channel.splits)
+    2
     """
 
     maps: Array | None = None

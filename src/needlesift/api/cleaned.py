@@ -37,7 +37,19 @@ from .solution import FittedSolution
 
 
 class Cleaned:
-    """A cleaned CMB. Its public attributes are listed in docs/python.md."""
+    """A cleaned CMB. Its spectra, null tests and r are computed on first use.
+
+    It can be pickled, for the same release to read. `save` keeps its solution for later ones.
+
+    Attributes
+    ----------
+    method
+        The cleaning method's name.
+    stokes
+        The rows of `maps`: "I", "QU" or "IQU".
+    beam, beams
+        The output's B_ℓ, filter included; and the same by field.
+    """
 
     def __init__(
         self, fit: ChannelFit, method: str | Callable[..., Any], progress: Progress = quiet
@@ -174,7 +186,10 @@ class Cleaned:
 
     @property
     def leakage(self) -> Leakage | None:
-        """The share of each channel's I in its Q and U; None if that was not fitted."""
+        """The shares of I in Q and U as `values` and `errors`, (channels, 2); None if not fitted.
+
+        `removed` says whether they were taken out.
+        """
         return self._sky.calibration.leakage
 
     @cached_property
@@ -198,7 +213,7 @@ class Cleaned:
 
     @property
     def spectra(self) -> dict[str, Spectrum]:
-        """TT, or EE and BB, or all three; with `cross_spectra`, also TE, TB and EB."""
+        """A `Spectrum` by "TT", "EE" and "BB"; with `cross_spectra`, also by "TE", "TB" and "EB"."""
         return dict(self._measured.by_name)
 
     @cached_property
@@ -208,7 +223,7 @@ class Cleaned:
 
     @property
     def rotation_deg(self) -> Estimate:
-        """The angle by which polarisation has turned, from EB, as a `value` and an `error`."""
+        """With `cross_spectra`, the angle of rotation that EB implies, as a `value` and an `error`."""
         if not self._setup.plan.settings.cross_spectra:
             raise InputError("The rotation comes from EB. Pass cross_spectra=True.")
         return rotation_angle(self.spectra)
@@ -220,12 +235,12 @@ class Cleaned:
 
     @property
     def channel_spectra(self) -> dict[str, Array]:
-        """The channels' BB cross-spectra that r is fitted to; empty if there are none."""
+        """The channels' BB cross-spectra behind r, as the arrays of the files for BBPower; or empty."""
         return self._channels.bandpowers
 
     @cached_property
     def residual(self) -> Residual | None:
-        """The foreground that the data say is left in BB; None without Q, U and their noise."""
+        """The foreground left in BB, as `d_ell` and `error`; None without Q, U and their noise."""
         if (estimate := self._channels.residual_estimator) is None:
             return None
         return estimate(self._cleaned.solutions["B"], self._measured.measurements["EB"])
@@ -239,7 +254,7 @@ class Cleaned:
 
     @cached_property
     def r(self) -> Posterior:
-        """The posterior on the tensor-to-scalar ratio."""
+        """The posterior on the tensor-to-scalar ratio, if `clean` was given `fit_r`."""
         settings, pipeline = self._setup.plan.settings.fit_r, self._fit.pipeline
         if settings is None:
             raise InputError("No likelihood was set up. Pass fit_r={} to use its defaults.")
@@ -269,5 +284,5 @@ class Cleaned:
 
     @property
     def notes(self) -> list[str]:
-        """The `findings` as sentences."""
+        """The `findings` as sentences. One that starts with WARNING says that a number may be wrong."""
         return [str(each) for each in self.findings]

@@ -16,10 +16,18 @@ from .user_arrays import stokes_of
 
 @dataclass(frozen=True)
 class Denoised:
-    """The denoised `map` and what was `removed`, both shaped like the input, and how that was done.
+    """A map less its noise, and how that was done.
 
-    `sigma` is the noise's rms in a pixel: a number for I, and else one for each map. `layers` has a
-    record for each field in each needlet scale, and last in what the pixels hold beyond the scales.
+    Attributes
+    ----------
+    map, removed
+        Shaped like the input, with NaN where it is masked. They add up to it.
+    sigma
+        The noise's rms over the kept pixels: a number for I, and else one for each map.
+    layers
+        A `LayerSummary` for each field in each scale, and last for what the pixels hold beyond them.
+    findings
+        A `Finding` for each thing that was noticed.
     """
 
     map: Array

@@ -137,14 +137,14 @@ def denoise(
 
     Returns
     -------
-    The denoised `map`, with NaN at missing pixels; what was `removed`; the `sigma` used; the share of
-    coefficients `kept`; the `thresholds` and the `layers` by scale; and `findings` and `notes`. Each
-    warning among those is also raised in Python. `plot` draws the result.
+    Denoised
+        With the denoised `map`, what was `removed`, and `notes`. Warnings are also raised in Python.
 
     Examples
     --------
     >>> import healpy as hp
     >>> import numpy as np
+    >>> from needlesift import denoise
     >>> sky = 20 * np.exp(100 * (hp.pix2vec(32, np.arange(12288))[0] - 1))
     >>> noisy = sky + np.random.default_rng(0).normal(size=sky.size)
     >>> result = denoise(noisy, rule="adaptive")

@@ -32,7 +32,18 @@ def forecast(
 
     Returns
     -------
-    By experiment, a forecast with `r_sigma`, `r_bias`, `notes`, and the variants of docs/forecast.md.
+    dict of Forecast
+        By experiment, with `r_sigma`, `r_bias`, `notes` and `variant`.
+
+    Examples
+    --------
+    >>> from needlesift import forecast
+    >>> small = {"nside": 32, "lmax": 64}
+    >>> swipe = forecast(only=["swipe"], sky={"nside": 32}, experiments={"swipe": small})["swipe"]
+    >>> swipe.ell_min, swipe.ell_max
+    (2, 59)
+    >>> swipe.variant(time={140: 2}).r_sigma < swipe.r_sigma
+    True
     """
     if isinstance(config, Mapping):
         loaded = load_config((), merged(dict(config), settings))

@@ -17,6 +17,11 @@ class ForegroundMaps:
 
     Maps are RING, in µK_CMB at the common beam, and NaN outside `mask`: (channels, npix) for I, and
     else (channels, Stokes maps, npix). I has lost its monopole and dipole.
+
+    Attributes
+    ----------
+    findings, notes
+        What was noticed in the input, as records and as sentences.
     """
 
     def __init__(self, instrument: Instrument, sky: CalibratedSky) -> None:
@@ -52,6 +57,7 @@ class ForegroundMaps:
 
     @cached_property
     def maps(self) -> Array:
+        """Each channel's foregrounds."""
         return self._maps(self._plain)
 
     @cached_property

@@ -44,6 +44,8 @@ class NeedletTransform:
         By j, b(ℓ/B^j) for ℓ = 0 to `lmax`. Their squares sum to one.
     masks
         By j, the pixels of that scale of which at least half lies on the kept sky.
+    lmax
+        The last multipole of the scales.
     findings, notes
         What was noticed in the input, as records and as sentences.
     """
@@ -131,12 +133,14 @@ def needlet_transform(
 
     Returns
     -------
-    The `scales`, `windows` and `masks` by j, the `remainder` beyond `lmax`, and `inverse()`.
+    NeedletTransform
+        The `scales`, `windows` and `masks` by j, the `remainder` beyond `lmax`, and `inverse()`.
 
     Examples
     --------
     >>> import healpy as hp
     >>> import numpy as np
+    >>> from needlesift import needlet_transform
     >>> z = hp.pix2vec(16, np.arange(3072))[2]
     >>> transform = needlet_transform(z**4)
     >>> list(transform.scales)
@@ -174,12 +178,14 @@ def sparsity(values: Array, *, mask: Array | None = None, needlet_b: float = 2.0
 
     Returns
     -------
-    The index of each scale that lies wholly between ℓ = 2 and 2·nside: a number for I, and else one
-    for each of T, E and B. A Gaussian field has 2/π, and a single point nearly 1.
+    dict
+        The index of each scale that lies wholly between ℓ = 2 and 2·nside: a number for I, and else
+        one for each of T, E and B. A Gaussian field has 2/π, and a single point nearly 1.
 
     Examples
     --------
     >>> import numpy as np
+    >>> from needlesift import sparsity
     >>> white = np.random.default_rng(0).normal(size=12 * 64**2)
     >>> round(sparsity(white)[6], 2)
     0.64

@@ -79,13 +79,33 @@ def clean(
     progress
         A function that is called with a line of text at each step, such as `print`.
     **options
-        The keys of an observation file that name no file, as docs/own-maps.md lists them: for
+        The keys of an observation file that name no file, as docs/configuration.md lists them: for
         example `pixel_window=True`, `lmax=300`, `component="tsz"`, `cross_spectra=True`,
-        `fit_r={}` or `cleaning={"deproject": ["cmb"]}`.
+        `fit_r={}` or `cleaning={"deproject": ["cmb"]}`. `unit`, `label` and `methods` are not among them.
 
     Returns
     -------
-    The result, with `maps`, `spectra`, `r` and more. Read its `notes` for warnings.
+    Cleaned
+        With `maps`, `spectra`, `r` and more. Read its `notes` for warnings.
+
+    Examples
+    --------
+    >>> import healpy as hp
+    >>> import numpy as np
+    >>> from needlesift import Channel, clean
+    >>> np.random.seed(0)
+    >>> cmb = hp.synfast(np.r_[0, 0, 6000 / np.arange(2.5, 65) ** 2], 32)
+    >>> dust = 300 * np.exp(-30 * hp.pix2vec(32, np.arange(cmb.size))[2] ** 2)
+    >>> maps = cmb + np.outer([1, 9], dust) + np.random.normal(size=(2, cmb.size))
+    >>> channels = [
+    ...     Channel(each, frequency_ghz=ghz, unit="uK_CMB", fwhm_arcmin=0)
+    ...     for each, ghz in zip(maps, [100, 217])
+    ... ]
+    >>> result = clean(channels, pixel_window=False)
+    >>> result.weights["T"][0].round(1)  # those that cancel the dust are 9/8 and −1/8
+    array([ 1.1, -0.1])
+    >>> result.spectra["TT"]
+    <Spectrum: 5 bins of D_ℓ, ℓ = 2 to 49, including noise>
     """
     names, progress = [] if callable(method) else [method], progress or quiet
     plan = _planned(channels, mask, mask_premultiplied, mask_nest, options, names)
@@ -109,7 +129,25 @@ def foregrounds(
 
     Returns
     -------
-    The `maps`, the same `thresholded`, and the number of `components` at each scale and place.
+    ForegroundMaps
+        The `maps`, the same `thresholded`, and the number of `components` at each scale and place.
+
+    Examples
+    --------
+    >>> import healpy as hp
+    >>> import numpy as np
+    >>> from needlesift import Channel, foregrounds
+    >>> np.random.seed(0)
+    >>> cmb = hp.synfast(np.r_[0, 0, 6000 / np.arange(2.5, 65) ** 2], 32)
+    >>> dust = 300 * np.exp(-30 * hp.pix2vec(32, np.arange(cmb.size))[2] ** 2)
+    >>> maps = cmb + np.outer([1, 9], dust) + np.random.normal(size=(2, cmb.size))
+    >>> channels = [
+    ...     Channel(each, frequency_ghz=ghz, unit="uK_CMB", fwhm_arcmin=0)
+    ...     for each, ghz in zip(maps, [100, 217])
+    ... ]
+    >>> found = foregrounds(channels, pixel_window=False)
+    >>> print(f"{found.maps[1].std() / dust.std():.0f} times the dust of the first channel")
+    9 times the dust of the first channel
     """
     plan = _planned(channels, mask, mask_premultiplied, mask_nest, options, [])
     return ForegroundMaps(*read_maps(plan))

@@ -35,7 +35,8 @@ class FittedSolution(LinearSolution):
 
         Returns
         -------
-        RING maps in µK_CMB, shaped like the `maps` of the result, with NaN outside its mask.
+        array
+            RING maps in µK_CMB, shaped like the `maps` of the result, with NaN outside its mask.
         """
         if not all(solution.is_linear for solution in self.by_field.values()):
             raise InputError(
@@ -61,5 +62,28 @@ def load_solution(path: PathLike) -> FittedSolution:
     ----------
     path
         A file that a result's `save` wrote, or a folder that `needlesift clean` wrote.
+
+    Returns
+    -------
+    FittedSolution
+        The weights, with `apply`.
+
+    Examples
+    --------
+    >>> import healpy as hp
+    >>> import numpy as np
+    >>> from needlesift import Channel, clean, load_solution
+    >>> np.random.seed(0)
+    >>> cmb = hp.synfast(np.r_[0, 0, 6000 / np.arange(2.5, 65) ** 2], 32)
+    >>> dust = 300 * np.exp(-30 * hp.pix2vec(32, np.arange(cmb.size))[2] ** 2)
+    >>> maps = cmb + np.outer([1, 9], dust) + np.random.normal(size=(2, cmb.size))
+    >>> channels = [
+    ...     Channel(each, frequency_ghz=ghz, unit="uK_CMB", fwhm_arcmin=0)
+    ...     for each, ghz in zip(maps, [100, 217])
+    ... ]
+    >>> result = clean(channels, pixel_window=False)
+    >>> result.save("solution.npz")
+    >>> np.allclose(load_solution("solution.npz").apply(channels), result.maps, atol=0.01)
+    True
     """
     return FittedSolution(**vars(read_solution(path)))

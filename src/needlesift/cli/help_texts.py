@@ -7,13 +7,16 @@ Run the workflow in the current folder. Results go to results/<name>/.
 
 targets (by default everything, with report.html):
   fig1 ... fig9, table1 ... table3   the paper's figures and tables
-  tensor_ratio, scoreboard           r from the joint fit; every method's errors
+  thresholding_swipe, methods_swipe  an experiment's figures; also debiased_, posterior_, own_NAME_
+  tensor_ratio, tensor_ratio_table   r from the joint fit
+  scoreboard, noise_sweep            every method's errors; the same against the noise
   maps_table                         every cleaned map against the true CMB
   export_swipe                       an experiment's realisations as FITS, for other programs
   templates, thresholds              the templates as FITS; their thresholds by scale
   findings                           each warning, and how many realisations raise it
   figures, tables, spectra           all of one kind
   sky, masks, simulations, cleaning  the stages before them
+  results/default/maps/swipe/7       one realisation as FITS
   observations                       your own maps, as the config lists them
   fetch_pysm                         find or download PySM's templates
 
@@ -42,7 +45,7 @@ a small observation file (`needlesift draft` starts one from your FITS headers):
   mask: mask.fits
   pixel_window: true
 
-docs/own-maps.md explains every key."""
+docs/configuration.md explains every key."""
 
 DENOISE_EXAMPLE = """\
 examples:

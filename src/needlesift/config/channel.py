@@ -24,10 +24,15 @@ class MapFile(Settings):
     """One column of a HEALPix file. `frame` and `ordering` override its header."""
 
     file: str
+    """The FITS file, in HEALPix or CAR and at any resolution."""
     hdu: int | str | None = None
+    """The extension, by name or number."""
     column: int | str | None = None
+    """The column, by name or by number from 0."""
     frame: Frame | None = None
+    """Overrides the header's frame."""
     ordering: Ordering | None = None
+    """Overrides the header's pixel order."""
 
 
 AuxiliaryMap = Annotated[MapFile, BeforeValidator(file_shorthand)]
@@ -40,20 +45,30 @@ class MapLayout(Settings):
     """Keys that override what the header of a file of Stokes maps says."""
 
     hdu: int | str | None = None
+    """The extension that holds the map, by name or number. Set it if several could."""
     unit: str | None = None
+    """Overrides the header's unit."""
     columns: dict[Literal["I", "Q", "U"], int | str] | None = None
+    """The Stokes maps' columns, by name or by number from 0: `{I: BESTFIT}` or `{Q: 1, U: 2}`."""
     ordering: Ordering | None = None
+    """Overrides the header's pixel order."""
     frame: Frame | None = None
+    """Overrides the header's frame."""
     convention: Convention | None = None
+    """Overrides the header's sign of U."""
 
 
 class TableFile(Settings):
     """A table of numbers. `axis` picks its ℓ or frequency and `columns` its values, by name or number."""
 
     file: str
+    """The table, as FITS, ECSV or text."""
     hdu: int | str | None = None
+    """The extension, by name or number."""
     axis: int | str | None = None
+    """The column of ℓ or of the frequency, by name or by number from 0."""
     columns: list[int | str] | None = Field(default=None, min_length=1, max_length=3)
+    """The column of the values; or those for T, E and B; or for T and polarisation."""
 
     @model_validator(mode="before")
     @classmethod
@@ -74,23 +89,38 @@ class Transfer(TableFile):
     """A filter's transfer function. Both conventions are common, so `of` has no default."""
 
     of: Literal["amplitude", "power"]
+    """Whether the table multiplies the a_ℓm (`amplitude`) or C_ℓ (`power`)."""
 
 
 class Detector(Settings):
     """A channel's numbers. Its noise is N_ℓ = depth²·(1 + (ℓ/knee_ell)^knee_slope)."""
 
     frequency_ghz: Frequency
+    """The band's centre."""
     label: str | None = None
+    """The name in figures and messages; by default the frequency."""
     bandwidth_ghz: NonNegative = 0
+    """The full width of a top-hat band."""
     depth_t_uk_arcmin: NonNegative | None = None
+    """White noise of I, in µK_CMB·arcmin whatever the maps' unit. In an experiment it is that of Q over
+    √2 by default."""
     depth_p_uk_arcmin: NonNegative | None = None
+    """White noise of Q and of U, in µK_CMB·arcmin whatever the maps' unit."""
     knee_ell: NonNegative = 0
+    """The knee of 1/f noise: the white level is multiplied by 1 + (ℓ/knee)^slope."""
     knee_slope: float = Field(default=-2.0, lt=0)
+    """The slope of 1/f noise."""
     noise_fwhm_arcmin: NonNegative = 0
+    """The smoothing that the noise has been through, if the map was smoothed."""
     gain: float = Field(default=1, ge=0.1, le=10)
+    """What the map is known to be multiplied by."""
     gain_uncertainty: GainUncertainty | None = None
+    """The σ within which this channel's gain is fitted; by default that in `cleaning`. 0 fixes it."""
     angle_deg: float = Field(default=0, ge=-180, le=180)
+    """A known polarisation angle α, which is removed. The map's Q + iU is the sky's times exp(2iα), in
+    the COSMO convention."""
     angle_uncertainty_deg: AngleUncertainty | None = None
+    """The σ within which this channel's angle is fitted; by default that in `cleaning`. 0 fixes it."""
 
     def depth(self, field: str) -> float | None:
         """White noise of T, E or B in µK·arcmin."""
@@ -111,10 +141,16 @@ class ChannelSettings(Detector):
     """A channel in a config or an observation file."""
 
     fwhm_arcmin: NonNegative | None = None
+    """The width of a Gaussian beam. Give this or `beam_file`."""
     beam_file: Table | None = None
+    """A [table](#a-table) of B_ℓ."""
     transfer: Transfer | None = None
+    """A [table](#a-table) of a filter that sky and noise went through: `{file: filter.txt, of:
+    power}`."""
     bandpass_file: Table | None = None
+    """A [table](#a-table) of frequency and transmission, in place of `bandwidth_ghz`."""
     hits: AuxiliaryMap | None = None
+    """This channel's [own hit map](#a-mask-or-a-hit-map)."""
 
     @model_validator(mode="after")
     def _one_beam_and_band(self) -> Self:

@@ -31,34 +31,66 @@ RunMethods = Annotated[list[str], Field(min_length=1), AfterValidator(_distinct)
 
 
 class Cleaning(Settings):
-    """Options of all methods; docs/configuration.md explains each."""
+    """Options of all methods."""
 
     needlet_b: float = Field(default=2.0, ge=1.05, le=10)
+    """The needlets' width B. The three studies keep the paper's 2."""
     needlet_shape: Literal["standard", "cosine", "mexican"] = "standard"
+    """The [shape of the windows](method/paper.md#needlets)."""
     needlet_peaks: list[int] = []
+    """For `cosine`: the multipole at which each band peaks, such as `[0, 50, 100, 200]`."""
     mexican_order: int = Field(default=1, ge=1, le=8)
+    """For `mexican`: the order p of the window x²ᵖ·exp(−x²)."""
     merge_below_ell: int = Field(default=32, ge=0)
+    """Scales that end by this ℓ form one band. More are merged if modes are few."""
     template_threshold: Literal["soft", "hard"] = "soft"
+    """The rule of the thresholded template fits."""
     ilc_outliers: Literal["difference", "ilc", "literal"] = "difference"
+    """How the thresholded ILCs [find their outliers](method/paper.md#the-thresholded-ilc). `literal` is
+    biased."""
     ilc_hole_wavelengths: float = Field(default=2.0, ge=0.5, le=10)
+    """The size of the regions that `difference` drops, in needlet wavelengths."""
     ilc_min_kept: float = Field(default=0.7, ge=0.1, le=1)
+    """The share of the footprint that `difference` keeps at the least."""
     debias_strength: float = Field(default=1.0, ge=0, le=1)
+    """For `template_debiased`: from 0, the plain fit with least scatter, to 1, with least bias."""
     local_kernel_modes: float = Field(default=300, ge=20)
+    """The independent modes under the kernel of `ilc_local`."""
     gnilc_kernel_modes: float = Field(default=1000, ge=20)
+    """The independent modes under the kernel of the [foreground
+    maps](other-components.md#foreground-maps)."""
     local_protected_ell: int = Field(default=10, ge=0)
+    """`ilc_local` fits no weight on multipoles up to about this; 0 turns that off."""
     masked_protected_ell: int = Field(default=10, ge=0)
+    """In T, `ilc_masked` fits no weight on multipoles up to about this, unless `robust` is false. Give
+    0 to repeat a result whose `provenance.json` lacks this key."""
     deproject: Annotated[list[Cancelled], AfterValidator(_distinct)] = ["dust", "synchrotron"]
+    """The [spectra to cancel](other-components.md#cancelling-a-spectrum). The default acts in
+    `ilc_constrained` alone."""
     dust_beta: float = 1.54
+    """The index of the dust that `ilc_constrained` assumes."""
     dust_temperature_k: float = Field(default=19.6, ge=3)
+    """The temperature of the dust that `ilc_constrained` assumes."""
     synchrotron_beta: float = -3.0
+    """The index of the synchrotron that `ilc_constrained` assumes."""
     cib_beta: float = 1.7
+    """The index of the cosmic infrared background's modified blackbody."""
     cib_temperature_k: float = Field(default=10.7, ge=3)
+    """The cosmic infrared background's temperature, as seen today."""
     correct_fit_bias: bool = True
+    """Put back the power that a fit cancels by chance."""
     robust: bool | None = None
+    """[Calibrate the channels](method/calibration.md), and damp the ILC's weights. Unset, it is true
+    unless an experiment has `plain_ilc`."""
     gain_uncertainty: GainUncertainty = 0.01
+    """The σ within which each channel's gain is fitted. It also enters the fit of r."""
     angle_uncertainty_deg: AngleUncertainty = 1.0
+    """The σ within which each channel's polarisation angle is fitted; 0 turns that off."""
     fit_leakage: bool = True
+    """Where I, Q and U are given, fit the leakage of I into Q and U."""
     ilc_damping: float = Field(default=0.02, ge=0, le=1)
+    """The ILC allows for gains that are still off by this much. More bounds the weights harder, and
+    leaves more foreground."""
 
     @model_validator(mode="after")
     def _peaks_for_cosines(self) -> Self:

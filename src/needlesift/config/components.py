@@ -15,9 +15,13 @@ class TabulatedSpectrum(Settings):
     """Brightness in `unit` against frequency: two lists, or a `file` with those two columns."""
 
     unit: str
+    """The unit of the values, such as `MJy/sr`."""
     file: str | None = None
+    """A [table](tables.md) of frequency and brightness."""
     frequencies_ghz: list[Frequency] = []
+    """The frequencies, in place of a file."""
     values: list[float] = []
+    """The brightness at each of them."""
 
     @model_validator(mode="after")
     def _lists_or_file(self) -> Self:

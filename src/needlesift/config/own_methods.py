@@ -45,9 +45,14 @@ class OwnMethod(MapLayout):
     """A `function`, as file.py:name, with its `options`; or a pattern of `files`, with their layout."""
 
     function: str | None = None
+    """The function, as `file.py:name`. Give this or `files`."""
     options: Annotated[dict[str, Any], BeforeValidator(lambda given: _typed(given or {}))] = {}
+    """The function's keywords. Text that reads as a number, `true` or `false` becomes one."""
     files: str | None = None
+    """A pattern for maps that another program cleaned, with `{index}`, and perhaps `{experiment}` and
+    `{part}`. The keys of [a file's layout](#a-files-layout) can stand beside it."""
     title: str | None = None
+    """The name in figures and tables."""
 
     @property
     def placeholders(self) -> set[str]:

@@ -53,10 +53,15 @@ class StatedPrior(Settings):
     """A fixed `value`, a Gaussian, a flat range, or a Gaussian within a range."""
 
     value: float | None = None
+    """Fixes the parameter, as a bare number does."""
     mean: float | None = None
+    """The centre of a Gaussian."""
     sigma: float | None = Field(default=None, gt=0)
+    """The width of that Gaussian."""
     min: float | None = None
+    """The lower end of the range."""
     max: float | None = None
+    """The upper end of the range."""
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:

@@ -33,15 +33,22 @@ _STUDIES = ("sparsity", "denoising", "cmb_recovery")
 
 class Sparsity(Settings):
     frequency_ghz: Frequency = 200
+    """The frequency of the maps."""
     j_max: int = Field(default=9, ge=2, le=12)
+    """The finest scale of Table 1."""
     mask: Mask = GalacticMask(fsky=0.8)
+    """The cut of the masked rows, as in an experiment."""
 
 
 class Denoising(Settings):
     frequency_ghz: Frequency = 200
+    """The frequency of the dust's map."""
     nside: Nside = 512
+    """Its resolution."""
     ell_match: list[int] = Field(default=[20, 250, 600], min_length=1)
+    """The noise levels: at each of these multipoles the noise's spectrum meets the dust's."""
     patch_centre_deg: tuple[float, float] = (0, 8)
+    """The Galactic longitude and latitude of figure 3's patch."""
 
     @model_validator(mode="after")
     def _within_reach(self) -> Self:
@@ -54,36 +61,64 @@ class Denoising(Settings):
 
 class CmbRecovery(Settings):
     frequencies_ghz: list[Frequency] = Field(default=[143, 217], min_length=1)
+    """The frequencies of the maps."""
     nside: Nside = 512
+    """Their resolution."""
     mask: Mask = GalacticMask(fsky=0.9)
+    """The Galactic cut, as in an experiment."""
 
 
 class Scoreboard(Settings):
     likelihood_ell: tuple[int, int] = (2, 130)
+    """The range of ℓ for each method's own r. Bins wholly inside a range count."""
     ell_ranges: list[tuple[int, int]] = Field(default=[(2, 19), (20, 59), (60, 129)], min_length=1)
+    """The ranges of ℓ in which each method's BB is scored."""
 
 
 class Config(Settings):
     """The whole configuration. config/config.yaml holds the defaults."""
 
     name: Name
+    """The folder under `results/`: letters, digits, `_`, `.` and `-`."""
     seed: int = Field(ge=0)
+    """With an experiment's name and a realisation's index, it fixes all random numbers."""
     batch_size: int = Field(ge=1)
+    """Realisations in a batch, which is one job on a cluster. No result depends on it. A run may have
+    10,000 batches."""
     only: list[str] | None = Field(default=None, min_length=1)
+    """The experiments, studies and observations to run, by name. By default all."""
     cosmology: Cosmology = Cosmology()
+    """The simulated [cosmology](#cosmology)."""
     sky: Sky = Sky()
+    """The simulated [foregrounds](#sky)."""
     methods: RunMethods
+    """The [cleaning methods](method/paper.md#the-methods). Each experiment runs those that it can, and
+    the report names the others."""
     own_methods: dict[OwnName, OwnMethod] = {}
+    """By name, [methods of your own](#own-methods), which `methods` can then list."""
     cleaning: Cleaning = Cleaning()
+    """The [options of the methods](#cleaning)."""
     engine: Engine = "auto"
+    """What computes MASTER's coupling. `auto` takes NaMaster if it is installed and lmax is 200 or
+    less. Above that ducc0 gives the same spectra much sooner."""
     experiments: dict[Name, Experiment] = {}
+    """By name, the simulated [instruments](#an-experiment). Figures 5 to 9 and Table 3 need those named
+    `swipe` and `planck`."""
     sparsity: Sparsity | None = None
+    """The study behind [Table 1](#sparsity)."""
     denoising: Denoising | None = None
+    """The study behind [Table 2](#denoising)."""
     cmb_recovery: CmbRecovery | None = None
+    """The study behind [figure 4](#cmb-recovery)."""
     fit_r: Annotated[Likelihood | None, Switched] = Likelihood()
+    """The settings of [the fit of r](#the-fit-of-r). `null` or `false` turns it off."""
     scoreboard: Scoreboard = Scoreboard()
+    """The [ranges of ℓ](#scoreboard) in which the methods are scored."""
     observations: dict[Name, ObservationFile] = {}
+    """By name, the path of an [observation file](#an-observation-file) or its content. The config's
+    `cleaning` and `figures` do not apply to them."""
     figures: Figures = Figures()
+    """The [look of the figures](#figures)."""
 
     @model_validator(mode="before")
     @classmethod

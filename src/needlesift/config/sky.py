@@ -20,13 +20,21 @@ class Cosmology(Settings):
     """Planck's 2018 best fit, with tensors."""
 
     r: NonNegative = 0.1
+    """The tensor-to-scalar ratio. In `fit_r.cosmology` it is 0 by default."""
     ombh2: Positive = 0.0223828
+    """The baryon density Ω_b·h²."""
     omch2: Positive = 0.1201075
+    """The density of cold dark matter, Ω_c·h²."""
     h0: float = Field(default=67.32117, ge=20, le=150)
+    """The Hubble constant in km/s/Mpc."""
     tau: float = Field(default=0.05430842, ge=0.01, le=0.8)
+    """The optical depth to reionisation."""
     a_s: float = Field(default=2.100549e-9, gt=0, le=2e-8)
+    """The scalar amplitude."""
     n_s: Positive = 0.9660499
+    """The scalar index."""
     mnu_ev: NonNegative = 0.06
+    """The sum of the neutrinos' masses."""
 
 
 _WEBSKY_GHZ = dict.fromkeys(("WebSkyCIB", "WebSkyRadioGalaxies"), (17, 1080))
@@ -65,21 +73,36 @@ class ForegroundFile(MapLayout):
     """One channel's foregrounds, through its band. `fwhm_arcmin` is the beam that they have."""
 
     file: str
+    """The HEALPix map. Its blank pixels leave the footprint."""
     frequency_ghz: Frequency
+    """The channel that it belongs to."""
     label: str | None = None
+    """That channel's label, if two share the frequency."""
     fwhm_arcmin: NonNegative = 0
+    """The beam that the map already has, which is undone."""
 
 
 class Sky(Settings):
     source: Literal["builtin", "pysm", "files", "none"] = "builtin"
+    """Where the foregrounds come from. With `files`, set the three studies to `null`."""
     complexity: Literal["plain", "rough", "layered"] = "plain"
+    """Makes the built-in Galaxy, or PySM's `d1 s1`, [harder to
+    clean](method/simulations.md#the-skies)."""
     files: list[ForegroundFile] = []
+    """For `source: files`: [a map](#a-map-of-foregrounds) for each channel of each experiment."""
     presets: list[str] = Field(default=["d1", "s1", "a1", "f1"], min_length=1)
+    """Any of PySM's foreground presets but `rg3`, which comes smoothed. `co1` to `co3` need channels
+    with bands. `d9` to `d12` and `s4` to `s7` read templates of nside 2048, which takes about 6 GB."""
     nside: Nside = 512
+    """The resolution of the built-in templates, and of the studies' intensity maps."""
     seed: int = Field(default=1, ge=0)
+    """Fixes the built-in Galaxy, what `complexity` adds, and the random presets `d6`, `d11` and `s6`."""
     url: str = "https://portal.nersc.gov/project/cmb/pysm-data"
+    """The server of those of PySM's files that are not under `PYSM_LOCAL_DATA`."""
     cache: str | None = None
+    """The folder that keeps the downloads; by default `resources/pysm`."""
     download_attempts: int = Field(default=3, ge=1, le=20)
+    """How often a download is tried."""
 
     @field_validator("presets")
     @classmethod

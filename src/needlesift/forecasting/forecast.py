@@ -44,6 +44,7 @@ class Outcome:
 
     @property
     def notes(self) -> list[str]:
+        """The `findings` as sentences."""
         return [str(each) for each in self.findings]
 
 
@@ -65,7 +66,21 @@ def _of_the_settings(expected: Expected, as_maps: bool) -> Iterator[Finding]:
 
 
 class Forecast:
-    """One experiment's forecast, as docs/python.md lists it. Variants are fitted on first use."""
+    """One experiment's forecast. Its variants are fitted on first use.
+
+    Attributes
+    ----------
+    r_input, r_sigma, r_bias
+        The sky's r, half of the 68% interval, and the fitted r less the sky's.
+    ell_min, ell_max, fsky
+        The multipoles that were fitted, and the share of the sky that the mask keeps.
+    name, label, sky, channels
+        The experiment's name and label, the sky in words, and the channels' labels.
+    experiment
+        The experiment's settings, as they were read.
+    findings
+        A `Finding` for each thing that was noticed in the settings and in the fit.
+    """
 
     def __init__(self, name: str, expected: Expected, *, as_maps: bool = False) -> None:
         self.name, self._expected = name, expected
@@ -87,6 +102,7 @@ class Forecast:
 
     @property
     def notes(self) -> list[str]:
+        """The `findings` as sentences."""
         return [str(each) for each in self.findings]
 
     def _fit(self, spectra: ChannelSpectra, kept: Array | None = None, lensing: float = 1) -> Fit:
@@ -132,8 +148,9 @@ class Forecast:
 
         Returns
         -------
-        Its `r_sigma` and `r_bias`, the foregrounds whose level is `assumed`, if it `converged`,
-        and the `findings` and `notes` of its fit.
+        Outcome
+            Its `r_sigma` and `r_bias`, the foregrounds whose level is `assumed`, if it `converged`,
+            and the `findings` and `notes` of its fit.
         """
         spectra, factors = self._expected.spectra, np.ones(len(self.channels))
         for name, factor in (time or {}).items():

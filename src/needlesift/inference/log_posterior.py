@@ -27,7 +27,9 @@ class LogPosterior:
 
     `names` lists the free parameters, r first, and gives the order of every array. `bounds` is
     (parameters, 2), `start` is the best fit, `covariance` its Gaussian's, and `priors` has each name's.
-    Amplitudes are in µK_RJ². Outside the bounds the value is −inf.
+    Amplitudes are in µK_RJ², but a dictionary may give them with `_cmb`. Outside the bounds the value is
+    −inf. For maps, `names` also has the fitted gains, and `r_from_angles` for what the angles' error
+    adds to r.
     """
 
     def __init__(self, fit: Fit, r_prior: Prior, angle_error: float = 0) -> None:
@@ -172,7 +174,7 @@ class LogPosterior:
         return np.array(rises) / (2 * steps)
 
     def gradient(self, values: Values) -> Array:
-        """The slopes by `names`. They are exact, but central differences for the marginalised model."""
+        """The slopes by `names`: exact for power laws, central differences for the marginalised model."""
         values, (centre, precision) = self._as_array(values), self._prior_form
         if not self._is_inside(values):
             return np.zeros(len(values))

@@ -18,16 +18,36 @@ Chi2 = Callable[[Array], Array]
 
 @dataclass(frozen=True)
 class Posterior:
-    """The `density` on a grid of `r`. By default its prior is flat, and r may be negative.
+    """The posterior on r. By default its prior is flat, and r may be negative.
 
-    `best` is its peak, and −2 ln L has risen by 1 at `low` and `high`. `upper95` is the 95% upper
-    limit for r ≥ 0. A fit to the channels' spectra also gives the probability `pte` of a worse fit with
-    its degrees of freedom `dof`, its other `parameters`, the `correlation` of those that are sampled (r
-    first), r under each of its `checks`, and `findings`. `foregrounds` and `likelihood` say what it
-    assumed, and `priors` holds each parameter's. `models` has the posterior for each of the two models.
-    Where r has a prior of your own, `flat` is the posterior without it, to which the checks refer.
-    `log_posterior` is the density of all parameters as a function, which `sample` draws from.
-    `samples` holds those that the key `samples` asked for.
+    Attributes
+    ----------
+    best, low, high
+        Its peak, and where −2 ln L has risen by 1.
+    upper95
+        The 95% upper limit for r ≥ 0.
+    r, density
+        The posterior on a grid.
+    pte, dof
+        The probability that chance gives a worse fit to the channels, and its degrees of freedom.
+    parameters, checks
+        By name, a `value` and an `error`: of the other parameters, and of r under each check.
+    correlation
+        That of the free parameters, r first.
+    priors
+        By parameter. Each prints itself, and has an `origin`.
+    foregrounds, likelihood
+        The names of the model and of the likelihood.
+    models
+        A posterior for "marginalise" and one for "power_law". Empty with `foregrounds="none"`.
+    flat
+        Where r has a prior of your own: the posterior without it, to which the checks refer.
+    log_posterior
+        The density of all parameters as a function, a `LogPosterior`.
+    samples
+        The `Samples` that the key `samples` asked for, or None.
+    findings
+        A `Finding` for each thing that was noticed about r.
     """
 
     r: Array
@@ -79,6 +99,7 @@ class Posterior:
 
     @property
     def notes(self) -> list[str]:
+        """The `findings` as sentences."""
         return [str(each) for each in self.findings]
 
     @property

@@ -121,7 +121,7 @@ def draft_observation(
         )
     own_hits = hits_of(channels, hits) if len(hits) > 1 else [None] * len(channels)
 
-    lines = [f"# Replace each {FILL_IN}. docs/own-maps.md explains every key."]
+    lines = [f"# Replace each {FILL_IN}. docs/configuration.md explains every key."]
     lines += [*_preset_and_noise(instrument, channels), "channels:"]
     for parts, own in zip(channels, own_hits, strict=True):
         lines += _channel(parts, own, folder, bool(instrument))

@@ -70,7 +70,7 @@ def _layered(sky: Foregrounds, field: Callable[[str], Array]) -> dict[str, Any]:
 
 
 def with_complexity(sky: Foregrounds, complexity: str, seed: int) -> Foregrounds:
-    """The sky made `rough` or `layered`, as docs/method.md defines those; `plain` leaves it."""
+    """The sky made `rough` or `layered`, as in docs/method/simulations.md; `plain` leaves it."""
     if complexity == "plain":
         return sky
     change = {"rough": _rough, "layered": _layered}[complexity]

@@ -1,8 +1,6 @@
-"""`needlesift clean` on the Simons Observatory's mock and on WMAP, beside an earlier commit.
+"""The time of `needlesift clean` on the Simons Observatory's mock and on WMAP, from files to the report.
 
-Usage: against_release.py DATA [COMMIT], where DATA is the folder of real sky data that
-docs/development.md describes. The two run in turn, and the median of their ratios counts, since a
-machine's speed drifts between rounds.
+Usage: real_maps.py DATA, the folder of real sky data that docs/development.md describes.
 """
 
 import json
@@ -11,9 +9,9 @@ import tempfile
 from pathlib import Path
 from statistics import median
 
-from common import RELEASE, ROOT, run_needlesift, unpack
+from common import run_metered
 
-ROUNDS = 9
+ROUNDS = 5
 
 
 def mock_observation(data: Path) -> dict:
@@ -35,24 +33,15 @@ def mock_observation(data: Path) -> dict:
     }
 
 
-def main(data: str, commit: str = RELEASE) -> None:
+def main(data: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        then_at = unpack(commit, Path(folder, "then"))
         mock, wmap = Path(folder, "mock.yaml"), Path(data, "wmap/observation.yaml").resolve()
         mock.write_text(json.dumps(mock_observation(Path(data).resolve())))
         for name, observation in (("Simons mock", mock), ("WMAP", wmap)):
             words = ("clean", str(observation), "--out", "cleaned", "--overwrite")
-            rounds = [
-                [
-                    run_needlesift(folder, *words, PYTHONPATH=f"{at}/src")[0]
-                    for at in (then_at, ROOT)
-                ]
-                for _ in range(ROUNDS)
-            ]
-            then, now = map(median, zip(*rounds, strict=True))
-            ratios = sorted(after / before for before, after in rounds)
-            print(f"{name}: {now:.1f} s, against {then:.1f} s at {commit}")
-            print(f"  ratio {median(ratios):.2f}, from {ratios[0]:.2f} to {ratios[-1]:.2f}")
+            rounds = [run_metered(folder, *words) for _ in range(ROUNDS)]
+            wall, _, memory, share = map(median, zip(*rounds, strict=True))
+            print(f"{name}: {wall:.1f} s and {memory:.2f} GB, with {share:.0%} in transforms")
 
 
 if __name__ == "__main__":
