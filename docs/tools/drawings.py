@@ -50,7 +50,7 @@ def needlets(path: Path) -> None:
     def draw() -> Figure:
         figure, ((left, right),) = style.panels(1, 2, (7, 2.6), width_ratios=(2, 1))
         for band, colour in zip(Needlets.standard(512).bands[3:8], style.COLOURS, strict=False):
-            left.plot(band.window, color=colour)
+            left.plot([*band.window, 0], color=colour)
             left.text(2**band.j, 1.04, f"$j$ = {band.j}", color=colour, ha="center")
         left.set(xscale="log", xlim=(4, 256), ylim=(0, 1.15))
         left.set(xlabel=style.ELL_LABEL, ylabel=r"Window $b(\ell / B^j)$")

@@ -87,3 +87,12 @@ def test_every_picture_is_small_shown_and_drawn_by_the_script():
     assert set(stored) == {name for made in PICTURES.values() for name in made}
     assert set(stored) == set(re.findall(r"pictures/([\w.]+)\)", text))
     assert max(stored.values()) < 200_000
+
+
+def test_every_column_of_the_output_is_explained(quick, fitted):
+    text = "".join((DOCS / name).read_text() for name in ("outputs.md", "tensor-ratio.md"))
+    explained = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", text))))
+    for path in [*quick.glob("results/quick/[st]*/*.csv"), *fitted.glob("*.csv")]:
+        for column in path.read_text().splitlines()[0].split(","):
+            stem = re.sub(r"_(sem|scatter|min|max|cmb)$", "", re.sub(r"_\d+_\d+$", "_A_B", column))
+            assert {column, stem} & explained or f"{stem}_min" in explained, (path.name, column)

@@ -118,8 +118,9 @@ def denoise(
         the map's unit, and `level` is an array if the noise is uneven.
     selector
         How each scale's threshold is chosen: "sure" (the default for soft, Eq. 4.3), "universal" (for
-        other rules, Eq. 4.5), "gini" or "isotropy". A number is a threshold in units of the scale's
-        noise. A function `g(beta)` or `g(beta, modes)` returns one, from coefficients in those units.
+        other rules, Eq. 4.5); or "gini" (Eq. 4.2) or "isotropy" (Eq. 3.15), so that what lies below it
+        looks Gaussian. A number is a threshold in units of the scale's noise.
+        A function `g(beta)` or `g(beta, modes)` returns one, from coefficients in those units.
     sigma
         The rms of white noise in a pixel, in the map's unit: a number, one for each of the maps, or a
         map of it. With `hits`, it is that of a pixel with the mean number. By default it is measured.

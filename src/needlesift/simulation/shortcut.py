@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from ..analysis.pipeline import Pipeline
 from ..findings import Finding, warning
 
-# By `benchmarks/forecast.py --patches`, its σ(r) is over 10% below that of cut-sky maps on less sky
-# than the first share, and on less than the second if the fit starts below this ℓ.
+# By `benchmarks/forecast.py --patches`, its σ(r) is 17% or more below that of cut-sky maps on less sky
+# than the first share. On less than the second it is 7 to 28% below, if the fit starts below this ℓ.
 _TINY_FSKY, _SMALL_FSKY, _LOWEST_ELL = 0.03, 1 / 6, 20
 
 
