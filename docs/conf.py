@@ -18,8 +18,7 @@ myst_heading_anchors = 3
 default_role = "literal"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
-autodoc_preserve_defaults = True
-napoleon_use_rtype = False
+add_module_names = napoleon_use_param = napoleon_use_rtype = napoleon_attr_annotations = False
 napoleon_custom_sections = [("Attributes", "params_style")]
 copybutton_exclude = ".gp, .go"  # a docstring's prompts and output
 

@@ -41,6 +41,8 @@ def _displayed(page: HTML5Translator, node: nodes.math_block) -> None:
     """With the number of its \\tag beside it."""
     tex, *tag = re.split(r"\\tag\{(.+?)\}", node.astext())
     number = f"<span>({tag[0]})</span>" if tag else ""
+    # Matplotlib leaves no room around a sum, and sets fractions small.
+    tex = re.sub(r"\\sum_(\\?\w*\{.+?\}|\\?\w+)", r"\\,\g<0>\\,", tex)
     formula = _svg(tex.replace(r"\frac", r"\dfrac"))
     page.body.append(f'<div class="math"><div class="formula">{formula}</div>{number}</div>')
     raise nodes.SkipNode

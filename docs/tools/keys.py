@@ -112,8 +112,10 @@ def _allowed(entry: Schema) -> str:
 
 def _row(key: str, entry: Schema) -> str:
     default = entry.get("default")
+    if isinstance(default, dict):  # a section, whose own table has its defaults, but for a mask's
+        default = {"fsky": default["fsky"]} if "fsky" in default else None
     stated = "Required." * entry["required"]
-    if default not in (None, []) and not isinstance(default, dict):
+    if default not in (None, []):
         stated = f"Default: {_as_typed(default)}."
     words = f"{entry['description']} {_allowed(entry)} {stated}".split()
     return f"| `{key}` | {' '.join(words)} |\n"
@@ -125,6 +127,7 @@ def page_of_keys() -> str:
         parts += [f"{each}\n" for each in (heading, text) if each]
         if model:
             keys = {k: x for k, x in known[model].items() if x != known.get(less, {}).get(k)}
-            rows = "".join(_row(*each) for each in keys.items())
+            ordered = sorted(keys, key=lambda key: not keys[key]["required"])
+            rows = "".join(_row(key, keys[key]) for key in ordered)
             parts.append(f"| key | meaning |\n| --- | --- |\n{rows}")
     return "\n".join(parts)

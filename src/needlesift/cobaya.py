@@ -66,8 +66,9 @@ def _parameters(target: LogPosterior) -> dict[str, dict[str, Any]]:
 
 
 class Bandpowers(Likelihood):
-    """The likelihood of BB bandpowers. Its options are the keys of `needlesift fit`.
+    """The likelihood of BB bandpowers for cobaya, as `needlesift.cobaya.Bandpowers`.
 
+    Its options are the keys of `needlesift fit`, and docs/posterior.md has an example.
     Its parameters are those of the fit's `log_posterior`.
     They come with the fit's priors, which cobaya applies and its `params` block can replace. With
     `cmb_from_theory`, BB is that of cobaya's theory code, and r and the lensing are no parameters here.

@@ -79,6 +79,8 @@ def test_every_command_and_public_name_is_shown(pages, capsys):
     shown = re.findall(r"usage: needlesift (\w+)", page(pages, "commands").text)
     assert sorted(shown) == sorted(commands)
     assert all(page(pages, "python").find(id=f"needlesift.{x}") for x in needlesift.__all__)
+    # Sphinx takes what stands before a colon in a property's docstring for its type.
+    assert "Type:" not in page(pages, "python").text
 
 
 def test_every_picture_is_small_shown_and_drawn_by_the_script():

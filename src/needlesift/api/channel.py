@@ -79,10 +79,10 @@ class Channel:
     >>> import astropy.units as u
     >>> import numpy as np
     >>> from needlesift import Channel
-    >>> halves = np.random.default_rng(0).normal(size=(2, 2, 12288)) * u.uK  # Q and U, twice
-    >>> channel = Channel(splits=halves, frequency_ghz=150, fwhm_arcmin=0.5 * u.deg)
-    >>> len(channel.splits)
-    2
+    >>> first, second = np.random.default_rng(0).normal(size=(2, 2, 12288)) * u.uK
+    >>> channel = Channel(splits=[first, second], frequency_ghz=150, fwhm_arcmin=0.5 * u.deg)
+    >>> channel.splits[0].shape  # Q and U at nside 32
+    (2, 12288)
     """
 
     maps: Array | None = None

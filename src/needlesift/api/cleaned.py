@@ -125,7 +125,7 @@ class Cleaned:
 
     @cached_property
     def maps(self) -> Array:
-        """RING maps in µK_CMB, NaN outside the mask: (npix,) for I, else one row per Stokes map."""
+        """RING maps in µK_CMB, NaN outside the mask. (npix,) for I, else one row per Stokes map."""
         return self.solution.maps(self.alms)
 
     @property
@@ -278,7 +278,7 @@ class Cleaned:
 
     @cached_property
     def findings(self) -> list[Finding]:
-        """What a reader of the result should know: each has a code, severity, channel and text."""
+        """A `Finding` for each thing that a reader of the result should know."""
         of_r = self.r.findings if self._setup.plan.settings.fit_r else ()
         return [*self._of_settings, *self._review.findings, *of_r]
 

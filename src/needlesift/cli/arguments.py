@@ -171,10 +171,14 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"needlesift {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    init = commands.add_parser("init", help="write config/ and a Snakefile into the current folder")
+    def add(name: str, summary: str) -> argparse.ArgumentParser:
+        described = f"{summary[0].upper()}{summary[1:]}."
+        return commands.add_parser(name, help=summary, description=described)
+
+    init = add("init", "write config/ and a Snakefile into the current folder")
     commands.add_parser("run", help="simulate, clean and fit r here; takes Snakemake's arguments")
 
-    draft = commands.add_parser("draft", help="draft an observation file from FITS headers")
+    draft = add("draft", "draft an observation file from FITS headers")
     draft.add_argument(
         "maps",
         type=_path,
@@ -216,7 +220,7 @@ def _parser() -> argparse.ArgumentParser:
 
     fit, forecast = _add_fit(commands), _add_forecast(commands)
 
-    apply = commands.add_parser("apply", help="put a fitted solution on other maps")
+    apply = add("apply", "put a fitted solution on other maps")
     apply.add_argument(
         "solution", type=_path, metavar="DIR", help="what `clean` wrote, or its solution.npz"
     )
@@ -229,7 +233,7 @@ def _parser() -> argparse.ArgumentParser:
     apply.add_argument("--out", type=_path, required=True, metavar="OUT.fits")
 
     denoise = _add_denoise(commands)
-    sparsity = commands.add_parser("sparsity", help="print the Gini index by scale, as CSV")
+    sparsity = add("sparsity", "print the Gini index by scale, as CSV")
     sparsity.add_argument("input", type=_path, metavar="IN.fits")
 
     for command in (denoise, sparsity):

@@ -1,27 +1,28 @@
 """The longer parts of --help."""
 
 RUN_HELP = """\
-usage: needlesift run [TARGET ...] [--configfile FILE ...] [--config KEY=VALUE ...] [options]
+usage: needlesift run [TARGET ...] [options]
 
 Run the workflow in the current folder. Results go to results/<name>/.
 
 targets (by default everything, with report.html):
   fig1 ... fig9, table1 ... table3   the paper's figures and tables
-  thresholding_swipe, methods_swipe  an experiment's figures; also debiased_, posterior_, own_NAME_
+  thresholding_swipe, methods_swipe  an experiment's figures, as are
+  debiased_swipe, posterior_swipe    these, and own_METHOD_swipe
   tensor_ratio, tensor_ratio_table   r from the joint fit
-  scoreboard, noise_sweep            every method's errors; the same against the noise
+  scoreboard, noise_sweep            every method's errors; the same by noise
   maps_table                         every cleaned map against the true CMB
-  export_swipe                       an experiment's realisations as FITS, for other programs
-  templates, thresholds              the templates as FITS; their thresholds by scale
-  findings                           each warning, and how many realisations raise it
+  export_swipe                       an experiment's realisations as FITS
+  results/default/maps/swipe/7       one of them
+  templates, thresholds              the templates as FITS; their thresholds
+  findings                           each warning, and how often it is raised
   figures, tables, spectra           all of one kind
   sky, masks, simulations, cleaning  the stages before them
-  results/default/maps/swipe/7       one realisation as FITS
   observations                       your own maps, as the config lists them
   fetch_pysm                         find or download PySM's templates
 
 options:
-  --configfile FILE ...   settings over the defaults; `needlesift init` writes examples to config/
+  --configfile FILE ...   settings over the defaults; `init` writes examples
   --config KEY=VALUE ...  single settings, with dots for nested keys
   --cores N               default: all
   --profile NAME          slurm, or generic for PBS, SGE and LSF

@@ -89,7 +89,7 @@ class Transfer(TableFile):
     """A filter's transfer function. Both conventions are common, so `of` has no default."""
 
     of: Literal["amplitude", "power"]
-    """Whether the table multiplies the a_ℓm (`amplitude`) or C_ℓ (`power`)."""
+    """For `transfer` alone: whether it multiplies the a_ℓm (`amplitude`) or C_ℓ (`power`)."""
 
 
 class Detector(Settings):

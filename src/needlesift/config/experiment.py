@@ -141,8 +141,8 @@ class Experiment(Settings):
     """The simulated sky's lensing B modes over ΛCDM's. By default that of `fit_r`, or 1 if that is
     fitted."""
     plain_ilc: bool = False
-    """The paper's plain fits, without calibration or damping, as long as no fault is drawn. The presets
-    `swipe` and `planck` set it."""
+    """The paper's plain fits, without calibration or damping, as long as no fault is drawn. The default
+    config sets it for `swipe` and `planck`."""
     noise_factor: Positive = 1.0
     """Multiplies every depth."""
     noise_sweep: list[Positive] = []
