@@ -54,7 +54,7 @@ def test_the_readme_and_the_code_point_at_pages_that_exist(pages):
 def test_there_is_search_and_equations_have_the_papers_numbers(pages):
     search = page(pages, "index").find_parent("html").find("form", role="search")
     (method,) = (soup for path, soup in pages.items() if path.match("method/paper.html"))
-    numbers = {x.span.text for x in method.select("div.math:has(svg path):has(span)")}
+    numbers = {x.span.text for x in method.select("div.math:has(svg):has(span)")}
     assert search and {"(2.2)", "(2.9)", "(3.13)", "(3.14)", "(3.15)", "(4.2)"} <= numbers
 
 
@@ -96,5 +96,5 @@ def test_every_column_of_the_output_is_explained(quick, fitted):
     explained = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", text))))
     for path in [*quick.glob("results/quick/[st]*/*.csv"), *fitted.glob("*.csv")]:
         for column in path.read_text().splitlines()[0].split(","):
-            stem = re.sub(r"_(sem|scatter|min|max|cmb)$", "", re.sub(r"_\d+_\d+$", "_A_B", column))
-            assert {column, stem} & explained or f"{stem}_min" in explained, (path.name, column)
+            stem = re.sub(r"_(sem|scatter|cmb)$", "", re.sub(r"_\d+_\d+$", "_A_B", column))
+            assert {column, stem} & explained, (path.name, column)
