@@ -19,12 +19,16 @@ def theory_spectra(cosmology: Cosmology, lmax: int) -> dict[str, Array]:
 
     The tensor tilt is zero, so that BB is linear in r. Both pivots are at 0.05/Mpc.
     """
-    # Lensing draws large-scale B modes from small-scale E modes.
-    return {name: c[: lmax + 1] for name, c in _from_camb(cosmology, max(lmax, 2000)).items()}
+    # One run of CAMB serves every r. Lensing draws large-scale B modes from small-scale E modes.
+    both = _from_camb(cosmology.model_copy(update={"r": 1.0}), max(lmax, 2000))
+    scalar, tensor = (each[:, : lmax + 1] for each in both)
+    total = dict(zip(("TT", "EE", "BB", "TE"), scalar + cosmology.r * tensor, strict=True))
+    return total | {"lensing": scalar[2], "tensor": tensor[2]}
 
 
 @lru_cache(maxsize=4)
-def _from_camb(cosmology: Cosmology, lmax: int) -> dict[str, Array]:
+def _from_camb(cosmology: Cosmology, lmax: int) -> tuple[Array, Array]:
+    """TT, EE, BB and TE of the lensed scalars, and of the tensors."""
     import camb
 
     parameters = camb.set_params(
@@ -36,7 +40,7 @@ def _from_camb(cosmology: Cosmology, lmax: int) -> dict[str, Array]:
         ns=cosmology.n_s,
         mnu=cosmology.mnu_ev,
         num_massive_neutrinos=1,
-        r=1.0,
+        r=cosmology.r,
         nt=0.0,
         ntrun=0.0,
         WantTensors=True,
@@ -49,9 +53,7 @@ def _from_camb(cosmology: Cosmology, lmax: int) -> dict[str, Array]:
     spectra = camb.get_results(parameters).get_cmb_power_spectra(
         lmax=lmax, spectra=("lensed_scalar", "tensor"), CMB_unit="muK", raw_cl=True
     )
-    scalar, tensor = spectra["lensed_scalar"].T, spectra["tensor"].T
-    total = dict(zip(("TT", "EE", "BB", "TE"), scalar + cosmology.r * tensor, strict=True))
-    return total | {"lensing": scalar[2], "tensor": tensor[2]}
+    return spectra["lensed_scalar"].T, spectra["tensor"].T
 
 
 def cmb_alm(theory: Mapping[str, Array], field: str, lmax: int, *key: int | str) -> Array:
