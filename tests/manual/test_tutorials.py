@@ -14,18 +14,19 @@ from needlesift.formats import files
 
 
 def test_the_paper_with_one_thing_changed(data, tmp_path):
-    """Both runs are cut down to a small SWIPE."""
+    """Both runs are cut down to figure 5 of a small SWIPE."""
     swipe = {"realisations": 4, "nside": 32, "lmax": 64, "noise_sweep": []}
     small = {
         "only": ["swipe"],
-        "sky": {"nside": 32},
+        "sky": {"nside": 32, "presets": ["d1"]},
         "experiments": {"swipe": swipe},
         "fit_r": None,
     }
     small["methods"] = ["template_needlet", "template_needlet_thresholded"]
     (tmp_path / "small.yaml").write_text(json.dumps(small | {"figures": {"dpi": 40}}))
-    edits = {"config/paper.yaml": "config/paper.yaml small.yaml"}
-    assert "PySM" in follow("paper", tmp_path, data=data, edits=edits)
+    edits = {"run --configfile": "run fig5 --configfile", "paper.yaml": "paper.yaml small.yaml"}
+    follow("paper", tmp_path, data=data, edits=edits)
+    assert "PySM" in files.read_csv(tmp_path / "results/hard/spectra/swipe.csv")[0]["sky"]
     soft, hard = (
         files.read_arrays(tmp_path / f"results/{run}/spectra/swipe.npz")
         for run in ("paper", "hard")
