@@ -112,6 +112,7 @@ def test_a_run_reports_each_finding_with_its_share(tmp_path):
     simons |= {"cross_spectra": True, "noise_sweep": [2]}
     config = {"sky": {"nside": 32}, "methods": ["ilc_masked"], "experiments": {"simons": simons}}
     config |= {"cleaning": {"angle_uncertainty_deg": 0}, "fit_r": {"lensing_amplitude": 0.3}}
+    config["figures"] = {"dpi": 40}
     (tmp_path / "mine.yaml").write_text(json.dumps(config))
     printed = workflow(tmp_path, "--configfile", ROOT / "config/simons.yaml", "mine.yaml")
     root = tmp_path / "results/simons"

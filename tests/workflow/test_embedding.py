@@ -128,7 +128,7 @@ def test_another_workflow_imports_ours_as_a_module(tmp_path):
     (tmp_path / "parent.yaml").write_text(
         "samples: [a, b]\nname: inner\nsky: {source: none}\n"
         "sparsity: null\ndenoising: null\ncmb_recovery: null\n"
-        "methods: [ilc_masked]\nfit_r: null\nengine: ducc0\n"
+        "methods: [ilc_masked]\nfit_r: null\nengine: ducc0\nfigures: {dpi: 40}\n"
         "experiments: {planck: null, swipe: {realisations: 2, nside: 32, lmax: 64}}\n"
     )
     (tmp_path / "Snakefile").write_text(

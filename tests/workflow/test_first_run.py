@@ -75,7 +75,7 @@ def test_fifteen_lines_forecast_r_for_a_new_instrument_and_nothing_else(tmp_path
     path = ROOT / "config/my_instrument.yaml"
     assert len(path.read_text().splitlines()) <= 15
     smaller = ("sky.nside=64", "experiments.mine={nside: 64, lmax: 128, realisations: 6}")
-    output = workflow(tmp_path, "--configfile", path, "--config", *smaller)
+    output = workflow(tmp_path, "--configfile", path, "--config", *smaller, "figures.dpi=40")
     assert "Not run for mine: template_needlet" in output and "claims" not in output
     root = tmp_path / "results/mine"
     assert {path.name for path in (root / "work").iterdir()} == {"mine", "sky"}

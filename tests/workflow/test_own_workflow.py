@@ -32,6 +32,7 @@ CONFIG = """
 only: [swipe]
 batch_size: 8
 fit_r: null
+figures: {dpi: 40}
 methods: [template_pixel, copy, median, outside]
 own_methods:
   copy: {function: "linear.py:fit", options: {target: 0, mask: galactic}, title: "<My> $fit"}
