@@ -37,7 +37,8 @@ def test_the_paper_with_one_thing_changed(data, tmp_path):
 
 
 def test_the_forecast(tmp_path):
-    printed = follow("forecast", tmp_path)
+    """Without the command's variants, which are slow and have their own tests."""
+    printed = follow("forecast", tmp_path, edits={"--out forecast": "--out forecast --headline"})
     (row,) = files.read_csv(tmp_path / "forecast/forecast.csv")
     stated, deeper = map(float, printed.split()[-2:])
     assert stated == pytest.approx(float(row["r_sigma"]), rel=1e-3) and deeper < 0.9 * stated
