@@ -51,7 +51,8 @@ def review(
     ]
     parity = list(parity_tests(window, seen, sky.calibration.angles)) if "B" in seen else []
     splits = list(pipeline.split_noise_tests(seen))
-    tests = [*parity, *splits, *(test for each in lcdm_comparisons for test in each.tests())]
+    of_lcdm = {each: each.tests() for each in lcdm_comparisons}
+    tests = [*parity, *splits, *(test for own in of_lcdm.values() for test in own)]
 
     found += check_cleaning(cleaned.method, cleaned.solutions.values(), spectra.by_name)
     if "T" in cleaned.alms and pipeline.survey.component == "cmb":
@@ -60,7 +61,7 @@ def review(
     failed, least = failures(tests), least_pte(tests)
     # Each kind of test, with its findings.
     kinds = [(parity, parity_findings(failed)), (splits, split_findings(failed))]
-    kinds += [(each.tests(), each.findings(least, unremoved)) for each in lcdm_comparisons]
+    kinds += [(own, each.findings(least, unremoved)) for each, own in of_lcdm.items()]
     # A fault that is already named fails null tests too, and their guesses could mislead.
     explained = count_warnings(sky.calibration.findings)
     for own, findings in kinds:

@@ -10,24 +10,16 @@ from ..formats import files
 from ..observations.response import Response
 from ..simulation.model import responses_of
 from .fit_report import HOW
-from .input_tables import origins_table
+from .input_tables import BEAM_AND_BAND, beam_and_band, origins_table
 from .tables import Row, Table
 
 Rows = Sequence[files.Row]
 
 
 def _channel(name: str, response: Response) -> Row:
-    detector, band = response.detector, response.bandpass
-    return Row(
-        [
-            name,
-            f"{response.half_power_fwhm_arcmin:.4g}",
-            f"{band.centre_ghz:.4g}",
-            f"{band.width_ghz:.3g}",
-            f"{detector.depth_p_uk_arcmin:.4g}",
-            f"{detector.knee_ell:g}, slope {detector.knee_slope:g}" if detector.knee_ell else "–",
-        ]
-    )
+    detector = response.detector
+    knee = f"{detector.knee_ell:g}, slope {detector.knee_slope:g}" if detector.knee_ell else "–"
+    return Row([name, *beam_and_band(response), f"{detector.depth_p_uk_arcmin:.4g}", knee])
 
 
 def assumptions(found: Forecast, config: Config) -> str:
@@ -37,8 +29,8 @@ def assumptions(found: Forecast, config: Config) -> str:
     if experiment.observing == "maps":
         splits = f", in {experiment.splits} splits" * (experiment.splits > 1)
         observed = f"B is purified from cut-sky maps{splits}"
-    head = ["Channel", "Beam FWHM (′)", "Band centre (GHz)", "Width (GHz)", "Depth of Q, U (µK·′)"]
-    channels = Table([*head, "Knee ℓ"], list(map(_channel, found.channels, responses)))
+    head = ["Channel", *BEAM_AND_BAND, "Depth of Q, U (µK·′)", "Knee ℓ"]
+    channels = Table(head, list(map(_channel, found.channels, responses)))
     tables = filter(None, [channels.without_blank_columns(), origins_table(responses)])
     return (
         f"{found.name}: r is fitted for ℓ = {found.ell_min} to {found.ell_max} on {found.fsky:.1%} of "

@@ -9,6 +9,7 @@ from ..observations.response import Response
 from ..observations.sources import Source
 from .tables import Row, Table
 
+BEAM_AND_BAND = ("Beam FWHM (′)", "Band centre (GHz)", "Width (GHz)")
 _NOISE = {
     "simulations": "noise simulations",
     "splits": "splits",
@@ -45,16 +46,24 @@ def maps_table(plan: Plan) -> Table:
     return Table(head, rows, range(7)).without_blank_columns()
 
 
+def beam_and_band(response: Response) -> list[str]:
+    """A channel's cells under the heads `BEAM_AND_BAND`."""
+    band = response.bandpass
+    return [
+        f"{response.half_power_fwhm_arcmin:.4g}",
+        f"{band.centre_ghz:.4g}",
+        f"{band.width_ghz:.3g}",
+    ]
+
+
 def _instrument_row(source: Source, plan: Plan) -> Row:
-    response, band = source.response, source.response.bandpass
+    response = source.response
     used = {"T": "I" in plan.stokes, "P": "Q" in plan.stokes}
     depths = [response.detector.depth(kind) if wanted else None for kind, wanted in used.items()]
     return Row(
         [
             source.label,
-            f"{response.half_power_fwhm_arcmin:.4g}",
-            f"{band.centre_ghz:.4g}",
-            f"{band.width_ghz:.3g}",
+            *beam_and_band(response),
             *("–" if depth is None else f"{depth:.4g}" for depth in depths),
             _distinct(_NOISE[plan.noise[kind]] for kind, wanted in used.items() if wanted),
             Path(source.hits.name).name if source.hits else "–",
@@ -64,7 +73,7 @@ def _instrument_row(source: Source, plan: Plan) -> Row:
 
 
 def instrument_table(plan: Plan) -> Table:
-    head = ["Channel", "Beam FWHM (′)", "Band centre (GHz)", "Width (GHz)"]
+    head = ["Channel", *BEAM_AND_BAND]
     head += ["Depth of I (µK·′)", "Depth of Q, U (µK·′)", "Noise", "Hits", "Skies of E"]
     rows = [_instrument_row(source, plan) for source in plan.sources]
     return Table(head, rows, (0, 6, 7)).without_blank_columns()

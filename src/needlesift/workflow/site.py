@@ -19,19 +19,26 @@ def _is_writable(folder: Path) -> bool:
     return True
 
 
+def _place(variable: str, usual: str) -> Path:
+    return Path(os.environ.get(variable) or os.path.expanduser(usual))  # noqa: PTH111, since it cannot fail
+
+
+def _move(variable: str, folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    os.environ[variable] = str(folder.absolute())
+
+
 def move_caches(folder: Path, *, for_a_cluster: bool) -> None:
     """Put Snakemake's and Matplotlib's own files in `folder` if their usual place cannot be written.
 
     A login node cannot tell whether the compute nodes can write there, so a cluster's cache always moves.
     """
-    for name, usual in (("XDG_CACHE_HOME", ".cache"), ("XDG_CONFIG_HOME", ".config")):
-        stated, is_cache = os.environ.get(name), usual == ".cache"
-        place = Path(stated or os.path.expanduser(f"~/{usual}"))  # noqa: PTH111, since it cannot fail
-        if (is_cache and for_a_cluster and not stated) or not (
-            _is_writable(place) or (not is_cache and place.is_dir())
-        ):
-            os.environ[name] = str(folder.absolute() / usual[1:])
-            Path(os.environ[name]).mkdir(parents=True, exist_ok=True)
+    cache, config = _place("XDG_CACHE_HOME", "~/.cache"), _place("XDG_CONFIG_HOME", "~/.config")
+    if (for_a_cluster and not os.environ.get("XDG_CACHE_HOME")) or not _is_writable(cache):
+        _move("XDG_CACHE_HOME", folder / "cache")
+    # Settings in a folder that is read-only must still be found.
+    if not (_is_writable(config) or config.is_dir()):
+        _move("XDG_CONFIG_HOME", folder / "config")
 
 
 def _enough_per_cpu(resources: Any) -> Callable[..., int]:
