@@ -1,6 +1,6 @@
 """The figure of `needlesift forecast`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,20 @@ def _result(axes: Axes, row: Mapping, label: str) -> None:
     axes.locator_params(axis="x", nbins=4)
 
 
+def _ring_warned(axes: Axes, places: Sequence[float], rows: Rows) -> None:
+    """Ring the variants that have a warning. Words would overlap, since often all have one."""
+    pairs = zip(places, rows, strict=True)
+    if points := [(place, row["r_sigma"]) for place, row in pairs if row["warned"]]:
+        look: dict[str, Any] = {
+            "marker": "o",
+            "ms": 11,
+            "mfc": "none",
+            "color": "black",
+            "ls": "none",
+        }
+        axes.plot(*np.transpose(points), label="Has a warning", **look)
+
+
 def _channels(axes: Axes, own: Mapping[str, Rows]) -> None:
     names = list(dict.fromkeys(row["channel"] for row in own["channels"]))
     axes.axhline(own["forecast"][0]["r_sigma"], color="black", lw=0.8, label="As configured")
@@ -42,8 +56,9 @@ def _channels(axes: Axes, own: Mapping[str, Rows]) -> None:
         rows = [row for row in own["channels"] if row["change"] == change]
         places = [names.index(row["channel"]) for row in rows]
         axes.plot(places, [row["r_sigma"] for row in rows], linestyle="none", **look)
+        _ring_warned(axes, places, rows)
         for place, row in zip(places, rows, strict=True):
-            if remark := caveats(row, own["delensing"][0]["assumed"]):
+            if remark := caveats({**row, "warned": False}, own["delensing"][0]["assumed"]):
                 side = "left" if 2 * place < len(names) else "right"
                 point, offset = (place, row["r_sigma"]), (7 if side == "left" else -7, 0)
                 axes.annotate(
@@ -59,9 +74,7 @@ def _delensing(axes: Axes, own: Mapping[str, Rows]) -> None:
     left = [100, *(100 * row["lensing_left"] for row in own["delensing"])]
     sigmas = [row["r_sigma"] for row in (*own["forecast"], *own["delensing"])]
     axes.plot(left, sigmas, color=COLOURS[1], marker="o")
-    for place, row in zip(left[1:], own["delensing"], strict=True):
-        if remark := caveats(row, row["assumed"]):
-            axes.annotate(remark, (place, row["r_sigma"]), (2, -12), textcoords="offset points")
+    _ring_warned(axes, left[1:], own["delensing"])
     axes.set(xlabel="Lensing power left [%]", ylabel=r"$\sigma(r)$", ylim=(0, 1.1 * max(sigmas)))
 
 
@@ -77,5 +90,5 @@ def forecast_figure(tables: Mapping[str, Rows], labels: Mapping[str, str]) -> Fi
             _channels(row[1], own)
             _delensing(row[2], own)
     if len(widths) > 1:
-        legend_below(figure, axes[0, 1])
+        legend_below(figure, axes[:, 1:].flat, columns=4)
     return figure
