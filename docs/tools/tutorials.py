@@ -29,10 +29,12 @@ def follow(
     data: Path | None = None,
     programs: Path = Path(sys.executable).parent,
     edits: Mapping[str, str] | None = None,
+    timeout: float | None = None,
 ) -> str:
     """Run a page's code blocks in a `folder`, and return what they print. None may fail or warn.
 
-    `data` is the folder of real sky data. `edits` replace text in the page first.
+    `data` is the folder of real sky data. `edits` replace text in the page first. `timeout` is in
+    seconds, for each block.
     """
     folder.mkdir(exist_ok=True)
     environment = os.environ | {"PATH": os.pathsep.join([str(programs), os.environ["PATH"]])}
@@ -51,7 +53,12 @@ def follow(
             continue
         program = [str(programs / "python")] if language == "python" else ["bash", "-e"]
         done = subprocess.run(
-            [*program, "-c", code], cwd=folder, env=environment, capture_output=True, text=True
+            [*program, "-c", code],
+            cwd=folder,
+            env=environment,
+            capture_output=True,
+            text=True,
+            timeout=timeout,
         )
         printed += done.stdout + done.stderr
         assert done.returncode == 0 and not re.search("WARNING|Warning", printed), printed

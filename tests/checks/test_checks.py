@@ -31,11 +31,9 @@ def test_correct_observations_of_varied_instruments_are_rarely_warned(theory):
     observations = (random_observation(theory, seed) for seed in range(2000, 2050))
     found = [warnings_of(channels, **options) for channels, options in observations]
     # Two channels can leave foreground many times the CMB, and to say so is no false alarm.
-    ratios = [re.findall(r"(\S+) times the power of ΛCDM.*far beyond", " ".join(x)) for x in found]
+    left = re.compile(r"(\S+) times the power of ΛCDM.*far beyond")
     false = [
-        x
-        for x, left in zip(found, ratios, strict=True)
-        if x and not any(float(r) > 5 for r in left)
+        x for x in found if any(not (m := left.search(note)) or float(m[1]) <= 5 for note in x)
     ]
     assert len(false) <= 1, false
 

@@ -19,7 +19,7 @@ pytestmark = pytest.mark.system
 
 def test_slurm_gives_the_same_spectra(quick, tmp_path):
     """By the tutorial, on a site whose default memory is far too little."""
-    output = follow("cluster", tmp_path, edits=ON_LOOPBACK)
+    output = follow("cluster", tmp_path, edits=ON_LOOPBACK, timeout=600)
     memories = re.findall(r"Slurm ran a job with (\d+)M", output)
     # Every rule that leaves the login node records a benchmark, and a batch's six are one job.
     assert len(memories) == len(list(tmp_path.rglob("*.tsv"))) - 5
