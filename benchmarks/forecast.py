@@ -116,7 +116,7 @@ def times(instrument: str) -> str:
 
 
 def patches() -> Iterator[str]:
-    """For a deep instrument, by the patch's size and the lowest ℓ of the fit."""
+    """σ(r) with the shortcut over that from maps, by the patch and the fit's lowest ℓ."""
     rows = [(30, 70, 4), (40, 70, 5), (95, 23, 0.7), (150, 23, 0.9), (220, 13, 3.5), (270, 13, 6)]
     keys = ("frequency_ghz", "fwhm_arcmin", "depth_p_uk_arcmin")
     deep = {"nside": 64, "lmax": 128, "channels": [dict(zip(keys, x, strict=True)) for x in rows]}

@@ -19,7 +19,7 @@ HEADING = (
 
 
 def bk15(folder: Path, path: Path) -> None:
-    """From the `folder` of published bandpowers."""
+    """BK15's CMB bandpowers and its posterior on r, from the `folder` of published bandpowers."""
     settings = BandpowerFit(
         file=f"{folder}/bk15/covariance_2017.dataset", theory_file=f"{folder}/theory_bb.txt"
     )

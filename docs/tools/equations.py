@@ -38,7 +38,7 @@ def _inline(page: HTML5Translator, node: nodes.math) -> None:
 
 
 def _displayed(page: HTML5Translator, node: nodes.math_block) -> None:
-    """With the number of its \\tag beside it."""
+    """Write a displayed equation, with the number of its \\tag beside it."""
     tex, *tag = re.split(r"\\tag\{(.+?)\}", node.astext())
     number = f"<span>({tag[0]})</span>" if tag else ""
     # Matplotlib leaves no room around a sum, and sets fractions small.

@@ -40,7 +40,7 @@ def _link_docstring(app: Sphinx, *about: Any) -> None:
 
 
 def _write_keys(app: Sphinx) -> None:
-    """It is kept in the repository, since it has no --help to stand in for it there."""
+    """Rewrite the page of keys, which is committed so that it can be read without the site."""
     path, text = Path(app.srcdir, "configuration.md"), page_of_keys()
     if not path.exists() or path.read_text("utf-8") != text:
         path.write_text(text, "utf-8")

@@ -81,7 +81,7 @@ def _models(schema: Any) -> Iterator[tuple[str, Schema]]:
 
 
 def models() -> dict[str, Schema]:
-    """Those of the schemas with the shipped config's defaults, and the parts that several share."""
+    """By name, the keys of each model and of each part that several share, with their defaults."""
     paths = sorted(ROOT.glob("workflow/schemas/*.json"))
     found = dict(_models([json.loads(path.read_text("utf-8")) for path in paths]))
     for key, value in yaml.safe_load((ROOT / "config/config.yaml").read_text("utf-8")).items():

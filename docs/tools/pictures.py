@@ -1,7 +1,7 @@
 """Draws the manual's pictures, most of them by following its tutorials.
 
 Usage: pictures.py DATA [SOURCE ...], where DATA is the folder of real sky data that docs/development.md
-describes. A SOURCE is a key of `PICTURES`; all of them take about twelve minutes.
+describes. A SOURCE is a key of `PICTURES`; all of them take about a quarter of an hour.
 """
 
 import subprocess

@@ -70,7 +70,7 @@ class Pipeline(Instrument, ABC):
 
     @property
     def range_findings(self) -> list[Finding]:
-        """What must be said of the `fitted_edges`."""
+        """A caveat if whole bins narrow the range of ℓ that `fit_r` asks for."""
         if not (self.fit_r and self.fitted_edges):
             return []
         return list(check_fitted_range(self.edges, self.fitted_edges, self.fit_r.ell))

@@ -45,7 +45,7 @@ class Denoised:
 
     @property
     def thresholds(self) -> dict[int, Any]:
-        """By scale j, in units of its noise. It is a number for I, and else one for each field."""
+        """Each scale j's threshold over its noise. It is a number for I, and else one for each field."""
         by_scale: dict[int, list[float]] = {}
         for layer in self.layers:
             by_scale.setdefault(layer.j, []).append(layer.threshold_sigma)

@@ -62,7 +62,7 @@ class ForegroundMaps:
 
     @cached_property
     def thresholded(self) -> Array:
-        """`maps` from soft-thresholded coefficients (Eq. 2.9), with less noise and fainter emission."""
+        """The foregrounds from soft-thresholded coefficients (Eq. 2.9). Faint emission shrinks too."""
         return self._maps(self._separated(threshold=True))
 
     @property

@@ -30,8 +30,8 @@ class Leakage(Record):
     """ε_Q and ε_U of each channel as `values` and `errors`, (channels, 2), for the Q and U of its map.
 
     `corrected` are those values once U has COSMO's sign and the stated angle is turned back.
-    It is `removed` only where the data show it. What they cannot show is less than the noise of a few
-    modes, and removing a fit of it would add as much.
+    The leakage is `removed` only where the data show it. What they cannot show is less than the noise of
+    a few modes, and removing a fit of it would add as much.
     """
 
     values: Array

@@ -21,7 +21,7 @@ class TabulatedSpectrum(Settings):
     frequencies_ghz: list[Frequency] = []
     """The frequencies, in place of a file."""
     values: list[float] = []
-    """The brightness at each of them."""
+    """The brightness at each of `frequencies_ghz`."""
 
     @model_validator(mode="after")
     def _lists_or_file(self) -> Self:

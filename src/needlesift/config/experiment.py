@@ -56,7 +56,7 @@ class Hits(MapFile, Footprint):
     file: str | None = None  # type: ignore[assignment]
     """A hit map to read. Without it, the counts are synthetic, on the patch `dec_deg` and `ra_deg`."""
     taper_deg: float = Field(default=20, ge=0, le=90)
-    """The distance from that patch's edge over which the counts rise."""
+    """The distance from the patch's edge over which synthetic counts rise."""
 
 
 class SimulatedChannel(ChannelSettings):

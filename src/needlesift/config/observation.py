@@ -128,9 +128,9 @@ class TensorFit(Likelihood):
     samples: int | None = Field(default=None, ge=MIN_SAMPLES, le=MAX_SAMPLES)
     """Draw so many samples of [the joint posterior](posterior.md)."""
     seed: int = Field(default=0, ge=0)
-    """Chooses those samples."""
+    """The seed of the joint posterior's samples."""
     cosmology: Cosmology = Cosmology(r=0)
-    """The [cosmology](#cosmology) of the lensing and tensor spectra."""
+    """The [cosmology](#cosmology) of the lensing and tensor spectra; unset, Planck's with r = 0."""
     theory_file: str | None = None
     """A [table](tables.md) in place of `cosmology`, with a row for every ℓ: D_ℓ^BB in µK² of the
     lensing, and of tensors with r = 1. Use a release's own to reproduce its r."""

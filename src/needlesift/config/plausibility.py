@@ -24,7 +24,7 @@ def _dish_m(channel: SimulatedChannel, fwhm_arcmin: float) -> float:
 
 
 def _doubts(channel: SimulatedChannel) -> Iterator[tuple[str, str]]:
-    """Each key with such a value, and what the user may have meant. A 0 is taken as meant."""
+    """Each key whose value no instrument has, and what the user may have meant. A 0 passes."""
     if channel.frequency_ghz < 1:
         yield "frequency_ghz", "Is it in THz? Give it in GHz."
     elif channel.fwhm_arcmin and (dish := _dish_m(channel, channel.fwhm_arcmin)) > _LARGEST_DISH_M:
@@ -43,7 +43,7 @@ def _doubts(channel: SimulatedChannel) -> Iterator[tuple[str, str]]:
 
 
 def implausible_values(experiment: Experiment) -> Iterator[Finding]:
-    """A warning for each key of the channels that has such a value. One slip is made in all of them."""
+    """A warning for each key with a value that no instrument has, once for all of the channels."""
     found: dict[str, list[tuple[SimulatedChannel, str]]] = {}
     for channel in experiment.channels:
         for key, advice in _doubts(channel):

@@ -55,9 +55,9 @@ class StatedPrior(Settings):
     value: float | None = None
     """Fixes the parameter, as a bare number does."""
     mean: float | None = None
-    """The centre of a Gaussian."""
+    """The centre of a Gaussian prior."""
     sigma: float | None = Field(default=None, gt=0)
-    """The width of that Gaussian."""
+    """The width of a Gaussian prior."""
     min: float | None = None
     """The lower end of the range."""
     max: float | None = None

@@ -44,7 +44,7 @@ class Denoising(Settings):
     frequency_ghz: Frequency = 200
     """The frequency of the dust's map."""
     nside: Nside = 512
-    """Its resolution."""
+    """The resolution of the dust's map."""
     ell_match: list[int] = Field(default=[20, 250, 600], min_length=1)
     """The noise levels: at each of these multipoles the noise's spectrum meets the dust's."""
     patch_centre_deg: tuple[float, float] = (0, 8)
@@ -63,7 +63,7 @@ class CmbRecovery(Settings):
     frequencies_ghz: list[Frequency] = Field(default=[143, 217], min_length=1)
     """The frequencies of the maps."""
     nside: Nside = 512
-    """Their resolution."""
+    """The resolution of the maps."""
     mask: Mask = GalacticMask(fsky=0.9)
     """The Galactic cut, as in an experiment."""
 

@@ -20,7 +20,7 @@ class Cosmology(Settings):
     """Planck's 2018 best fit, with tensors."""
 
     r: NonNegative = 0.1
-    """The tensor-to-scalar ratio. In `fit_r.cosmology` it is 0 by default."""
+    """The tensor-to-scalar ratio."""
     ombh2: Positive = 0.0223828
     """The baryon density Ω_b·h²."""
     omch2: Positive = 0.1201075
@@ -75,9 +75,9 @@ class ForegroundFile(MapLayout):
     file: str
     """The HEALPix map. Its blank pixels leave the footprint."""
     frequency_ghz: Frequency
-    """The channel that it belongs to."""
+    """The frequency of the map's channel."""
     label: str | None = None
-    """That channel's label, if two share the frequency."""
+    """The label of the map's channel, if two channels share its frequency."""
     fwhm_arcmin: NonNegative = 0
     """The beam that the map already has, which is undone."""
 

@@ -30,7 +30,7 @@ def check_config(config: Config) -> None:
 
 
 def _as_it_can_be_observed(config: Config, stated: Experiment) -> tuple[Expected, dict[str, Array]]:
-    """The expected spectra and the foregrounds. A small patch is maps, unless it says otherwise."""
+    """The expected spectra and the foregrounds, as cut-sky maps for a small patch with no `observing`."""
     alms = sky_alms(config.sky, stated.without_faults())
     expected = Expected(config, stated, alms)
     is_open = "observing" not in stated.model_fields_set and stated.apodisation_deg

@@ -131,7 +131,7 @@ def _field(name: str, among_fields: bool) -> str | None:
 
 
 def _may_be_square(name: str) -> bool:
-    """By what the name says beside its field, as W does in W_TT."""
+    """Whether a column's name may mean B_ℓ², by what it says beside its field, as W does in W_TT."""
     rest = [part for part in re.split(r"[\s_(),{}.-]+", name) if part.lower() not in _FIELDS]
     return bool(_MAY_BE_SQUARE.search("".join(rest)))
 

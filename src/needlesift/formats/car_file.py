@@ -35,7 +35,7 @@ def _stokes_axis(cards: Cards, shape: Sequence[int]) -> list[str] | None:
 
 
 def _plane_names(image: Any) -> list[str | None]:
-    """From a STOKES axis, or for a single plane from the name of its extension."""
+    """Each plane's Stokes letter, from a STOKES axis or a single plane's extension; else None."""
     count = math.prod(image.shape[:-2])
     letter = stokes_named(image.name, within=True) if count == 1 else None
     named = _stokes_axis(Cards(image.header), image.shape)

@@ -101,7 +101,7 @@ def grid_of(header: Any, shape: Sequence[int], name: str) -> tuple[CarGrid, str]
 
 
 def frame_of(cards: Cards, of_axes: str, name: str) -> str:
-    """COORDSYS overrules the axes RA and DEC, which pixell writes whatever the map's frame."""
+    """A CAR map's frame. COORDSYS overrules the axes RA and DEC, which pixell writes for any frame."""
     if cards.frame in (None, of_axes) or of_axes == "equatorial":
         return cards.frame or of_axes
     raise InputError(

@@ -33,7 +33,7 @@ class Posterior:
     parameters, checks
         By name, a `value` and an `error`: of the other parameters, and of r under each check.
     correlation
-        That of the free parameters, r first.
+        The correlation matrix of the free parameters, r first.
     priors
         By parameter. Each prints itself, and has an `origin`.
     foregrounds, likelihood

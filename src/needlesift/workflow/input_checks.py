@@ -40,7 +40,7 @@ def _check_own_methods(config: Config, variants: dict[str, Variant]) -> None:
 
 
 def input_warnings(config: Config) -> list[str]:
-    """What the report will warn of, and the config alone already shows."""
+    """A line for each value of the experiments' channels that no instrument has."""
     return [
         f"WARNING: experiments.{name}: {finding.text}"
         for name, experiment in config.experiments.items()
